@@ -1,0 +1,1 @@
+"""Chance: the stochastic engines."""

@@ -1,0 +1,1 @@
+"""The agents engine. Importing its modules imports Mesa, which takes a second."""

@@ -1,0 +1,27 @@
+"""What a stochastic engine hands back, and how it says that it ran out of room."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import numpy as np
+from numpy.typing import NDArray
+
+from lifecycles.errors import BroodcastError
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+@dataclass(frozen=True)
+class Batch:
+    """Consecutive replicates. `paths` is indexed by replicate, output time and stage."""
+
+    paths: NDArray[np.float64]
+    events: int
+    histories: pd.DataFrame | None = None
+
+
+class TooManyEvents(BroodcastError):
+    """A batch used up the events that it was allowed."""

@@ -1,0 +1,1 @@
+"""The exact engine: counts only, compiled, with one replicate in each vector lane."""

@@ -1,0 +1,54 @@
+"""Random numbers for one lane, from the stream that its vector steps use."""
+
+import math
+
+import numpy as np
+from numpy.typing import NDArray
+
+from abm.exact.jit import helper
+from abm.exact.layout import STREAM
+
+Words = NDArray[np.uint64]
+
+
+@helper
+def uniform(words: Words, lane: int) -> float:
+    """A number strictly between 0 and 1, by xoshiro256++ (Blackman and Vigna 2021)."""
+    a, b = words[STREAM, lane], words[STREAM + 1, lane]
+    c, d = words[STREAM + 2, lane], words[STREAM + 3, lane]
+    bits = ((a + d) << np.uint64(23) | (a + d) >> np.uint64(41)) + a
+    c, d = c ^ a, d ^ b
+    words[STREAM, lane], words[STREAM + 1, lane] = a ^ d, b ^ c
+    words[STREAM + 2, lane] = c ^ (b << np.uint64(17))
+    words[STREAM + 3, lane] = d << np.uint64(45) | d >> np.uint64(19)
+    return (float(bits >> np.uint64(12)) + 0.5) * 2.0**-52
+
+
+@helper
+def poisson(words: Words, lane: int, mean: float) -> float:
+    """By counting arrivals for a small mean, and by transformed rejection (Hörmann 1993) above."""
+    if mean < 10:
+        count, product, limit = 0.0, uniform(words, lane), math.exp(-mean)
+        while product > limit:
+            count, product = count + 1, product * uniform(words, lane)
+        return count
+    b = 0.931 + 2.53 * math.sqrt(mean)
+    a = 0.02483 * b - 0.059
+    while True:
+        u, v = uniform(words, lane) - 0.5, uniform(words, lane)
+        margin = 0.5 - abs(u)
+        count = float(np.floor((2 * a / margin + b) * u + mean + 0.43))
+        if margin >= 0.07 and v <= 0.9277 - 3.6224 / (b - 2):
+            return count
+        hat = (1.1239 + 1.1328 / (b - 3.4)) / (a / margin**2 + b)
+        if count >= 0 and math.log(v * hat) <= _log_poisson(count, mean):
+            return count
+
+
+@helper
+def _log_poisson(count: float, mean: float) -> float:
+    if count < 1e4:
+        return count * math.log(mean) - mean - math.lgamma(count + 1)
+    # Stirling's form, in which the large terms cancel before they are rounded.
+    gap = count - mean
+    return gap - count * math.log1p(gap / mean) - math.log(2 * math.pi * count) / 2 - 1 / (12 * count)

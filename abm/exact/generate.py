@@ -1,0 +1,113 @@
+"""Generate a model's three functions for the exact engine.
+
+`step` gives every lane one candidate event, with no branches. It leaves a lane as it was if the
+candidate needs more than that, and returns those lanes as a bit mask. `resolve` and `window`
+evaluate the formulas that the driver then needs, for one lane.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from abm.exact import layout
+from abm.exact.ir import Writer
+from abm.exact.vector_random import minus_log, uniform
+from abm.thinning import Thinning
+from lifecycles.graph import Node
+
+FUNCTIONS = ("step", "resolve", "window")
+
+_FULL_WIDTH = '"min-legal-vector-width"="512" "prefer-vector-width"="512"'
+
+
+@dataclass(frozen=True)
+class Source:
+    """The text depends on the model's structure alone. Its settings are in `constants`."""
+
+    text: str
+    constants: list[float]
+
+
+def generate(thinning: Thinning) -> Source:
+    constants: dict[Node, int] = {}
+    step, resolve, window = (Writer(width, constants) for width in (layout.WIDTH, 1, 1))
+    kinetics = thinning.kinetics
+    for code in (step, resolve, window):
+        code.bind([kinetics.time], layout.TIME)
+        code.bind([thinning.window_end], layout.END)
+        code.bind([*kinetics.counts, *thinning.bounds], layout.COUNTS)
+    means = [mean for _, _, mean in thinning.litters]
+    # With no forcing and no litter, no pick is ever doubtful.
+    doubts = [thinning.actual_total, *thinning.beyond_sure, *means] if thinning.bounds or means else []
+    windows = [thinning.looseness, *thinning.window_bounds] if thinning.bounds else []
+    functions = [
+        _step(step, thinning),
+        scalar_function("resolve", resolve, doubts),
+        scalar_function("window", window, windows),
+    ]
+    declarations = sorted(step.declarations | resolve.declarations | window.declarations)
+    return Source("\n".join([*declarations, *functions]), [node.value for node in constants])
+
+
+def scalar_function(name: str, code: Writer, outputs: Sequence[Node]) -> str:
+    for place, node in enumerate(outputs):
+        code.store_at("%out", place, code.value(node))
+    head = f"define i64 @{name}(ptr noalias %lane, ptr noalias %constants, ptr noalias %out) nounwind {{"
+    return "\n".join([head, *code.lines, "ret i64 0", "}"])
+
+
+def _step(code: Writer, thinning: Thinning) -> str:
+    stream = [code.load(layout.STREAM + i, code.word) for i in range(4)]
+    for_wait, advanced = uniform(code, stream)
+    for_pick, advanced = uniform(code, advanced)
+    ceiling, sure = code.value(thinning.ceiling), code.value(thinning.running_sure[-1])
+    now = code.value(thinning.kinetics.time)
+    proposed = code.real_op("fadd", now, code.real_op("fdiv", minus_log(code, for_wait), ceiling))
+    pick = code.real_op("fmul", for_pick, ceiling)
+    excess = code.real_op("fsub", pick, sure)
+    # A NaN ceiling fails both tests.
+    in_time = code.real_op("fcmp ole", proposed, code.load(layout.DUE))
+    fires = code.both(in_time, code.real_op("fcmp olt", excess, 0.0))
+
+    for stage, change in _changes(code, thinning, pick).items():
+        count = code.value(thinning.kinetics.counts[stage])
+        code.store(layout.COUNTS + stage, code.choose(fires, code.real_op("fadd", count, change), count))
+    for i in range(4):
+        code.store(layout.STREAM + i, code.choose(fires, advanced[i], stream[i], code.word), code.word)
+    code.store(layout.TIME, code.choose(fires, proposed, now))
+    code.store(layout.PROPOSED, proposed)
+    code.store(layout.EXCESS, excess)
+    code.store(layout.CEILING, ceiling)
+
+    body, width = "\n".join(code.lines), layout.WIDTH
+    return f"""
+define i64 @step(ptr noalias %block, ptr noalias %constants, i64 %lanes) nounwind {_FULL_WIDTH} {{
+entry:
+br label %loop
+loop:
+%first = phi i64 [0, %entry], [%next, %loop]
+%before = phi i64 [0, %entry], [%fired, %loop]
+%lane = getelementptr double, ptr %block, i64 %first
+{body}
+%bits = bitcast {code.flag} {fires} to i{width}
+%wide = zext i{width} %bits to i64
+%placed = shl i64 %wide, %first
+%fired = or i64 %before, %placed
+%next = add i64 %first, {width}
+%more = icmp ult i64 %next, %lanes
+br i1 %more, label %loop, label %done
+done:
+%stopped = xor i64 %fired, -1
+ret i64 %stopped
+}}"""
+
+
+def _changes(code: Writer, thinning: Thinning, pick: str) -> dict[int, str]:
+    """What the picked channel adds to each stage, updated wherever neighbouring channels differ."""
+    changes = [channel.change for channel in thinning.kinetics.channels]
+    chosen = {stage: code.number(step) for stage, step in changes[0].items()}
+    for passed, before, change in zip(thinning.running_sure, changes, changes[1:], strict=False):
+        beyond = code.real_op("fcmp oge", pick, code.value(passed))
+        for stage in sorted(before | change):
+            if change.get(stage) != before.get(stage):
+                chosen[stage] = code.choose(beyond, change.get(stage, 0), chosen.get(stage, 0))
+    return chosen

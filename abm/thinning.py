@@ -1,0 +1,136 @@
+"""The formulas from which both stochastic engines draw the next event.
+
+A forcing is a part of a rate that depends on time but not on the state. Each replicate keeps a
+window of time, with proven bounds on every forcing inside it. From those and the counts come a
+lower bound on each channel (its sure part) and a ceiling on their total. Candidates arrive at the
+ceiling's rate, and each gets a uniform pick below the ceiling:
+
+- A pick within the sure parts is an event of that channel, whatever the time.
+- Any other pick is doubtful. The rates are evaluated at the candidate's time, and the pick either
+  lands in what a channel has beyond its sure part, or is rejected.
+
+This is thinning (Lewis and Shedler 1979) with a squeeze. With no forcing, it is Gillespie's direct
+method. A channel with Poisson offspring has no sure part, since its draw needs the same detour.
+"""
+
+from collections.abc import Mapping, Sequence
+from itertools import accumulate
+from math import inf, nan
+
+from lifecycles.errors import BroodcastError
+from lifecycles.faults import explain, moment
+from lifecycles.graph import STATE, TIME, Node, apply, needed, select
+from lifecycles.intervals import Interval, enclose
+from lifecycles.kinetics import ROUNDING, Kinetics
+from lifecycles.schema import MAX_COUNT
+from lifecycles.to_python import to_python
+
+# The rules below set the speed, and which path a seed gives, but never the distribution.
+
+# A window is halved until it expects no more doubtful candidates than this.
+MOST_EXPECTED_DOUBTS = 1.0
+# After this many, the state has moved on and the window is chosen afresh.
+DOUBTS_TO_REOPEN = 8
+# A window is this much less willing to hide a negative flow than a doubtful one.
+_SUSPICION = 1e3
+# At a pole or a 0/0, no window has bounds. This share of the time is then taken as one instant.
+INSTANT = 1e-13
+MOST_INSTANTS_IN_A_ROW = 10_000
+# Where rate * time passes this, waiting times are lost in the clock's rounding.
+CLOCK_STALLS = 2.0**48
+
+
+class Thinning:
+    """Nodes of `kinetics.time`, `kinetics.counts`, and `bounds` or `window_end`."""
+
+    def __init__(self, kinetics: Kinetics) -> None:
+        self.kinetics = kinetics
+        graph, channels = kinetics.graph, kinetics.channels
+        self._flows = [channel.propensity(kinetics.counts) for channel in channels]
+        self._actual = self._clip(self._flows)
+
+        forcings = _forcings(self._flows)
+        ranges = {node: (graph.variable(TIME), graph.variable(TIME)) for node in forcings}
+        self.bounds = [end for pair in ranges.values() for end in pair]
+
+        sure, doubt, _, deficit = self._envelope(ranges)
+        self.running_sure = list(accumulate(sure))
+        self.ceiling = _checked(self.running_sure[-1] + doubt, deficit)
+
+        self.beyond_sure = [a - b for a, b in zip(self._actual, sure, strict=True)]
+        self.actual_total = _checked(graph.total(self._actual), self._deficit(self._flows))
+        self.litters = [
+            (number, stage, mean)
+            for number, channel in enumerate(channels)
+            for stage, mean in channel.litters.items()
+        ]
+
+        self.window_end = graph.variable(TIME)
+        window = {kinetics.time: (kinetics.time, self.window_end)}
+        self.window_bounds = [end for pair in enclose(forcings, window) for end in pair]
+        sure, doubt, looseness, deficit = self._envelope(window)
+        # NaN if the window is no use. Otherwise, its doubtful candidates in unit time.
+        self.looseness = looseness + _checked(graph.total(sure) + doubt, deficit) * 0
+
+    def _envelope(self, ranges: Mapping[Node, Interval]) -> tuple[list[Node], Node, Node, Node]:
+        """The sure parts, the ceiling's excess over them, how loose that is, and the deficit."""
+        graph = self.kinetics.graph
+        lows, highs = zip(*enclose(self._flows, ranges), strict=True)
+        sure, doubt, looseness = [], graph.literal(0), graph.literal(0)
+        for channel, low, floor, top in zip(
+            self.kinetics.channels, lows, self._clip(lows), self._clip(highs), strict=True
+        ):
+            sure.append(graph.literal(0) if channel.litters else floor)
+            if top is not sure[-1]:
+                doubt += top - sure[-1]
+            if top is not floor:
+                looseness += top - floor + (floor - low) * _SUSPICION
+        return sure, doubt, looseness, self._deficit(highs)
+
+    def _clip(self, flows: Sequence[Node]) -> list[Node]:
+        pairs = zip(self.kinetics.channels, flows, strict=True)
+        return [apply("positive", flow) if channel.watched else flow for channel, flow in pairs]
+
+    def _deficit(self, flows: Sequence[Node]) -> Node:
+        pairs = zip(self._clip(flows), flows, strict=True)
+        return self.kinetics.graph.total(kept - flow for kept, flow in pairs if kept is not flow)
+
+    def fault(self, time: float, counts: Sequence[float]) -> BroodcastError:
+        """The error for a state in which no event could be drawn."""
+        kinetics = self.kinetics
+        inputs = [kinetics.time, *kinetics.counts]
+        flows = to_python(inputs, self._flows)(time, *counts)
+        # NaN sorts as minus infinity, and plus infinity just after the negatives.
+        ranks = [-inf if not abs(flow) < inf else flow for flow in flows]
+        if min(ranks) >= 0:
+            ranks = [-self._width(flow, time, counts) for flow in self._flows]
+        return explain(kinetics, kinetics.channels[ranks.index(min(ranks))], time, counts)
+
+    def _width(self, flow: Node, time: float, counts: Sequence[float]) -> float:
+        kinetics = self.kinetics
+        [(low, high)] = enclose([flow], {kinetics.time: (kinetics.time, self.window_end)})
+        formula = to_python([kinetics.time, self.window_end, *kinetics.counts], [high - low])
+        [width] = formula(time, time + 2 * INSTANT * (time + 1), *counts)
+        return width if width < inf else inf
+
+    def litter_fault(self, litter: int, mean: float, time: float, counts: Sequence[float]) -> BroodcastError:
+        if MAX_COUNT < mean < inf:
+            return self.runaway(time, counts)
+        return explain(self.kinetics, self.kinetics.channels[self.litters[litter][0]], time, counts)
+
+    def runaway(self, time: float, counts: Sequence[float]) -> BroodcastError:
+        return BroodcastError(
+            f"the population runs away at {moment(self.kinetics.model, time, counts)}: there are "
+            "too many individuals or events to count exactly. Limit its growth, or lower --until."
+        )
+
+
+def _forcings(flows: Sequence[Node]) -> list[Node]:
+    """The largest parts of the flows that depend on time but not on the state."""
+    parts = [*flows, *(arg for node in needed(flows) if node.uses & STATE for arg in node.args)]
+    return [node for node in dict.fromkeys(parts) if node.uses & (TIME | STATE) == TIME]
+
+
+def _checked(total: Node, deficit: Node) -> Node:
+    """The total, or NaN if it is infinite or some flow is negative by more than rounding."""
+    return select(apply("lt", deficit - total * ROUNDING, ROUNDING), total + total * 0, nan)

@@ -1,0 +1,1 @@
+"""What a model is: the file format, its expressions and the catalogue."""

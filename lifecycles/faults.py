@@ -1,0 +1,50 @@
+"""Word a fault met while running: which transition, when, and in what state."""
+
+import math
+from collections.abc import Sequence
+
+from lifecycles.errors import BroodcastError
+from lifecycles.kinetics import Channel, Kinetics, Quantity
+from lifecycles.model import Model
+from lifecycles.to_python import to_python
+
+
+def moment(model: Model, time: float, counts: Sequence[float]) -> str:
+    """The time and the state, in individuals. A large model shows its fullest stages."""
+    shown = sorted(sorted(range(len(counts)), key=lambda i: -counts[i])[:12])
+    state = ", ".join(f"{model.stages[i]} = {counts[i]:.7g}" for i in shown)
+    return f"t = {time:.6g}, with {state}{', ...' if len(counts) > len(shown) else ''}"
+
+
+def check_constants(kinetics: Kinetics, start: Sequence[float]) -> None:
+    """Refuse a rate, chance or mean that the parameters alone make invalid."""
+    for channel in kinetics.channels:
+        for quantity in channel.quantities:
+            if quantity.node.constant and _invalid(quantity, quantity.node.value):
+                fault = _describe(channel, quantity, quantity.node.value)
+                raise BroodcastError(f"{fault} at {moment(kinetics.model, 0, start)}.")
+
+
+def explain(kinetics: Kinetics, channel: Channel, time: float, counts: Sequence[float]) -> BroodcastError:
+    """The error for a channel whose flow or litter is negative or not finite."""
+    nodes = [quantity.node for quantity in channel.quantities]
+    values = to_python([kinetics.time, *kinetics.counts], nodes)(time, *counts)
+    when = moment(kinetics.model, time, counts)
+    for quantity, value in zip(channel.quantities, values, strict=True):
+        if _invalid(quantity, value):
+            advice = ""
+            if quantity is channel.quantities[0] and -math.inf < value < 0:
+                advice = " Set reversible = true if it may run backwards, or wrap it in max(0, ...)."
+            return BroodcastError(f"{_describe(channel, quantity, value)} at {when}.{advice}")
+    return BroodcastError(f"{channel.place}: its flow has no finite bound near {when}.")
+
+
+def _invalid(quantity: Quantity, value: float) -> bool:
+    return not math.isfinite(value) or (value < 0 and not quantity.signed)
+
+
+def _describe(channel: Channel, quantity: Quantity, value: float) -> str:
+    state = "not a number" if math.isnan(value) else "infinite"
+    if math.isfinite(value):
+        state = f"negative ({value:.4g})"
+    return f"{channel.place}: {quantity.what} is {state}"

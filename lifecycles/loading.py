@@ -1,0 +1,91 @@
+"""Find a model, in the catalogue or on disk, and read it."""
+
+import os
+import re
+import tomllib
+import unicodedata
+from pathlib import Path
+from typing import Any
+
+from lifecycles.errors import BroodcastError, quoted, unknown
+from lifecycles.model import Model, with_preset
+from lifecycles.scope import located
+from lifecycles.text_files import read_text
+from lifecycles.validation import validate
+
+MAX_BYTES = 1_000_000
+
+ModelLike = Model | str | os.PathLike[str]
+
+_CATALOGUE = Path(__file__).with_name("catalogue")
+# What word processors and web pages put in place of TOML's own quotes and spaces.
+_PLAIN = str.maketrans("\u201c\u201d\u2018\u2019\u00a0\u202f\u2212", "\"\"''  -", "\u200b\ufeff")
+# tomllib takes quadratic time over a dotted key, and no real key has more than five parts.
+_LONG_KEY = re.compile(r"""(?:\.[ \t]*+(?:[\w-]++|"[^"\n]*+"|'[^'\n]*+')[ \t]*+){100}""")
+
+
+def models() -> tuple[str, ...]:
+    """The names of the catalogue's models."""
+    return tuple(sorted(path.stem for path in _CATALOGUE.glob("*.toml")))
+
+
+def load(model: str | os.PathLike[str], *, preset: str | None = None) -> Model:
+    """Read a model by its catalogue name or its path.
+
+    A catalogue name wins over a file of the same name: write `./honey` for the file.
+    """
+    path = locate(model)
+    text = read_text(path, limit=MAX_BYTES)
+    with located(os.fspath(model)):
+        loaded = from_toml(text)
+        return loaded if preset is None else with_preset(loaded, preset)
+
+
+def as_model(model: ModelLike) -> Model:
+    return model if isinstance(model, Model) else load(model)
+
+
+def locate(model: str | os.PathLike[str]) -> Path:
+    if model in models():
+        return _CATALOGUE / f"{model}.toml"
+    given = os.fspath(model)
+    path = Path(os.path.expanduser(given))
+    if given and os.path.exists(path):
+        return path
+    if path.suffix or len(path.parts) > 1:
+        raise BroodcastError(f"there is no model file {quoted(given, 200)}")
+    nearby = sorted(file.name for file in Path().glob("*.toml"))
+    raise BroodcastError(unknown("model", given, [*models(), *nearby]))
+
+
+def from_toml(text: str) -> Model:
+    return Model(validate(_parse(unicodedata.normalize("NFC", text))))
+
+
+def _parse(text: str) -> dict[str, Any]:
+    if _LONG_KEY.search(text):
+        raise BroodcastError("a key is nested past the limit of 100 levels")
+    try:
+        try:
+            return tomllib.loads(text)
+        except tomllib.TOMLDecodeError:
+            if (plain := text.translate(_PLAIN)) == text:
+                raise
+            return tomllib.loads(plain)
+    except RecursionError:
+        raise BroodcastError("the file's brackets are nested too deeply") from None
+    except ValueError as error:
+        raise BroodcastError(f"not valid TOML: {error}{_hint(text, str(error))}") from None
+
+
+def _hint(text: str, message: str) -> str:
+    place = re.search(r"at line (\d+)", message)
+    if not place:
+        return ""
+    line = text.split("\n")[int(place[1]) - 1].strip()
+    hint = f". The line is {quoted(line)}"
+    if re.search(r"=\s*-?(\d+,\d|\.\d)", line):
+        return f"{hint}. Write numbers like 0.4 and 1000, with no commas"
+    if re.search(r"=\s*([^\W\d]|[\d.]+\s*[*/])", line) and '"' not in line:
+        return f"{hint}. Names and expressions go in double quotes"
+    return hint

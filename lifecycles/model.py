@@ -1,0 +1,152 @@
+"""A model with its settings chosen, ready to run."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from functools import cached_property
+from types import MappingProxyType
+from typing import Any
+
+import tomli_w
+
+from lifecycles.errors import BroodcastError
+from lifecycles.schema import FORMAT, Definition
+from lifecycles.scope import Scope, located
+from lifecycles.typed_numbers import read_number
+from lifecycles.validation import require_known, validate
+
+
+@dataclass(frozen=True, repr=False)
+class Model:
+    """A life cycle, its parameters and its start. Get one from `load`; vary it with `replace`."""
+
+    definition: Definition
+    preset: str | None = field(default=None, compare=False)
+
+    @property
+    def name(self) -> str:
+        return self.definition.name
+
+    @property
+    def until(self) -> float:
+        return self.definition.until
+
+    @property
+    def size(self) -> float:
+        """The individuals in one unit of the equations."""
+        return self.definition.size
+
+    @property
+    def stages(self) -> tuple[str, ...]:
+        return tuple(self.definition.stages)
+
+    @property
+    def presets(self) -> tuple[str, ...]:
+        return tuple(self.definition.presets)
+
+    @property
+    def parameters(self) -> Mapping[str, float]:
+        """The parameters' values, in the equations' units."""
+        return MappingProxyType({name: p.value for name, p in self.definition.parameters.items()})
+
+    @property
+    def initial(self) -> Mapping[str, float]:
+        """The start of each stage in individuals, before any rounding."""
+        # Fifteen digits turn 0.29 * 100 back into 29.
+        stages = self.definition.stages.items()
+        return MappingProxyType({n: float(f"{s.initial * self.size:.15g}") for n, s in stages})
+
+    @property
+    def thresholds(self) -> Mapping[str, float]:
+        """The value of each entry in `[thresholds]`."""
+        scope, thresholds = Scope(self.definition), self.definition.thresholds
+        return MappingProxyType({name: scope.node(e).value for name, e in thresholds.items()})
+
+    def replace(
+        self,
+        *,
+        parameters: Mapping[str, float] | None = None,
+        initial: Mapping[str, float] | None = None,
+        size: float | None = None,
+        until: float | None = None,
+    ) -> Model:
+        """A copy with other settings. The model itself never changes.
+
+        `initial` is in individuals, whatever the size. Stages left out scale with the size.
+
+            honey.replace(size=1000, initial={"T": 50})    # 50 adults
+            honey.replace(size=1000, initial={"T": 0.05})  # not 50: this rounds to none
+        """
+        contents = _contents(self.definition)
+        for key, value in (("size", size), ("until", until)):
+            if value is not None:
+                contents[key] = value
+        require_known("parameter", parameters or {}, self.definition.parameters)
+        require_known("stage", initial or {}, self.definition.stages)
+        for name, value in (parameters or {}).items():
+            with located(f"parameter {name}"):
+                _override(contents["parameters"][name], "value", read_number(value))
+        if initial:
+            new_size = self.size if size is None else self.replace(size=size).size
+            for name, value in initial.items():
+                with located(f"the start of {name}"):
+                    if (count := read_number(value)) < 0:
+                        raise BroodcastError(f"a count cannot be negative, but is {count:g}")
+                _override(contents["stages"][name], "initial", count / new_size)
+        return Model(validate(contents), self.preset)
+
+    def to_toml(self) -> str:
+        """A model file that loads as this model."""
+        return self._toml
+
+    @cached_property
+    def _toml(self) -> str:
+        contents = _contents(self.definition)
+        for transition, entry in zip(self.definition.transitions, contents["transitions"], strict=True):
+            if transition.targets and not transition.branches:
+                entry["to"] = next(iter(transition.targets))
+        return tomli_w.dumps({"format": FORMAT} | contents)
+
+    def __hash__(self) -> int:
+        return hash((self.name, self.size, self.until, frozenset(self.parameters.items())))
+
+    def __repr__(self) -> str:
+        preset = f", preset {self.preset}" if self.preset else ""
+        start = ", ".join(f"{stage}={count:g}" for stage, count in self.initial.items())
+        return f"<Model {self.name}{preset}: size {self.size:g}, until {self.until:g}, from {start}>"
+
+
+def with_preset(model: Model, name: str) -> Model:
+    require_known("preset", [name], model.definition.presets)
+    preset, contents = model.definition.presets[name], _contents(model.definition)
+    for table, key, overrides in (
+        ("parameters", "value", preset.parameters),
+        ("stages", "initial", preset.initial),
+    ):
+        for target, override in overrides.items():
+            contents[table][target][key] = override.value
+            if override.basis:
+                contents[table][target]["basis"] = override.basis
+    contents |= preset.model_dump(include={"size", "until"}, exclude_none=True)
+    return Model(validate(contents), name)
+
+
+def whole_start(model: Model) -> list[float]:
+    """The start rounded to whole individuals, with halves going up."""
+    return [float(math.floor(count + 0.5)) for count in model.initial.values()]
+
+
+def living_stages(model: Model) -> list[str]:
+    return [name for name, stage in model.definition.stages.items() if not stage.stock]
+
+
+def _contents(definition: Definition) -> dict[str, Any]:
+    return definition.model_dump(by_alias=True, exclude_defaults=True)
+
+
+def _override(entry: dict[str, Any], key: str, value: float) -> None:
+    """A changed value must not pass for the published one."""
+    if not math.isclose(value, entry.get(key, 0.0), rel_tol=1e-14):
+        entry.update({key: value, "basis": "user"})

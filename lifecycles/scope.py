@@ -1,0 +1,59 @@
+"""A model's names, bound to the nodes of one graph."""
+
+import math
+from collections.abc import Iterator
+from contextlib import contextmanager
+from graphlib import CycleError, TopologicalSorter
+
+from lifecycles.errors import BroodcastError
+from lifecycles.expressions import Expression
+from lifecycles.graph import INDIVIDUAL, STATE, TIME, Graph, Node
+from lifecycles.lowering import lower
+from lifecycles.schema import Definition
+
+
+@contextmanager
+def located(where: str) -> Iterator[None]:
+    """Put a place in front of any input error raised inside."""
+    try:
+        yield
+    except BroodcastError as error:
+        raise BroodcastError(f"{where}: {error}") from None
+
+
+class Scope:
+    """`counts` are in individuals. A stage's name in an expression means its count over `size`."""
+
+    def __init__(self, definition: Definition) -> None:
+        self.graph = graph = Graph()
+        self.time = graph.variable(TIME)
+        self.size = graph.setting(definition.size)
+        self.counts = [graph.variable(STATE) for _ in definition.stages]
+        # The model's own names come last, so that they may replace pi and the ages.
+        self._names = {"t": self.time, "pi": graph.literal(math.pi)}
+        for name in ("age", "stage_age", *definition.traits):
+            self._names[name] = graph.variable(INDIVIDUAL)
+        for name, parameter in definition.parameters.items():
+            self._names[name] = graph.setting(parameter.value)
+        for name, count in zip(definition.stages, self.counts, strict=True):
+            self._names[name] = count / self.size
+        for name in _in_order(definition.let):
+            with located(f"let.{name}"):
+                self._names[name] = self.node(definition.let[name])
+
+    def node(self, expression: Expression) -> Node:
+        """An expression's value, or the first argument of a draw."""
+        return self.arguments(expression)[0]
+
+    def arguments(self, expression: Expression) -> list[Node]:
+        return [lower(tree, self.graph, self._names) for tree in expression.arguments]
+
+
+def _in_order(let: dict[str, Expression]) -> list[str]:
+    needs = {name: [n for n in value.names if n in let] for name, value in let.items()}
+    try:
+        return list(TopologicalSorter(needs).static_order())
+    except CycleError as error:
+        ring = error.args[1][::-1]
+        shown = ring if len(ring) <= 8 else [*ring[:6], "...", ring[-1]]
+        raise BroodcastError(f"[let] has a cycle: {' uses '.join(shown)}") from None
