@@ -1,10 +1,19 @@
 """Give each replicate its own random stream, fixed by the seed, the engine and its index."""
 
+import secrets
+
 import numpy as np
 from numpy.typing import NDArray
 
+from lifecycles.typed_numbers import read_whole
+
 # Seeded results depend on these numbers.
 _ENGINES = {"exact": 0, "agents": 1}
+
+
+def choose_seed(seed: int | None) -> int:
+    """The seed given, or a fresh one that is short enough to type and exact in any JSON reader."""
+    return secrets.randbits(40) if seed is None else read_whole("seed", seed, least=0)
 
 
 def stream_states(seed: int, engine: str, replicates: range) -> NDArray[np.uint64]:

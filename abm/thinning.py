@@ -113,7 +113,9 @@ class Thinning:
         [width] = formula(time, time + 2 * INSTANT * (time + 1), *counts)
         return width if width < inf else inf
 
-    def litter_fault(self, litter: int, mean: float, time: float, counts: Sequence[float]) -> BroodcastError:
+    def litter_fault(
+        self, litter: int, mean: float, time: float, counts: Sequence[float]
+    ) -> BroodcastError:
         if MAX_COUNT < mean < inf:
             return self.runaway(time, counts)
         return explain(self.kinetics, self.kinetics.channels[self.litters[litter][0]], time, counts)

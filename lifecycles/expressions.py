@@ -17,7 +17,7 @@ NAME = r"[^\W\d²³][^\W²³]*"
 # The number of arguments that each takes. None means two or more.
 FUNCTIONS: dict[str, int | None] = {
     **dict.fromkeys(("exp", "log", "sqrt", "sin", "cos", "abs", "floor"), 1),
-    **{"min": None, "max": None, "clip": 3},
+    "min": None, "max": None, "clip": 3,
 }
 DRAWS = {"poisson": 1, "gamma": 2, "uniform": 2, "lognormal": 2}
 
@@ -40,8 +40,8 @@ _TOKEN = re.compile(
     r"|(?P<sign>\*\*|[<>=!]=|[-+*/%^<>(),])|(?P<other>\S)"
 )
 _SIGNS: dict[type[ast.AST], str] = {
-    **{ast.Add: "+", ast.Sub: "-", ast.Mult: "*", ast.Div: "/", ast.Mod: "%", ast.Pow: "^"},
-    **{ast.Lt: "<", ast.LtE: "<=", ast.Gt: ">", ast.GtE: ">=", ast.Eq: "==", ast.NotEq: "!="},
+    ast.Add: "+", ast.Sub: "-", ast.Mult: "*", ast.Div: "/", ast.Mod: "%", ast.Pow: "^",
+    ast.Lt: "<", ast.LtE: "<=", ast.Gt: ">", ast.GtE: ">=", ast.Eq: "==", ast.NotEq: "!=",
 }
 _TOO_DEEP = f"the expression is nested past the limit of {MAX_DEPTH} levels"
 
@@ -73,7 +73,9 @@ class Expression:
     @property
     def arguments(self) -> tuple[Tree, ...]:
         """A draw's arguments, or else the expression itself."""
-        return self.tree.operands if isinstance(self.tree, Operation) and self.draw else (self.tree,)
+        return (
+            self.tree.operands if isinstance(self.tree, Operation) and self.draw else (self.tree,)
+        )
 
 
 def parse(text: str, *, draws: Collection[str] = ()) -> Expression:

@@ -25,7 +25,9 @@ def check_constants(kinetics: Kinetics, start: Sequence[float]) -> None:
                 raise BroodcastError(f"{fault} at {moment(kinetics.model, 0, start)}.")
 
 
-def explain(kinetics: Kinetics, channel: Channel, time: float, counts: Sequence[float]) -> BroodcastError:
+def explain(
+    kinetics: Kinetics, channel: Channel, time: float, counts: Sequence[float]
+) -> BroodcastError:
     """The error for a channel whose flow or litter is negative or not finite."""
     nodes = [quantity.node for quantity in channel.quantities]
     values = to_python([kinetics.time, *kinetics.counts], nodes)(time, *counts)
@@ -34,7 +36,9 @@ def explain(kinetics: Kinetics, channel: Channel, time: float, counts: Sequence[
         if _invalid(quantity, value):
             advice = ""
             if quantity is channel.quantities[0] and -math.inf < value < 0:
-                advice = " Set reversible = true if it may run backwards, or wrap it in max(0, ...)."
+                advice = (
+                    " Set reversible = true if it may run backwards, or wrap it in max(0, ...)."
+                )
             return BroodcastError(f"{_describe(channel, quantity, value)} at {when}.{advice}")
     return BroodcastError(f"{channel.place}: its flow has no finite bound near {when}.")
 

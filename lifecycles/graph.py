@@ -91,14 +91,18 @@ class Graph:
             for arg in args:
                 uses |= arg.uses
             value = OPERATIONS[op](*(arg.value for arg in args)) if uses <= SETTINGS else nan
-            self._made[op, args] = Node(self, op, args, uses, value) if uses else self.literal(value)
+            self._made[op, args] = (
+                Node(self, op, args, uses, value) if uses else self.literal(value)
+            )
         return self._made[op, args]
 
 
 def apply(op: str, *operands: Operand) -> Node:
     """An operation from `arithmetic.OPERATIONS`. At least one operand must be a node."""
     graph = next(operand.graph for operand in operands if isinstance(operand, Node))
-    return graph.operation(op, tuple(x if isinstance(x, Node) else graph.literal(x) for x in operands))
+    return graph.operation(
+        op, tuple(x if isinstance(x, Node) else graph.literal(x) for x in operands)
+    )
 
 
 def select(test: Node, then: Operand, otherwise: Operand) -> Node:

@@ -104,7 +104,9 @@ class Model:
     @cached_property
     def _toml(self) -> str:
         contents = _contents(self.definition)
-        for transition, entry in zip(self.definition.transitions, contents["transitions"], strict=True):
+        for transition, entry in zip(
+            self.definition.transitions, contents["transitions"], strict=True
+        ):
             if transition.targets and not transition.branches:
                 entry["to"] = next(iter(transition.targets))
         return tomli_w.dumps({"format": FORMAT} | contents)
@@ -115,7 +117,9 @@ class Model:
     def __repr__(self) -> str:
         preset = f", preset {self.preset}" if self.preset else ""
         start = ", ".join(f"{stage}={count:g}" for stage, count in self.initial.items())
-        return f"<Model {self.name}{preset}: size {self.size:g}, until {self.until:g}, from {start}>"
+        return (
+            f"<Model {self.name}{preset}: size {self.size:g}, until {self.until:g}, from {start}>"
+        )
 
 
 def with_preset(model: Model, name: str) -> Model:

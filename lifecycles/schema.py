@@ -97,7 +97,9 @@ def _litter(value: object) -> Expression:
 def _trait(value: object) -> Expression:
     expression = _expression(value, _DURATIONS)
     if not expression.draw:
-        raise BroodcastError("must be gamma(shape, scale), uniform(low, high) or lognormal(mu, sigma)")
+        raise BroodcastError(
+            "must be gamma(shape, scale), uniform(low, high) or lognormal(mu, sigma)"
+        )
     return expression
 
 

@@ -28,6 +28,20 @@ def read_number(value: object) -> float:
     return number
 
 
+def read_whole(what: str, value: object, *, least: int) -> int:
+    """A whole number. An integer, or its digits, is kept exactly however long it is."""
+    if isinstance(value, str) and re.fullmatch(r"[0-9]{1,100}", value):
+        value = int(value)
+    exact = isinstance(value, numbers.Integral) and not isinstance(value, bool)
+    try:
+        number = int(str(value)) if exact else read_number(value)
+    except ValueError as error:
+        raise BroodcastError(f"{what}: {error}") from None
+    if number % 1 or number < least:
+        raise BroodcastError(f"{what} must be a whole number, {least} or more, not {value}")
+    return int(number)
+
+
 def _from_text(text: str) -> float:
     if _THOUSANDS.fullmatch(text):
         raise BroodcastError(

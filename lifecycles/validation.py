@@ -65,7 +65,9 @@ def _check_names(definition: Definition) -> None:
                 raise BroodcastError(f"{name!r} is defined in both [{homes[name]}] and [{table}]")
     for name in ("time", "replicate"):
         if name in definition.stages:
-            raise BroodcastError(f"stages.{name}: results have a column of that name. Choose another")
+            raise BroodcastError(
+                f"stages.{name}: results have a column of that name. Choose another"
+            )
     for number, transition in enumerate(definition.transitions):
         source = [] if transition.source is None else [transition.source]
         touched = [*source, *transition.targets, *transition.offspring, *transition.consumes]
@@ -83,7 +85,9 @@ def _check_names(definition: Definition) -> None:
 def _check_starts(definition: Definition) -> None:
     for name, stage in definition.stages.items():
         if (start := stage.initial * definition.size) > MAX_COUNT:
-            raise BroodcastError(f"{name} starts at {start:.3g}, past the limit of 1e15 individuals")
+            raise BroodcastError(
+                f"{name} starts at {start:.3g}, past the limit of 1e15 individuals"
+            )
 
 
 def _check_expressions(definition: Definition) -> None:

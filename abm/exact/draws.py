@@ -51,4 +51,6 @@ def _log_poisson(count: float, mean: float) -> float:
         return count * math.log(mean) - mean - math.lgamma(count + 1)
     # Stirling's form, in which the large terms cancel before they are rounded.
     gap = count - mean
-    return gap - count * math.log1p(gap / mean) - math.log(2 * math.pi * count) / 2 - 1 / (12 * count)
+    return (
+        gap - count * math.log1p(gap / mean) - math.log(2 * math.pi * count) / 2 - 1 / (12 * count)
+    )

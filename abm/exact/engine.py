@@ -52,13 +52,18 @@ class ExactEngine:
         column = lanes.reals[:, lane].tolist()
         with self._lock:
             fault = self._fault(outcome, column)
-        raise BroodcastError(f"replicate {replicates[int(column[layout.OWNER])]} of seed {self._seed}: {fault}")
+        raise BroodcastError(
+            f"replicate {replicates[int(column[layout.OWNER])]} of seed {self._seed}: {fault}"
+        )
 
     def _compile(self) -> Kernel:
         thinning = self._thinning
         source = generate(thinning)
         # The kernel holds only their addresses, so these two must be kept.
-        self._library, self._constants = load_library(source.text), np.array(source.constants, float)
+        self._library, self._constants = (
+            load_library(source.text),
+            np.array(source.constants, float),
+        )
         changes = np.zeros((len(thinning.kinetics.channels), len(self._start)))
         for row, channel in zip(changes, thinning.kinetics.channels, strict=True):
             row[list(channel.change)] = list(channel.change.values())

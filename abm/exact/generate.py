@@ -37,7 +37,9 @@ def generate(thinning: Thinning) -> Source:
         code.bind([*kinetics.counts, *thinning.bounds], layout.COUNTS)
     means = [mean for _, _, mean in thinning.litters]
     # With no forcing and no litter, no pick is ever doubtful.
-    doubts = [thinning.actual_total, *thinning.beyond_sure, *means] if thinning.bounds or means else []
+    doubts = (
+        [thinning.actual_total, *thinning.beyond_sure, *means] if thinning.bounds or means else []
+    )
     windows = [thinning.looseness, *thinning.window_bounds] if thinning.bounds else []
     functions = [
         _step(step, thinning),
@@ -70,9 +72,13 @@ def _step(code: Writer, thinning: Thinning) -> str:
 
     for stage, change in _changes(code, thinning, pick).items():
         count = code.value(thinning.kinetics.counts[stage])
-        code.store(layout.COUNTS + stage, code.choose(fires, code.real_op("fadd", count, change), count))
+        code.store(
+            layout.COUNTS + stage, code.choose(fires, code.real_op("fadd", count, change), count)
+        )
     for i in range(4):
-        code.store(layout.STREAM + i, code.choose(fires, advanced[i], stream[i], code.word), code.word)
+        code.store(
+            layout.STREAM + i, code.choose(fires, advanced[i], stream[i], code.word), code.word
+        )
     code.store(layout.TIME, code.choose(fires, proposed, now))
     code.store(layout.PROPOSED, proposed)
     code.store(layout.EXCESS, excess)

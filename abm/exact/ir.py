@@ -44,19 +44,25 @@ class Writer:
         return f"splat (double {bits})" if self.width > 1 else bits
 
     def load(self, row: int, kind: str = "") -> str:
-        return self.emit(f"load {kind or self.real}, ptr {self._address('%lane', row * LANES)}, align 8")
+        return self.emit(
+            f"load {kind or self.real}, ptr {self._address('%lane', row * LANES)}, align 8"
+        )
 
     def store(self, row: int, value: str, kind: str = "") -> None:
         self.store_at("%lane", row * LANES, value, kind)
 
     def store_at(self, base: str, offset: int, value: str, kind: str = "") -> None:
-        self.lines.append(f"store {kind or self.real} {value}, ptr {self._address(base, offset)}, align 8")
+        self.lines.append(
+            f"store {kind or self.real} {value}, ptr {self._address(base, offset)}, align 8"
+        )
 
     def _address(self, base: str, offset: int) -> str:
         return self.emit(f"getelementptr double, ptr {base}, i64 {offset}")
 
     def real_op(self, instruction: str, a: str, b: str | float) -> str:
-        return self.emit(f"{instruction} {self.real} {a}, {b if isinstance(b, str) else self.number(b)}")
+        return self.emit(
+            f"{instruction} {self.real} {a}, {b if isinstance(b, str) else self.number(b)}"
+        )
 
     def word_op(self, instruction: str, a: str, b: str | int) -> str:
         if isinstance(b, int):
@@ -118,12 +124,16 @@ class Writer:
             case "positive":
                 return self.choose(self.real_op("fcmp olt", a, 0.0), 0.0, a)
             case "per":
-                return self.choose(self.real_op("fcmp une", b, 0.0), self.real_op("fmul", a, b), 0.0)
+                return self.choose(
+                    self.real_op("fcmp une", b, 0.0), self.real_op("fmul", a, b), 0.0
+                )
             case "select":
                 test = node.args[0]
                 if test in self._flags and test not in self._maybe_nan:
                     return self.choose(self._flags[test], args[1], b)
-                return self._unless_nan(a, a, self.choose(self.real_op("fcmp oeq", a, 1.0), args[1], b))
+                return self._unless_nan(
+                    a, a, self.choose(self.real_op("fcmp oeq", a, 1.0), args[1], b)
+                )
         raise NotImplementedError(op)
 
     def _call(self, op: str, args: list[str]) -> str:

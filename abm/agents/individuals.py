@@ -1,0 +1,94 @@
+"""The Mesa agents. Subclass one to act when it is born, changes stage or dies."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+import mesa
+
+if TYPE_CHECKING:
+    from abm.agents.population import Population
+
+
+class Individual(mesa.Agent):  # type: ignore[misc]
+    """One animal, which is one object with one `unique_id` for its whole life.
+
+    When a larva becomes a bee, the object's class changes and its attributes stay. `__init__` is
+    not run again, so set attributes in the hooks:
+
+        class Forager(bc.Bee):
+            def on_stage_change(self, previous):  # right: it grew up from a larva
+                self.trips = 0
+
+            def on_birth(self):  # not enough: only for those that begin life as bees
+                self.trips = 0
+
+    If a subclass defines Mesa's `step`, it is called at each whole time, in random order.
+    """
+
+    # Slots stay fast when an object changes class, where its dictionary does not.
+    __slots__ = ("_entered_by", "_slot", "_stage", "alive", "born", "entered", "parent_id", "stage")
+
+    model: Population
+    unique_id: int
+    stage: str
+    # Those present at the start count as born at time 0.
+    born: float
+    entered: float
+    parent_id: int | None
+    alive: bool
+
+    # The population's own records: the stage's number, the place in it, and the way in.
+    _stage: int
+    _slot: int
+    _entered_by: str
+
+    @property
+    def age(self) -> float:
+        return self.model.now - self.born
+
+    @property
+    def stage_age(self) -> float:
+        return self.model.now - self.entered
+
+    def on_birth(self) -> None:
+        """Called once it is in the population, also for those present at the start."""
+
+    def on_stage_change(self, previous: str) -> None:
+        """Called once it is in its new stage, and has that stage's class."""
+
+    def on_death(self, cause: str) -> None:
+        """Called once it has left the population. `cause` is the transition's name."""
+
+    def change_stage(self, stage: str, cause: str = "moved") -> None:
+        """Move to another stage now."""
+        self.model._move(self, stage, cause)
+
+    def die(self, cause: str) -> None:
+        """Die now, unless already dead."""
+        self.model._kill(self, cause)
+
+    def remove(self) -> None:
+        """Mesa's way to leave a model, which here is a death."""
+        self.die("removed")
+
+
+class Bee(Individual):
+    """An individual in a stage with `agent = "bee"`."""
+
+
+class Larva(Individual):
+    """An individual in a stage with `agent = "larva"`."""
+
+
+class Mite(Individual):
+    """An individual in a stage with `agent = "mite"`."""
+
+
+class Moth(Individual):
+    """An individual in a stage with `agent = "moth"`."""
+
+
+KINDS: dict[str, type[Individual]] = {
+    kind.__name__.lower(): kind for kind in (Individual, Bee, Larva, Mite, Moth)
+}

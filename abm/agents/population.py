@@ -1,0 +1,141 @@
+"""One replicate of a life cycle, as a Mesa model."""
+
+from __future__ import annotations
+
+import math
+from functools import partial
+from random import Random
+
+import mesa
+import numpy as np
+import pandas as pd
+from mesa.agent import AgentSet
+
+from abm.agents.clock import Clock, formulas_for
+from abm.agents.events import actions, announce_births
+from abm.agents.individuals import Individual
+from abm.agents.lean_model import LeanModel
+from abm.agents.roster import AgentClasses, Roster
+from abm.histories import to_table
+from abm.streams import choose_seed, stream_states
+from lifecycles.errors import BroodcastError, unknown
+from lifecycles.faults import check_constants
+from lifecycles.loading import ModelLike, as_model
+from lifecycles.model import whole_start
+from lifecycles.typed_numbers import read_whole
+
+
+class Population(LeanModel):
+    """Individuals that are born, change stage and die in continuous time.
+
+    `step()` runs one unit of time, then collects the counts in `datacollector`. With the same
+    `seed` and `replicate`, this is that replicate of `run(model, engine="agents")`.
+
+    `agents` gives your own class for a kind of agent or a stage: `{"bee": Forager}`.
+    """
+
+    def __init__(
+        self,
+        model: ModelLike,
+        *,
+        seed: int | None = None,
+        replicate: int = 0,
+        agents: AgentClasses | None = None,
+        histories: bool = False,
+    ) -> None:
+        self.life_cycle = life_cycle = as_model(model)
+        self.seed = choose_seed(seed)
+        replicate = read_whole("replicate", replicate, least=0)
+        [state] = stream_states(self.seed, "agents", range(replicate, replicate + 1))
+        for_users, for_events, for_litters = np.random.SeedSequence(state.tolist()).spawn(3)
+        super().__init__(np.random.default_rng(for_users))
+        # Events have generators of their own, so that a hook's draws do not disturb them.
+        random = Random(for_events.generate_state(8).tobytes())
+
+        formulas, start = formulas_for(life_cycle.to_toml()), whole_start(life_cycle)
+        check_constants(formulas.kinetics, start)
+        self._stage_numbers = {name: i for i, name in enumerate(life_cycle.stages)}
+        self._roster = roster = Roster(self, life_cycle, agents or {}, histories, random)
+        self._clock = Clock(formulas, roster.counts, random)
+        self._agents_step = any(
+            kind.step is not mesa.Agent.step for kind in filter(None, roster.classes)
+        )
+        litters = np.random.default_rng(for_litters)
+        self._actions = actions(formulas.kinetics.channels, roster, self._clock, litters)
+
+        for stage, number in enumerate(start):
+            roster.create(stage, int(number), 0.0, "start", None)
+        announce_births([founder for members in roster.members for founder in members])
+        reporters = {name: partial(_count, name) for name in life_cycle.stages}
+        self.datacollector = mesa.DataCollector(model_reporters=reporters)
+        self.datacollector.collect(self)
+
+    @property
+    def now(self) -> float:
+        """The exact time, also inside a hook."""
+        return self._clock.now
+
+    @property
+    def events(self) -> int:
+        return self._clock.events
+
+    @property
+    def counts(self) -> dict[str, int]:
+        return dict(zip(self.life_cycle.stages, map(int, self._roster.counts), strict=True))
+
+    @property
+    def histories(self) -> pd.DataFrame:
+        """Each stay in a stage so far."""
+        if self._roster.stays is None:
+            raise BroodcastError("histories are kept only by a Population(..., histories=True)")
+        return to_table(self._roster.all_stays())
+
+    def in_stage(self, stage: str) -> AgentSet:
+        return AgentSet(self._roster.members[self._number(stage)], random=self.random)
+
+    def add(self, stage: str, number: int = 1, cause: str = "added") -> None:
+        """Add individuals to a stage now, or portions to a stock."""
+        number = read_whole("number", number, least=0)
+        self._clock.forget()
+        announce_births(self._roster.create(self._number(stage), number, self.now, cause, None))
+
+    def step(self) -> None:
+        """Run to the next whole time, or to the model's `until` if that is sooner."""
+        until, whole = self.life_cycle.until, math.floor(self.now) + 1.0
+        self._advance(min(whole, until) if self.now < until else whole)
+        if self.now >= until:
+            self.running = False
+        self.datacollector.collect(self)
+
+    def _advance(self, until: float) -> None:
+        while self._agents_step and (whole := math.floor(self.now) + 1.0) <= until:
+            self._clock.run(whole, self._actions)
+            for agent in list(self.agents.shuffle()):
+                if getattr(agent, "alive", True):
+                    agent.step()
+        self._clock.run(until, self._actions)
+
+    def _move(self, individual: Individual, stage: str, cause: str) -> None:
+        number, previous = self._number(stage), individual.stage
+        if not individual.alive or self._roster.classes[number] is None:
+            why = f"{stage} is a stock" if individual.alive else "it is dead"
+            raise BroodcastError(f"individual {individual.unique_id} cannot enter {stage}: {why}")
+        if stage != previous:
+            self._clock.forget()
+            self._roster.move(individual, number, self.now, cause)
+            individual.on_stage_change(previous)
+
+    def _kill(self, individual: Individual, cause: str) -> None:
+        if individual.alive:
+            self._clock.forget()
+            self._roster.bury(individual, self.now, cause)
+            individual.on_death(cause)
+
+    def _number(self, stage: str) -> int:
+        if stage not in self._stage_numbers:
+            raise BroodcastError(unknown("stage", stage, self._stage_numbers))
+        return self._stage_numbers[stage]
+
+
+def _count(stage: str, population: Population) -> int:
+    return int(population._roster.counts[population._stage_numbers[stage]])

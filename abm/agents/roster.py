@@ -1,0 +1,138 @@
+"""Who is in which stage: the bookkeeping behind a population."""
+
+from collections.abc import Mapping
+from random import Random
+
+import mesa
+
+from abm.agents.individuals import KINDS, Individual
+from abm.agents.lean_model import LeanModel
+from abm.histories import Stay
+from abm.memory import BYTES_PER_AGENT, BYTES_PER_STAY, usable_bytes
+from lifecycles.errors import BroodcastError, unknown
+from lifecycles.model import Model
+
+_CHECK_MEMORY_EVERY = 100_000
+
+AgentClasses = Mapping[str, type[Individual]]
+
+
+def classes_by_stage(model: Model, agents: AgentClasses) -> list[type[Individual] | None]:
+    """Each stage's class, or None for a stock. A key of `agents` is a stage or a kind of agent."""
+    stages = {name: stage for name, stage in model.definition.stages.items() if not stage.stock}
+    known = dict.fromkeys([*(stage.agent for stage in stages.values()), *stages])
+    for key, chosen in agents.items():
+        if key not in known:
+            raise BroodcastError(f"agents: {unknown('kind or living stage', key, known)}")
+        if not (isinstance(chosen, type) and issubclass(chosen, Individual)):
+            raise BroodcastError(
+                f"agents[{key!r}] must be a subclass of Individual, such as of Bee"
+            )
+    classes = {n: agents.get(n, agents.get(s.agent, KINDS[s.agent])) for n, s in stages.items()}
+    return [classes.get(name) for name in model.stages]
+
+
+class Roster:
+    """Keeps the counts, Mesa's registers and the histories in step. It calls no hooks."""
+
+    def __init__(
+        self,
+        population: LeanModel,
+        model: Model,
+        agents: AgentClasses,
+        histories: bool,
+        random: Random,
+    ):
+        self._population, self._names, self._random = population, model.stages, random.random
+        self.classes = classes_by_stage(model, agents)
+        self.counts = [0.0] * len(self.classes)
+        self.members: list[list[Individual]] = [[] for _ in self.classes]
+        self.stays: list[Stay] | None = [] if histories else None
+        self._unchecked = 0
+        for kind in filter(None, self.classes):
+            population._expect(kind)
+
+    def pick(self, stage: int) -> Individual:
+        members = self.members[stage]
+        return members[int(self._random() * len(members))]
+
+    def create(
+        self, stage: int, number: int, now: float, cause: str, parent: int | None
+    ) -> list[Individual]:
+        """Add individuals, or portions of a stock, and return the individuals."""
+        kind = self.classes[stage]
+        if kind is None:
+            self.counts[stage] += number
+            return []
+        if number > _CHECK_MEMORY_EVERY:
+            self._check_memory(now, number)
+        return [self.bear(kind, stage, now, cause, parent) for _ in range(number)]
+
+    def bear(
+        self, kind: type[Individual], stage: int, now: float, cause: str, parent: int | None
+    ) -> Individual:
+        self._population._admitting = True
+        individual = kind(self._population)
+        individual.born, individual.parent_id, individual.alive = now, parent, True
+        self._enter(individual, stage, now, cause)
+        return individual
+
+    def move(self, individual: Individual, stage: int, now: float, cause: str) -> None:
+        self._leave(individual, now, cause, "moved")
+        kind = self.classes[stage]
+        if kind is not None and kind is not type(individual):
+            self._population._reclass(individual, kind)
+        self._enter(individual, stage, now, cause)
+
+    def bury(self, individual: Individual, now: float, cause: str) -> None:
+        self._leave(individual, now, cause, "died")
+        individual.alive = False
+        # Mesa's own `remove` adds nothing but time, unless the class is in one of its datasets.
+        if getattr(individual, "_datasets", None):
+            mesa.Agent.remove(individual)
+        else:
+            self._population.deregister_agent(individual)
+
+    def all_stays(self) -> list[Stay]:
+        living = [_stay(one, None, None, "alive") for members in self.members for one in members]
+        return [*(self.stays or []), *living]
+
+    def _enter(self, individual: Individual, stage: int, now: float, cause: str) -> None:
+        members = self.members[stage]
+        individual.stage, individual.entered = self._names[stage], now
+        individual._stage, individual._slot, individual._entered_by = stage, len(members), cause
+        members.append(individual)
+        self.counts[stage] += 1.0
+        self._unchecked += 1
+        if self._unchecked > _CHECK_MEMORY_EVERY:
+            self._check_memory(now, self._unchecked)
+
+    def _leave(self, individual: Individual, now: float, cause: str, outcome: str) -> None:
+        members = self.members[individual._stage]
+        last = members.pop()
+        if last is not individual:
+            members[individual._slot], last._slot = last, individual._slot
+        self.counts[individual._stage] -= 1.0
+        if self.stays is not None:
+            self.stays.append(_stay(individual, now, cause, outcome))
+
+    def _check_memory(self, now: float, more: int) -> None:
+        if more * (BYTES_PER_AGENT + BYTES_PER_STAY) > usable_bytes():
+            raise BroodcastError(
+                f"at t = {now:.6g} the agents would outgrow this machine's memory. Use --engine "
+                "exact, or lower --size or --until."
+            )
+        self._unchecked = 0
+
+
+def _stay(one: Individual, left: float | None, cause: str | None, outcome: str) -> Stay:
+    return (
+        one.unique_id,
+        one.parent_id,
+        one.stage,
+        one.entered,
+        one._entered_by,
+        left,
+        cause,
+        outcome,
+    )

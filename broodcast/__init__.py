@@ -1,0 +1,60 @@
+"""Population models as Mesa agents, beside their differential equations.
+
+The names in `__all__` are the public API. Each is imported on first use, so that the command line
+starts quickly and Mesa is loaded only when agents run.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from abm.agents.individuals import Bee, Individual, Larva, Mite, Moth
+    from abm.agents.population import Population
+    from broodcast.api import compare, run
+    from broodcast.results import Comparison, Runs
+    from broodcast.storage import open
+    from lifecycles.errors import BroodcastError
+    from lifecycles.loading import load, models
+    from lifecycles.model import Model
+
+__version__ = "0.1.0"
+__all__ = [
+    "Bee",
+    "BroodcastError",
+    "Comparison",
+    "Individual",
+    "Larva",
+    "Mite",
+    "Model",
+    "Moth",
+    "Population",
+    "Runs",
+    "compare",
+    "load",
+    "models",
+    "open",
+    "run",
+]
+
+_HOMES = {
+    "abm.agents.individuals": ("Bee", "Individual", "Larva", "Mite", "Moth"),
+    "abm.agents.population": ("Population",),
+    "broodcast.api": ("compare", "run"),
+    "broodcast.results": ("Comparison", "Runs"),
+    "broodcast.storage": ("open",),
+    "lifecycles.errors": ("BroodcastError",),
+    "lifecycles.loading": ("load", "models"),
+    "lifecycles.model": ("Model",),
+}
+
+if not TYPE_CHECKING:
+
+    def __getattr__(name: str) -> object:
+        for module, names in _HOMES.items():
+            if name in names:
+                return getattr(import_module(module), name)
+        raise AttributeError(f"module 'broodcast' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

@@ -1,0 +1,5 @@
+"""`python -m broodcast`."""
+
+from broodcast.cli import main
+
+main()

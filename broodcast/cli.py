@@ -1,0 +1,196 @@
+"""The command line. Each command imports what it needs, so that `--help` is quick."""
+
+import json
+import sys
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+import broodcast
+from broodcast import flags
+from broodcast.exits import clean_exits
+from lifecycles.errors import BroodcastError
+
+if TYPE_CHECKING:
+    from broodcast.results import Comparison, Runs
+
+app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
+
+
+def main() -> None:
+    with clean_exits():
+        app(prog_name="broodcast")
+
+
+def _version(asked: bool) -> None:
+    if asked:
+        print(f"broodcast {broodcast.__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _about(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_version, is_eager=True, help="Print the version.")
+    ] = False,
+) -> None:
+    """Population models as individuals subject to chance, beside their differential equations."""
+
+
+@app.command()
+def models(as_json: flags.Json = False) -> None:
+    """List the catalogue's models."""
+    from broodcast import descriptions
+    from broodcast.display import print_blocks
+
+    catalogue = [broodcast.load(name) for name in broodcast.models()]
+    if as_json:
+        _print_json({"models": [descriptions.record(model) for model in catalogue]})
+    else:
+        print_blocks(descriptions.catalogue(catalogue))
+
+
+@app.command()
+def show(
+    model: flags.ModelName,
+    preset: flags.Preset = None,
+    parameters: flags.Set = None,
+    initial: flags.Initial = None,
+    size: flags.Size = None,
+    until: flags.Until = None,
+    toml: flags.Toml = False,
+    as_json: flags.Json = False,
+) -> None:
+    """Describe a model: its stages, parameters, transitions and equations."""
+    from broodcast import descriptions
+    from broodcast.display import print_blocks
+    from lifecycles.loading import locate
+    from lifecycles.text_files import read_text
+
+    if toml and as_json:
+        raise BroodcastError("choose one of --toml and --json")
+    chosen = flags.chosen_model(model, preset, parameters, initial, size, until)
+    if toml:
+        # Unchanged, the file itself is better, because it has its comments.
+        changed = preset or parameters or initial or size or until
+        sys.stdout.buffer.write(
+            (chosen.to_toml() if changed else read_text(locate(model))).encode()
+        )
+    elif as_json:
+        record = descriptions.record(chosen)
+        _print_json(record | {"models": [record]})
+    else:
+        print_blocks([descriptions.heading(chosen), *descriptions.describe(chosen)])
+
+
+@app.command()
+def run(
+    model: flags.ModelName,
+    preset: flags.Preset = None,
+    parameters: flags.Set = None,
+    initial: flags.Initial = None,
+    size: flags.Size = None,
+    until: flags.Until = None,
+    engine: flags.Engine = None,
+    replicates: flags.Replicates = None,
+    seed: flags.Seed = None,
+    workers: flags.Workers = None,
+    max_events: flags.MaxEvents = None,
+    every: flags.Every = "1",
+    out: flags.Out = None,
+    force: flags.Force = False,
+    histories: flags.Histories = False,
+    as_json: flags.Json = False,
+) -> None:
+    """Run an ensemble of a model, beside its equations."""
+    chosen = flags.chosen_model(model, preset, parameters, initial, size, until)
+    if histories and out is None:
+        raise BroodcastError("--histories writes a file, so it needs --out FOLDER")
+    _check_folder(out, force)
+    runs = broodcast.run(
+        chosen,
+        engine=engine,
+        keep_paths=out is not None,
+        histories=histories,
+        **_run_options(replicates, seed, every, workers, max_events),
+    )
+    _deliver(runs, out, force, as_json)
+
+
+@app.command()
+def compare(
+    model: flags.ModelName,
+    preset: flags.Preset = None,
+    parameters: flags.Set = None,
+    initial: flags.Initial = None,
+    size: flags.Size = None,
+    until: flags.Until = None,
+    sizes: flags.Sizes = None,
+    replicates: flags.Replicates = None,
+    agent_replicates: flags.AgentReplicates = None,
+    seed: flags.Seed = None,
+    workers: flags.Workers = None,
+    max_events: flags.MaxEvents = None,
+    every: flags.Every = "1",
+    out: flags.Out = None,
+    force: flags.Force = False,
+    as_json: flags.Json = False,
+) -> None:
+    """Run a model as agents, on the exact engine and as equations, and compare the three."""
+    chosen = flags.chosen_model(model, preset, parameters, initial, size, until)
+    _check_folder(out, force)
+    comparison = broodcast.compare(
+        chosen,
+        agent_replicates=flags.whole("--agent-replicates", agent_replicates),
+        sizes=flags.size_list(sizes),
+        **_run_options(replicates, seed, every, workers, max_events),
+    )
+    _deliver(comparison, out, force, as_json)
+
+
+def _run_options(
+    replicates: str | None,
+    seed: str | None,
+    every: str,
+    workers: str | None,
+    max_events: str | None,
+) -> dict[str, Any]:
+    return {
+        "replicates": flags.whole("--replicates", replicates),
+        "seed": flags.whole("--seed", seed, least=0),
+        "every": flags.number("--every", every),
+        "workers": flags.whole("--workers", workers),
+        "max_events": flags.whole("--max-events", max_events),
+        "progress": True,
+    }
+
+
+def _check_folder(out: str | None, force: bool) -> None:
+    from broodcast.folders import check_destination
+
+    if out is not None:
+        check_destination(out, force)
+
+
+def _deliver(result: "Runs | Comparison", out: str | None, force: bool, as_json: bool) -> None:
+    """Print the findings even if they cannot be saved, and save them even if no one is reading."""
+    from broodcast.display import print_blocks
+
+    report: Path | None = None
+    try:
+        report = None if out is None else result.save(out, force=force).absolute()
+    except BroodcastError:
+        if not as_json:
+            print_blocks(result._findings())
+        raise
+    if as_json:
+        _print_json(result.to_dict() | ({"report": str(report)} if report else {}))
+    else:
+        print_blocks(result._findings())
+        if report:
+            print(f"\nThe report is {report}")
+
+
+def _print_json(record: dict[str, Any]) -> None:
+    print(json.dumps(record, allow_nan=False))

@@ -1,0 +1,142 @@
+"""Describe a model to a reader."""
+
+import math
+import re
+from typing import Any
+
+from broodcast.display import Block, Heading, Table, amount, at_time
+from lifecycles.expressions import NAME, Expression, Operation
+from lifecycles.model import Model
+from lifecycles.schema import Transition
+
+
+def catalogue(models: list[Model]) -> list[Block]:
+    rows = [(m.name, m.definition.title, ", ".join(m.presets)) for m in models]
+    return [
+        Table("", ("model", "about", "presets"), rows),
+        "Read one with `broodcast show NAME`, and run it with `broodcast run NAME`.",
+    ]
+
+
+def record(model: Model) -> dict[str, Any]:
+    """What `models` and `show` print as JSON. Starts are in individuals."""
+    definition = model.definition
+    return {
+        **definition.model_dump(
+            include={"name", "title", "source", "about", "time_unit", "until", "size", "parameters"}
+        ),
+        "preset": model.preset,
+        "presets": list(model.presets),
+        "stages": {
+            name: stage.model_dump()
+            | {"initial": model.initial[name], "agent": None if stage.stock else stage.agent}
+            for name, stage in definition.stages.items()
+        },
+        "transitions": [
+            {"name": t.label, "effect": _effect(t), "clock": _clock(t)}
+            for t in definition.transitions
+        ],
+        "thresholds": {
+            name: v if math.isfinite(v) else None for name, v in model.thresholds.items()
+        },
+    }
+
+
+def heading(model: Model) -> Heading:
+    name = f"{model.name} ({model.preset})" if model.preset else model.name
+    return Heading(f"{name}: {model.definition.title}" if model.definition.title else name)
+
+
+def describe(model: Model) -> list[Block]:
+    definition = model.definition
+    stages = [
+        (name, "stock" if s.stock else s.agent, amount(model.initial[name]), s.basis or "", s.about)
+        for name, s in definition.stages.items()
+    ]
+    parameters = [
+        (n, f"{p.value:.8g}", p.unit, p.basis or "", p.about)
+        for n, p in definition.parameters.items()
+    ]
+    named = [(name, value.text) for name, value in (definition.let | definition.traits).items()]
+    transitions = [(t.label, _effect(t), _clock(t)) for t in definition.transitions]
+    thresholds = [
+        (n, f"{v:.6g}", definition.thresholds[n].text) for n, v in model.thresholds.items()
+    ]
+    presets = [(name, preset.about) for name, preset in definition.presets.items()]
+    tables = [
+        Table("Stages", ("stage", "kind", "start", "basis", "about"), stages, [2]),
+        Table("Parameters", ("name", "value", "unit", "basis", "about"), parameters, [1]),
+        Table("Named expressions", ("name", "meaning"), named),
+        Table("Transitions", ("name", "effect", "clock"), transitions),
+        Table("Equations", ("change", "in the equations' units"), _equations(model)),
+        Table("Thresholds", ("name", "value", "formula"), thresholds, [1]),
+        Table("Presets", ("name", "about"), presets),
+    ]
+    paragraphs = [
+        definition.about,
+        definition.source and f"Source: {definition.source}.",
+        f"It runs until {at_time(model, model.until)}. One unit of the equations is "
+        f"{amount(model.size)} individual{'s' * (model.size != 1)}.",
+    ]
+    return [*filter(None, paragraphs), *(table for table in tables if table.rows)]
+
+
+def with_basis(model: Model, basis: str) -> list[str]:
+    """The parameters and starts whose values have this basis."""
+    names = [name for name, p in model.definition.parameters.items() if p.basis == basis]
+    starts = [name for name, s in model.definition.stages.items() if s.basis == basis]
+    return names + ([f"the start of {', '.join(starts)}"] if starts else [])
+
+
+def _effect(transition: Transition) -> str:
+    lost = [transition.source] if transition.source else []
+    lost += [_several(str(number), stage) for stage, number in transition.consumes.items()]
+    targets = list(transition.targets)
+    if transition.branches:
+        targets = [" or ".join(f"{s} (chance {c.text})" for s, c in transition.targets.items())]
+    gained = targets + [_several(n.text, stage) for stage, n in transition.offspring.items()]
+    return f"{' + '.join(lost)} {'<->' if transition.reversible else '->'} {' + '.join(gained)}".strip()
+
+
+def _several(number: str, stage: str) -> str:
+    return stage if number == "1" else f"{number} {stage}"
+
+
+def _clock(transition: Transition) -> str:
+    keys = (transition.clock, "every", "chance", "count")
+    return ", ".join(f"{key} {value.text}" for key in keys if (value := getattr(transition, key)))
+
+
+def _equations(model: Model) -> list[tuple[str, str]]:
+    """Each stage's derivative, where the clocks are all `rate` and `each`."""
+    terms = dict.fromkeys(model.stages, "")
+    for transition in model.definition.transitions:
+        if transition.rate:
+            flow = _factor(transition.rate)
+        elif transition.each:
+            flow = f"{_factor(transition.each)} * {transition.source}"
+        else:
+            return []
+        effects = [(transition.source, "-", "1")] if transition.source else []
+        effects += [(stage, "-", str(number)) for stage, number in transition.consumes.items()]
+        for stage, share in (*transition.targets.items(), *transition.offspring.items()):
+            effects.append((stage, "+", _factor(share)))
+        for stage, sign, times in effects:
+            terms[stage] += f" {sign} {flow}" if times == "1" else f" {sign} {times} * {flow}"
+    return [(f"d{s}/dt", text.removeprefix(" + ").strip() or "0") for s, text in terms.items()]
+
+
+def _factor(expression: Expression) -> str:
+    """The text, or a draw's mean, in brackets unless it is a plain product."""
+    if expression.draw:
+        mean = expression.text[
+            expression.text.index(expression.draw) + len(expression.draw) :
+        ].strip()
+        return mean[1:-1] if re.fullmatch(rf"\(({NAME}|[0-9.]+)\)", mean) else mean
+    tree = expression.tree
+    product = (
+        isinstance(tree, Operation) and tree.kind == "arithmetic" and set(tree.signs) <= set("*/^")
+    )
+    return (
+        f"({expression.text})" if isinstance(tree, Operation) and not product else expression.text
+    )

@@ -1,0 +1,266 @@
+"""The figures, sized for the width of a journal page, in colours that are safe for the colour-blind."""
+
+import math
+import textwrap
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import matplotlib
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import (
+    FuncFormatter,
+    LogLocator,
+    MaxNLocator,
+    NullFormatter,
+    PercentFormatter,
+)
+from numpy.typing import NDArray
+
+from broodcast.display import amount
+from broodcast.findings import fading_stages
+from experiments.convergence import Convergence
+from experiments.ensemble import Ensemble
+from experiments.summary import wilson
+from lifecycles.errors import BroodcastError, unknown
+from lifecycles.model import Model, living_stages
+from lifecycles.validation import require_known
+
+# From Okabe and Ito's palette. Lines also differ in dash, for print without colour.
+_COLOURS = {"exact": "#0072B2", "agents": "#D55E00"}
+_DASHES = {"exact": "--", "agents": ":"}
+_STAGE_STYLES = (("#009E73", "-."), ("#CC79A7", (0, (5, 1, 1, 1, 1, 1))), ("#E69F00", (0, (7, 2))))
+_EQUATIONS: dict[str, Any] = {"color": "black", "linewidth": 1.4, "zorder": 5, "label": "equations"}
+_STYLE: Any = {
+    "font.size": 8.5,
+    "axes.titlesize": 9,
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "legend.frameon": False,
+    "svg.hashsalt": "broodcast",
+    # A user's $ or _ is text.
+    "text.parse_math": False,
+    "text.usetex": False,
+}
+_PAGE_WIDTH, _MOST_PANELS, _MOST_POINTS, _SAMPLE_PATHS = 7.2, 12, 1500, 8
+
+
+@dataclass(frozen=True)
+class Sketch:
+    draw: Callable[[Figure], None]
+    caption: str
+
+
+def of_run(runs: Ensemble, stages: Sequence[str] | None) -> dict[str, Sketch]:
+    sketches = {"paths": _paths_sketch(runs, _choose(runs.model, stages))}
+    return sketches if runs.engine == "ode" else sketches | _extinction_sketch([runs])
+
+
+def of_comparison(
+    agents: Ensemble, exact: Ensemble, convergence: Convergence, stages: Sequence[str] | None
+) -> dict[str, Sketch]:
+    shown = _choose(exact.model, stages)
+    sketches = {
+        "means": Sketch(
+            partial(_means, [exact, agents], shown),
+            f"Each engine's mean with its 95% interval, and the equations.{_left_out(exact.model, shown)}",
+        ),
+        "paths-agents": _paths_sketch(agents, shown),
+        "paths-exact": _paths_sketch(exact, shown),
+        **_extinction_sketch([exact, agents]),
+    }
+    if not math.isnan(convergence.slope):
+        caption = (
+            "The distance of the exact engine's paths from the equations as the population grows."
+        )
+        sketches["convergence"] = Sketch(partial(_convergence, convergence), caption)
+    return sketches
+
+
+def draw_with_pyplot(sketches: dict[str, Sketch], name: str | None) -> Figure:
+    from matplotlib import pyplot
+
+    if name is not None and name not in sketches:
+        raise BroodcastError(unknown("figure", name, sketches))
+    with matplotlib.rc_context(_STYLE):
+        figure = pyplot.figure(layout="constrained")
+        sketches[name or next(iter(sketches))].draw(figure)
+    return figure
+
+
+def write_figure(sketch: Sketch, stem: Path) -> bytes:
+    """Write a PNG and an SVG, and return the SVG."""
+    with matplotlib.rc_context(_STYLE):
+        figure = Figure(layout="constrained")
+        sketch.draw(figure)
+        figure.savefig(stem.with_suffix(".png"), dpi=300)
+        figure.savefig(stem.with_suffix(".svg"), metadata={"Date": None})
+    return stem.with_suffix(".svg").read_bytes()
+
+
+def _choose(model: Model, stages: Sequence[str] | None) -> Sequence[str]:
+    chosen = [stages] if isinstance(stages, str) else stages or model.stages[:_MOST_PANELS]
+    require_known("stage", chosen, model.definition.stages)
+    return chosen
+
+
+def _left_out(model: Model, shown: Sequence[str]) -> str:
+    total = len(model.stages)
+    return f" {len(shown)} of the {total} stages are shown." if len(shown) < total else ""
+
+
+def _paths_sketch(runs: Ensemble, stages: Sequence[str]) -> Sketch:
+    caption = (
+        f"The {runs.engine} engine: {min(runs.replicates, _SAMPLE_PATHS)} sample paths, the bands that "
+        f"hold the middle 50% and 90% of {runs.replicates:,} replicates, their mean, and the equations."
+    )
+    if runs.engine == "ode":
+        caption = "The solution of the equations."
+    elif runs.paths is None:
+        caption = f"The mean of {runs.replicates:,} replicates, and the equations."
+    return Sketch(partial(_paths, runs, stages), caption + _left_out(runs.model, stages))
+
+
+def _extinction_sketch(ensembles: Sequence[Ensemble]) -> dict[str, Sketch]:
+    caption = "The share of replicates with no individual left, with its 95% Wilson interval."
+    living = living_stages(ensembles[0].model)
+    return {"extinction": Sketch(partial(_extinction, ensembles), caption)} if living else {}
+
+
+def _points(runs: Ensemble) -> NDArray[np.intp]:
+    return np.unique(np.linspace(0, len(runs.time) - 1, _MOST_POINTS).round().astype(np.intp))
+
+
+def _time_axis(axes: Axes, model: Model) -> None:
+    unit = model.definition.time_unit
+    plural = (
+        f"{unit}s" if unit in ("second", "minute", "hour", "day", "week", "month", "year") else unit
+    )
+    axes.set_xlabel(f"time ({textwrap.shorten(plural, 25)})" if unit else "time")
+    axes.set_xlim(0, model.until)
+
+
+def _panels(figure: Figure, model: Model, stages: Sequence[str]) -> Iterator[tuple[str, Axes]]:
+    """A labelled panel for each stage. The caller draws in it, and one legend follows them all."""
+    columns = 2 if len(stages) == 4 else min(len(stages), 3)
+    rows = math.ceil(len(stages) / columns)
+    figure.set_size_inches(
+        _PAGE_WIDTH if columns > 1 else 5.6, 0.4 + (2.3 if columns > 2 else 2.7) * rows
+    )
+    for number, name in enumerate(stages):
+        axes, stage = figure.add_subplot(rows, columns, number + 1), model.definition.stages[name]
+        yield name, axes
+        title = f"{name}: {stage.about}" if stage.about else name
+        axes.set_title(
+            textwrap.fill(title, 84 // max(columns, 2), max_lines=2, placeholder="..."), loc="left"
+        )
+        axes.set_ylabel(
+            textwrap.shorten(stage.unit, 30) or ("portions" if stage.stock else "individuals")
+        )
+        axes.yaxis.set_major_formatter(FuncFormatter(lambda value, _: amount(value)))
+        axes.yaxis.set_major_locator(MaxNLocator(6, steps=[1, 2, 5, 10]))
+        top = axes.dataLim.y1 or 1
+        axes.set_ylim(-0.02 * top, 1.05 * top)
+        _time_axis(axes, model)
+    _legend(figure, 5)
+
+
+def _legend(figure: Figure, columns: int) -> None:
+    handles, labels = figure.axes[0].get_legend_handles_labels()
+    figure.legend(handles, labels, loc="outside lower center", ncols=columns, columnspacing=1.4)
+
+
+def _paths(runs: Ensemble, stages: Sequence[str], figure: Figure) -> None:
+    at = _points(runs)
+    time, colour = runs.time[at], _COLOURS.get(runs.engine)
+    for stage, axes in _panels(figure, runs.model, stages):
+        axes.plot(time, runs.ode[stage][at], **_EQUATIONS)
+        if runs.engine == "ode":
+            continue
+        axes.plot(
+            time, runs.mean[stage][at], "--", color=colour, linewidth=1.6, zorder=4, label="mean"
+        )
+        if runs.paths is None:
+            continue
+        paths = runs.paths[:, at, runs.model.stages.index(stage)]
+        for tail, alpha in ((0.25, 0.3), (0.05, 0.16)):
+            low, high = np.quantile(paths, [tail, 1 - tail], axis=0)
+            label = f"middle {1 - 2 * tail:.0%}"
+            axes.fill_between(time, low, high, color=colour, alpha=alpha, linewidth=0, label=label)
+        lines = axes.plot(time, paths[:_SAMPLE_PATHS].T, color="0.35", linewidth=0.4, alpha=0.6)
+        lines[0].set_label("sample paths")
+
+
+def _means(ensembles: Sequence[Ensemble], stages: Sequence[str], figure: Figure) -> None:
+    at = _points(ensembles[0])
+    time = ensembles[0].time[at]
+    for stage, axes in _panels(figure, ensembles[0].model, stages):
+        axes.plot(time, ensembles[0].ode[stage][at], **_EQUATIONS)
+        for runs in ensembles:
+            mean, colour = runs.mean[stage][at], _COLOURS[runs.engine]
+            margin = _student(runs.replicates) * runs.sd[stage][at] / math.sqrt(runs.replicates)
+            axes.plot(
+                time, mean, _DASHES[runs.engine], color=colour, linewidth=1.8, label=_named(runs)
+            )
+            axes.fill_between(
+                time, mean - margin, mean + margin, color=colour, alpha=0.2, linewidth=0
+            )
+
+
+def _student(replicates: int) -> float:
+    from scipy.special import stdtrit
+
+    return float(stdtrit(replicates - 1, 0.975))
+
+
+def _named(runs: Ensemble) -> str:
+    return f"{runs.engine} ({runs.replicates:,} replicate{'s' * (runs.replicates != 1)})"
+
+
+def _extinction(ensembles: Sequence[Ensemble], figure: Figure) -> None:
+    figure.set_size_inches(5.6, 3.2)
+    first, axes = ensembles[0], figure.add_subplot()
+    at = _points(first)
+    time = first.time[at]
+    gone = sum(first.ode[stage][at] for stage in living_stages(first.model)) == 0
+    axes.plot(time, np.asarray(gone, float), **_EQUATIONS)
+    for runs in ensembles:
+        colour, share = _COLOURS[runs.engine], runs.extinct[at]
+        axes.plot(
+            time, share, _DASHES[runs.engine], color=colour, linewidth=1.8, label=_named(runs)
+        )
+        axes.fill_between(
+            time, *wilson(share, runs.replicates), color=colour, alpha=0.2, linewidth=0
+        )
+    for stage, (colour, dash) in zip(fading_stages(first), _STAGE_STYLES, strict=False):
+        label = f"stage {textwrap.shorten(stage, 20)} empty ({first.engine})"
+        axes.plot(time, first.zero[stage][at], linestyle=dash, color=colour, label=label)
+    top = max(axes.dataLim.y1, 0.01)
+    axes.set_ylim(-0.02 * top, 1.05 * top)
+    axes.set_ylabel("replicates extinct")
+    axes.yaxis.set_major_formatter(PercentFormatter(1))
+    _time_axis(axes, first.model)
+    _legend(figure, 3 if len(axes.lines) <= 3 else 2)
+
+
+def _convergence(convergence: Convergence, figure: Figure) -> None:
+    figure.set_size_inches(5.6, 3.2)
+    axes, sizes = figure.add_subplot(), np.array(convergence.sizes)
+    label = f"measured: slope {convergence.slope:.2f}"
+    axes.loglog(sizes, convergence.error, "o-", color=_COLOURS["exact"], label=label)
+    expected = convergence.error[-1] * np.sqrt(sizes[-1] / sizes)
+    axes.loglog(sizes, expected, "--", color="black", linewidth=1, label="slope -0.5")
+    axes.set_xticks(sizes)
+    axes.yaxis.set_major_locator(
+        LogLocator(subs=(1, 2, 5) if np.ptp(np.log10(convergence.error)) < 3 else (1,))
+    )
+    for axis in (axes.xaxis, axes.yaxis):
+        axis.set_major_formatter(FuncFormatter(lambda value, _: amount(value)))
+        axis.set_minor_formatter(NullFormatter())
+    axes.set_xlabel("size (individuals in one unit of the equations)")
+    axes.set_ylabel("root mean square distance\n(the equations' units)")
+    _legend(figure, 2)

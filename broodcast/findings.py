@@ -1,0 +1,199 @@
+"""Say what a run or a comparison found, in a table and plain sentences."""
+
+import math
+
+from broodcast.descriptions import heading, with_basis
+from broodcast.display import Block, Table, amount, at_time, percent
+from experiments.agreement import Agreement
+from experiments.convergence import Convergence, largest_gap, mean_distance
+from experiments.ensemble import Ensemble
+from experiments.summary import wilson
+from lifecycles.model import living_stages
+
+
+def of_run(runs: Ensemble) -> list[Block]:
+    model = runs.model
+    title = f"Individuals at {at_time(model, model.until)}"
+    if runs.engine == "ode":
+        rows = [(s, amount(ode[0]), f"{ode[-1]:.7g}") for s, ode in runs.ode.items()]
+        table = Table(title, ("stage", "start", "equations"), rows, [1, 2])
+        return [
+            heading(model),
+            f"The equations alone, at size {amount(model.size)}.",
+            table,
+            _equations_end(runs),
+            *_cautions(runs),
+        ]
+    rows = [
+        (
+            s,
+            amount(ode[0]),
+            amount(ode[-1]),
+            amount(runs.mean[s][-1]),
+            amount(runs.sd[s][-1]),
+            percent(runs.zero[s][-1]),
+        )
+        for s, ode in runs.ode.items()
+    ]
+    return [
+        heading(model),
+        f"{_replicates(runs)} on the {runs.engine} engine at size {amount(model.size)}, with seed "
+        f"{runs.seed}: {runs.events:,} events.",
+        Table(title, ("stage", "start", "equations", "mean", "sd", "empty in"), rows, range(1, 6)),
+        *_extinction(runs),
+        *_cautions(runs),
+    ]
+
+
+def of_comparison(
+    agents: Ensemble, exact: Ensemble, agreement: Agreement, convergence: Convergence
+) -> list[Block]:
+    model = exact.model
+    fewer = ""
+    if agents.replicates < exact.replicates:
+        fewer = " The agents are slower, so they got fewer: set --agent-replicates for more."
+    rows = [
+        (
+            stage,
+            amount(ode[-1]),
+            *(amount(x[stage][-1]) for e in (agents, exact) for x in (e.mean, e.sd)),
+        )
+        for stage, ode in exact.ode.items()
+    ]
+    if living_stages(model):
+        rows.append(
+            (
+                "extinct",
+                percent(_total(exact) == 0),
+                percent(agents.extinct[-1]),
+                "",
+                percent(exact.extinct[-1]),
+                "",
+            )
+        )
+    columns = ("stage", "equations", "agents: mean", "sd", "exact: mean", "sd")
+    steps = zip(convergence.sizes, convergence.replicates, convergence.error, strict=True)
+    distances = [
+        (amount(size), str(replicates), f"{error:.4g}") for size, replicates, error in steps
+    ]
+    return [
+        heading(model),
+        f"{_replicates(agents)} on the agents and {exact.replicates:,} on the exact engine, at size "
+        f"{amount(model.size)}, with seed {exact.seed}.{fewer}",
+        Table(f"Individuals at {at_time(model, model.until)}", columns, rows, range(1, 6)),
+        _agreement(agreement),
+        *_extinction(exact, " of the exact engine"),
+        _distance(agents, exact),
+        Table(
+            "Distance of a path from the equations",
+            ("size", "replicates", "root mean square"),
+            distances,
+            range(3),
+        ),
+        _slope(convergence),
+        *_cautions(exact),
+    ]
+
+
+def fading_stages(runs: Ensemble) -> list[str]:
+    """Living stages that start occupied, and end empty in populations that are not extinct."""
+    return [
+        stage
+        for stage in living_stages(runs.model)
+        if runs.zero[stage][0] == 0
+        and runs.zero[stage][-1] - runs.extinct[-1] > 0.02
+        and runs.ode[stage][-1] >= 1
+    ]
+
+
+def _replicates(runs: Ensemble) -> str:
+    return f"{runs.replicates:,} replicate{'s' * (runs.replicates != 1)}"
+
+
+def _total(runs: Ensemble) -> float:
+    return float(sum(runs.ode[stage][-1] for stage in living_stages(runs.model)))
+
+
+def _equations_end(runs: Ensemble) -> str:
+    return f"The equations end with {amount(_total(runs))} individuals."
+
+
+def _interval(share: float, runs: Ensemble) -> str:
+    low, high = map(float, wilson(share, runs.replicates))
+    return f"{percent(share)} of replicates (95% interval {percent(low)} to {percent(high)})"
+
+
+def _extinction(runs: Ensemble, whose: str = "") -> list[str]:
+    if not living_stages(runs.model):
+        return []
+    end, share = at_time(runs.model, runs.model.until), runs.extinct[-1]
+    if share:
+        first = f"At {end} the population is extinct in {_interval(share, runs)}."
+    else:
+        bound = percent(float(wilson(0, runs.replicates)[1]))
+        first = f"At {end} no replicate{whose} is extinct, so the chance is below {bound} (95% interval)."
+    return [
+        f"{first} {_equations_end(runs)}",
+        *(
+            f"{stage} ends empty in {_interval(runs.zero[stage][-1], runs)}, where the equations "
+            f"have {amount(runs.ode[stage][-1])}."
+            for stage in fading_stages(runs)[:5]
+        ),
+    ]
+
+
+def _agreement(agreement: Agreement) -> str:
+    if agreement.agree is None:
+        return "There are too few replicates to tell whether the agents and the exact engine agree."
+    if agreement.agree:
+        return (
+            f"The agents and the exact engine agree (permutation test, p = {agreement.p_value:.2g}). "
+            f"It would notice a shift of about {agreement.resolution:.2g} standard deviations."
+        )
+    return (
+        f"The agents and the exact engine DIFFER (permutation test, p = {agreement.p_value:.2g}). "
+        "Chance does that once in 1,000 comparisons. If another seed does too, please report it."
+    )
+
+
+def _distance(agents: Ensemble, exact: Ensemble) -> str:
+    gaps = {stage: largest_gap(exact, stage) for stage in exact.model.stages}
+    stage = max(gaps, key=lambda name: abs(gaps[name].difference))
+    gap = gaps[stage]
+    return (
+        f"The mean lies {mean_distance(exact):.3g} from the equations on the exact engine and "
+        f"{mean_distance(agents):.3g} on the agents (root mean square, in the equations' units). "
+        f"The exact engine's is furthest in {stage} at {at_time(exact.model, gap.time)}: "
+        f"{amount(abs(gap.difference))} {'below' if gap.difference < 0 else 'above'} in counts, with "
+        f"a standard error of {amount(gap.standard_error)}."
+    )
+
+
+def _slope(convergence: Convergence) -> str:
+    slope = convergence.slope
+    if math.isnan(slope):
+        return "The paths lie on the equations at some size, so there is no slope."
+    found = f"The distance goes as size to the power {slope:.2f}"
+    if abs(slope + 0.5) <= 0.1:
+        return f"{found}, near the -0.5 of a large population."
+    return (
+        f"{found}, not the -0.5 of a large population. Extinctions or rounding at the smaller "
+        "sizes can cause that: try larger --sizes."
+    )
+
+
+def _cautions(runs: Ensemble) -> list[str]:
+    model, notes = runs.model, []
+    rounded = [
+        f"{stage} from {start:.6g} to {runs.ode[stage][0]:.0f}"
+        for stage, start in model.initial.items()
+        if runs.engine != "ode" and start % 1
+    ]
+    if rounded:
+        notes.append(f"The start was rounded to whole individuals: {', '.join(rounded[:12])}.")
+    if runs.options.get("agents"):
+        notes.append("The equations leave out whatever your agent classes do.")
+    for basis, label in (("assumed", "Assumed, not published"), ("user", "Set by you")):
+        if names := with_basis(model, basis):
+            notes.append(f"{label}: {', '.join(names)}.")
+    return notes

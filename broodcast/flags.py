@@ -1,0 +1,119 @@
+"""The flags that commands share. Numbers arrive as text, so that one reader explains every slip."""
+
+from __future__ import annotations
+
+import re
+import unicodedata
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from lifecycles.errors import BroodcastError, quoted
+
+if TYPE_CHECKING:
+    from lifecycles.model import Model
+
+
+def _flag(name: str, value: str | None, about: str, panel: str) -> Any:
+    return typer.Option(name, metavar=value, help=about, rich_help_panel=panel, show_default=False)
+
+
+ModelName = Annotated[
+    str,
+    typer.Argument(
+        metavar="MODEL", help="A catalogue name, or a model file's path.", show_default=False
+    ),
+]
+Preset = Annotated[str | None, _flag("--preset", "NAME", "One of the model's presets.", "Model")]
+Set = Annotated[list[str] | None, _flag("--set", "NAME=VALUE", "A parameter. Repeatable.", "Model")]
+Initial = Annotated[
+    list[str] | None,
+    _flag("--initial", "STAGE=COUNT", "A start, in individuals. Repeatable.", "Model"),
+]
+Size = Annotated[
+    str | None, _flag("--size", "N", "Individuals in one unit of the equations.", "Model")
+]
+Until = Annotated[str | None, _flag("--until", "TIME", "When to stop.", "Model")]
+
+Engine = Annotated[
+    str | None, _flag("--engine", "NAME", "exact (the default), agents or ode.", "Run")
+]
+Replicates = Annotated[
+    str | None, _flag("--replicates", "N", "1000 by default, or fewer for slow agents.", "Run")
+]
+AgentReplicates = Annotated[
+    str | None, _flag("--agent-replicates", "N", "By default, as many as run quickly.", "Run")
+]
+Sizes = Annotated[
+    str | None, _flag("--sizes", "A,B,C", "By default 1, 10 and 100 times the size.", "Run")
+]
+Seed = Annotated[str | None, _flag("--seed", "N", "By default one is drawn and reported.", "Run")]
+Workers = Annotated[str | None, _flag("--workers", "N", "Cores to use. All, by default.", "Run")]
+MaxEvents = Annotated[
+    str | None, _flag("--max-events", "N", "The limit on work: 1e12, or 1e9 for agents.", "Run")
+]
+
+Every = Annotated[str, _flag("--every", "TIME", "Output spacing, 1 by default.", "Output")]
+Out = Annotated[
+    str | None, _flag("--out", "FOLDER", "Write the report, figures and tables.", "Output")
+]
+Force = Annotated[
+    bool, _flag("--force", None, "Write into a folder that holds other files.", "Output")
+]
+Histories = Annotated[
+    bool, _flag("--histories", None, "Write each agent's life too. Needs --out.", "Output")
+]
+Json = Annotated[bool, _flag("--json", None, "Print one JSON object and nothing else.", "Output")]
+Toml = Annotated[bool, _flag("--toml", None, "Print the model file, to copy and edit.", "Output")]
+
+
+def chosen_model(
+    name: str,
+    preset: str | None,
+    parameters: list[str] | None,
+    initial: list[str] | None,
+    size: str | None,
+    until: str | None,
+) -> Model:
+    from lifecycles.loading import load
+
+    return load(name, preset=preset).replace(
+        parameters=_assignments("--set", parameters),
+        initial=_assignments("--initial", initial),
+        size=None if size is None else number("--size", size),
+        until=None if until is None else number("--until", until),
+    )
+
+
+def number(flag: str, text: str) -> float:
+    from lifecycles.scope import located
+    from lifecycles.typed_numbers import read_number
+
+    with located(flag):
+        return read_number(text)
+
+
+def whole(flag: str, text: str | None, least: int = 1) -> int | None:
+    from lifecycles.typed_numbers import read_whole
+
+    return None if text is None else read_whole(flag, text, least=least)
+
+
+def size_list(text: str | None) -> list[float] | None:
+    if text is None:
+        return None
+    if re.search(r",0[0-9]{2}\b", text):
+        raise BroodcastError("--sizes: commas separate the sizes, so write 1000 and not 1,000")
+    return [number("--sizes", part) for part in re.split(r"[,;\s]+", text) if part]
+
+
+def _assignments(flag: str, given: list[str] | None) -> dict[str, float]:
+    values = {}
+    for assignment in given or []:
+        name, _, value = unicodedata.normalize("NFC", assignment).partition("=")
+        if not value.strip() or "=" in value:
+            raise BroodcastError(
+                f"{flag} takes one NAME=VALUE, not {quoted(assignment)}. Repeat {flag} for more."
+            )
+        values[name.strip()] = number(f"{flag} {quoted(name.strip())}", value)
+    return values

@@ -1,0 +1,79 @@
+"""How far stochastic paths lie from the equations, and how that falls with size."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from experiments.ensemble import Ensemble
+from experiments.forecast import events_per_replicate
+from experiments.plan import Plan
+from lifecycles.errors import BroodcastError
+from lifecycles.scope import located
+
+# Each size gets as many replicates as this many events allow, within these bounds.
+_EVENTS_PER_SIZE, _FEWEST, _MOST = 1e9, 8, 256
+
+
+@dataclass(frozen=True)
+class Gap:
+    """The largest difference between an ensemble's mean and the equations, in individuals."""
+
+    time: float
+    difference: float
+    standard_error: float
+
+
+@dataclass(frozen=True)
+class Convergence:
+    sizes: tuple[float, ...]
+    # The root mean square over replicates, output times and stages, in the equations' units.
+    error: tuple[float, ...]
+    replicates: tuple[int, ...]
+
+    @property
+    def slope(self) -> float:
+        """Of log error on log size, by least squares. NaN if some error is zero."""
+        if min(self.error) <= 0:
+            return math.nan
+        return float(np.polyfit(np.log(self.sizes), np.log(self.error), 1)[0])
+
+
+def largest_gap(ensemble: Ensemble, stage: str) -> Gap:
+    differences = ensemble.mean[stage] - ensemble.ode[stage]
+    at = int(np.abs(differences).argmax())
+    error = ensemble.sd[stage][at] / math.sqrt(ensemble.replicates)
+    return Gap(float(ensemble.time[at]), float(differences[at]), float(error))
+
+
+def mean_distance(ensemble: Ensemble) -> float:
+    """Of the ensemble's mean from the equations: a root mean square in their units."""
+    gaps = [ensemble.mean[stage] - ode for stage, ode in ensemble.ode.items()]
+    return math.sqrt(np.mean(np.square(gaps))) / ensemble.model.size
+
+
+def path_distance(ensemble: Ensemble) -> float:
+    """The same for single paths. Its square is the mean's square plus the variance."""
+    variance = np.mean(np.square(np.nan_to_num(list(ensemble.sd.values()))))
+    variance *= (1 - 1 / ensemble.replicates) / ensemble.model.size**2
+    return math.sqrt(mean_distance(ensemble) ** 2 + variance)
+
+
+def choose_sizes(plan: Plan, sizes: Sequence[float] | None) -> list[float]:
+    """By default 1, 10 and 100 times the model's size, or less if that would be slow."""
+    if sizes is None:
+        largest = 100.0
+        while largest > 1 and largest * _FEWEST * events_per_replicate(plan.ode) > _EVENTS_PER_SIZE:
+            largest /= 10
+        return [plan.model.size * largest / step for step in (100, 10, 1)]
+    with located("--sizes"):
+        chosen = sorted({plan.model.replace(size=size).size for size in sizes})
+        if len(chosen) < 2:
+            raise BroodcastError("a slope needs at least two different sizes, as in 1000,10000")
+    return chosen
+
+
+def replicates_at(plan: Plan, size: float) -> int:
+    each = max(events_per_replicate(plan.ode) * size / plan.model.size, 1)
+    return min(plan.replicates, _MOST, max(_FEWEST, int(_EVENTS_PER_SIZE / each) // 8 * 8))

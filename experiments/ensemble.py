@@ -1,0 +1,146 @@
+"""Carry out a plan: run its replicates, and summarise them beside the equations."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator, Mapping
+from concurrent.futures import Executor
+from contextlib import AbstractContextManager, contextmanager, nullcontext
+from dataclasses import dataclass
+from functools import partial
+from types import MappingProxyType
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from abm.batch import Batch, TooManyEvents
+from experiments.plan import Plan
+from experiments.summary import Summary
+from experiments.workers import in_order, processes, threads
+from lifecycles.errors import BroodcastError
+from lifecycles.model import Model, living_stages
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+Array = NDArray[np.float64]
+ByStage = Mapping[str, Array]
+# Told the task, the replicates done and their total, several times a second.
+Progress = Callable[[str, int, int], None]
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Ensemble:
+    """Populations are in individuals, and each array runs over `time`."""
+
+    model: Model
+    engine: str
+    replicates: int
+    # None on the ode engine, which is one replicate with no events.
+    seed: int | None
+    events: int
+    time: Array
+    ode: ByStage
+    mean: ByStage
+    sd: ByStage
+    # The share of replicates with the stage empty, and with no individual left at all.
+    zero: ByStage
+    extinct: Array
+    # By replicate, time and stage.
+    paths: Array | None
+    histories: pd.DataFrame | None
+    # What else is needed to repeat the run.
+    options: Mapping[str, Any]
+
+
+def by_stage(model: Model, values: Array) -> ByStage:
+    return MappingProxyType(dict(zip(model.stages, read_only(values).T, strict=True)))
+
+
+def read_only(values: Array) -> Array:
+    values.flags.writeable = False
+    return values
+
+
+def simulate(plan: Plan, progress: Progress, task: str = "") -> Ensemble:
+    model, shape = plan.model, (len(plan.times), len(plan.model.stages))
+    summary = Summary(shape, [model.stages.index(stage) for stage in living_stages(model)])
+    paths = np.empty((plan.replicates, *shape)) if plan.keep_paths else None
+    events, histories = 0, []
+
+    def report() -> None:
+        progress(task or plan.engine, summary.replicates, plan.replicates)
+
+    try:
+        with _batches(plan, lambda: plan.most_events - events, report) as batches:
+            for batch in batches:
+                events += batch.events
+                if events > plan.most_events:
+                    raise TooManyEvents
+                if paths is not None:
+                    paths[summary.replicates :][: len(batch.paths)] = batch.paths
+                if batch.histories is not None:
+                    histories.append(batch.histories)
+                summary.add(batch.paths)
+                report()
+    except TooManyEvents:
+        raise BroodcastError(
+            f"the run passed the limit of {plan.most_events:.3g} events with {summary.replicates:,} "
+            f"of {plan.replicates:,} replicates done, though the equations forecast fewer. Some "
+            "replicates may run away. Lower --until or --replicates, or raise --max-events."
+        ) from None
+
+    classes = {key: kind.__qualname__ for key, kind in plan.agents.items()}
+    return Ensemble(
+        model=model,
+        engine=plan.engine,
+        replicates=plan.replicates,
+        seed=plan.seed,
+        events=events,
+        time=read_only(plan.times),
+        ode=by_stage(model, plan.ode.counts),
+        mean=by_stage(model, summary.mean),
+        sd=by_stage(model, np.zeros(shape) if plan.engine == "ode" else summary.sd),
+        zero=by_stage(model, summary.zero),
+        extinct=read_only(summary.extinct),
+        paths=None if paths is None else read_only(paths),
+        histories=_join(histories) if histories else None,
+        options=MappingProxyType(
+            {"every": plan.every, "max_events": plan.most_events, "agents": classes}
+        ),
+    )
+
+
+@contextmanager
+def _batches(
+    plan: Plan, events_left: Callable[[], int], waiting: Callable[[], None]
+) -> Iterator[Iterator[Batch]]:
+    if plan.seed is None:
+        yield iter([Batch(plan.ode.counts[np.newaxis], 0)])
+        return
+    run, pool = _start_engine(plan, plan.seed)
+    everyone, size = range(plan.replicates), plan.batch_size
+    jobs = (partial(run, everyone[first:][:size], events_left()) for first in everyone[::size])
+    with pool as executor:
+        yield in_order(executor, jobs, 4 * plan.workers, waiting)
+
+
+def _start_engine(
+    plan: Plan, seed: int
+) -> tuple[Callable[[range, int], Batch], AbstractContextManager[Executor | None]]:
+    # Each engine is imported only when it runs, since Mesa and Numba are both slow to import.
+    if plan.engine == "exact":
+        from abm.exact.engine import ExactEngine
+
+        exact = ExactEngine(plan.model, plan.times, seed)
+        return exact.run, threads(plan.workers, exact.stop)
+    from abm.agents.engine import AgentsEngine
+
+    agents = AgentsEngine(plan.model, plan.times, seed, plan.agents, plan.histories)
+    return agents.run, processes(plan.workers) if plan.workers > 1 else nullcontext()
+
+
+def _join(tables: list[pd.DataFrame]) -> pd.DataFrame:
+    import pandas as pd
+
+    return pd.concat(tables, ignore_index=True)

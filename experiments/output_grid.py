@@ -1,0 +1,36 @@
+"""The times at which a run reports, and whether memory can hold them."""
+
+import math
+
+import numpy as np
+from numpy.typing import NDArray
+
+from abm.memory import usable_bytes
+from lifecycles.errors import BroodcastError
+from lifecycles.model import Model
+from lifecycles.scope import located
+from lifecycles.typed_numbers import read_number
+
+# For each time and stage: the summaries, their working copies, and their form as JSON.
+_BYTES_PER_SUMMARY_CELL = 600
+
+
+def output_times(model: Model, every: float, kept_paths: int, workers: int) -> NDArray[np.float64]:
+    """Multiples of `every` from 0, and the model's `until` whether or not it is one."""
+    with located("--every"):
+        if (every := read_number(every)) <= 0:
+            raise BroodcastError(f"must be positive, not {every:g}")
+    steps = model.until / every
+    cells = (steps + 2) * len(model.stages)
+    summaries = cells * (_BYTES_PER_SUMMARY_CELL + 32 * workers)
+    needed, room = summaries + 16 * cells * kept_paths, usable_bytes()
+    if needed > room:
+        fewer = ", run fewer --replicates, or keep no paths (no --out, or keep_paths=False)"
+        raise BroodcastError(
+            f"output at {steps + 1:.3g} times needs about {needed / 1e9:.3g} GB, and "
+            f"{room / 1e9:.3g} GB can be used. Raise --every{fewer if summaries < room else ''}."
+        )
+    before_the_end = np.arange(max(1, math.ceil(steps * (1 - 1e-12)))) * every
+    # So that the third step of 0.1 is 0.3, and equal times on different grids are equal.
+    digits = 14 - math.ceil(math.log10(model.until))
+    return np.append(np.round(before_the_end, digits), model.until)

@@ -1,0 +1,108 @@
+"""Cut the time axis into stretches that a solver can cross without missing anything.
+
+A stretch ends at each jump in time, and near each peak and trough, so that no pulse can lie
+unseen between two steps. Both are found by interval arithmetic, not by sampling.
+"""
+
+import math
+from collections.abc import Sequence
+from itertools import pairwise
+
+from lifecycles.arithmetic import COMPARISONS
+from lifecycles.errors import BroodcastError
+from lifecycles.graph import STATE, TIME, Node, needed
+from lifecycles.intervals import enclose
+from lifecycles.to_python import Formula, to_python
+
+Stretch = tuple[float, float]
+
+# Jumps are located to this share of the whole time, and the sliver that holds one is skipped.
+RESOLUTION = 2.0**-48
+_MOST_BISECTIONS = 1_000_000
+_MOST_PULSE_CUTS = 20_000
+# A stretch may hide an excursion no larger than this share of the range seen elsewhere.
+_HIDDEN_SHARE = 0.05
+
+
+def timetable(outputs: Sequence[Node], time: Node, until: float) -> list[Stretch]:
+    forcings = [n for n in needed(outputs) if n.args and n.uses & (TIME | STATE) == TIME]
+    if not forcings:
+        return [(0.0, until)]
+    steps = [node for node in forcings if node.op in COMPARISONS or node.op == "floor"]
+    smooth = _between_jumps(_bounds(steps, time), until)
+    return _around_pulses(smooth, to_python([time], forcings), _bounds(forcings, time), until)
+
+
+def _bounds(nodes: Sequence[Node], time: Node) -> Formula:
+    """From the ends of a stretch to every lower bound, followed by every upper one."""
+    end = time.graph.variable(TIME)
+    pairs = enclose(nodes, {time: (time, end)})
+    return to_python([time, end], [pair[side] for side in (0, 1) for pair in pairs])
+
+
+def _between_jumps(bounds: Formula, until: float) -> list[Stretch]:
+    stretches: list[Stretch] = []
+    waiting = [(0.0, until)]
+    for _ in range(_MOST_BISECTIONS):
+        if not waiting:
+            return stretches
+        start, end = waiting.pop()
+        if _settled(bounds, start, end):
+            joins = stretches and stretches[-1][1] == start
+            stretches.append((stretches.pop()[0] if joins else start, end))
+        elif end - start > RESOLUTION * until:
+            waiting += [((start + end) / 2, end), (start, (start + end) / 2)]
+    raise BroodcastError(
+        f"the rates jump in time too often for the equations to follow, by t = {start:.6g}. "
+        "Lower --until, or simplify the comparisons that involve t."
+    )
+
+
+def _settled(bounds: Formula, start: float, end: float) -> bool:
+    """Whether each step function keeps one value, or is NaN, as in a branch that is not taken."""
+    limits = bounds(start, end)
+    half = len(limits) // 2
+    unsettled = [i for i in range(half) if limits[i] != limits[half + i]]
+    times = (start, (start + end) / 2, end)
+    return all(
+        math.isnan(limits[i] + limits[half + i]) and math.isnan(bounds(time, time)[i])
+        for i in unsettled
+        for time in times
+    )
+
+
+def _around_pulses(
+    stretches: list[Stretch], values: Formula, bounds: Formula, until: float
+) -> list[Stretch]:
+    """Halve any stretch whose bounds reach well beyond the values at its two ends."""
+    count = len(values(0.0))
+    least, most = [math.inf] * count, [-math.inf] * count
+    samples: dict[float, tuple[float, ...]] = {}
+
+    def sample(time: float) -> None:
+        samples[time] = values(time)
+        for i, value in enumerate(samples[time]):
+            if math.isfinite(value):
+                least[i], most[i] = min(least[i], value), max(most[i], value)
+
+    def hides(start: float, end: float) -> bool:
+        limits = bounds(start, end)
+        for i, ends in enumerate(zip(samples[start], samples[end], strict=True)):
+            allowed = _HIDDEN_SHARE * (most[i] - least[i]) + 1e-9 * max(-least[i], most[i])
+            if min(ends) - limits[i] > allowed or limits[count + i] - max(ends) > allowed:
+                return True
+        return False
+
+    for time in {time for stretch in stretches for time in stretch}:
+        sample(time)
+    settled: list[Stretch] = []
+    while stretches and len(settled) + len(stretches) < _MOST_PULSE_CUTS:
+        halves: list[Stretch] = []
+        for start, end in stretches:
+            if end - start > RESOLUTION * until and hides(start, end):
+                sample((start + end) / 2)
+                halves += pairwise((start, (start + end) / 2, end))
+            else:
+                settled.append((start, end))
+        stretches = halves
+    return sorted(settled + stretches)
