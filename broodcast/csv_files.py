@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Mapping
 from pathlib import Path
+from typing import Any
 
 import pandas as pd
 
@@ -9,6 +10,9 @@ from lifecycles.text_files import detect_encoding
 
 # Text that starts with one of these gets an apostrophe, the spreadsheets' own mark for plain text.
 _RISKY_START = r"^([=+\-@'])"
+# From 3.1, pandas reads every digit unasked, and warns if it is asked.
+_OLD_PANDAS = tuple(map(int, pd.__version__.split(".")[:2])) < (3, 1)
+_ALL_DIGITS: dict[str, Any] = {"float_precision": "round_trip"} if _OLD_PANDAS else {}
 
 
 def write_csv(path: Path, parts: Iterable[pd.DataFrame]) -> None:
@@ -25,7 +29,7 @@ def read_csv(path: Path, types: Mapping[str, str]) -> pd.DataFrame:
         head = file.read(4096)
     encoding = detect_encoding(head)
     separator = max(",;\t", key=head.decode(encoding, "ignore").partition("\n")[0].count)
-    table = pd.read_csv(
+    table: pd.DataFrame = pd.read_csv(
         path,
         sep=separator,
         decimal="," if separator == ";" else ".",
@@ -33,7 +37,7 @@ def read_csv(path: Path, types: Mapping[str, str]) -> pd.DataFrame:
         dtype=dict(types),
         keep_default_na=False,
         na_values=[""],
-        float_precision="round_trip",
+        **_ALL_DIGITS,
     )
     return _edit_text(table[list(types)], "^'", "")
 

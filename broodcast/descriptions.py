@@ -95,7 +95,8 @@ def _effect(transition: Transition) -> str:
     if transition.branches:
         targets = [" or ".join(f"{s} (chance {c.text})" for s, c in transition.targets.items())]
     gained = targets + [_several(n.text, stage) for stage, n in transition.offspring.items()]
-    return f"{' + '.join(lost)} {'<->' if transition.reversible else '->'} {' + '.join(gained)}".strip()
+    arrow = "<->" if transition.reversible else "->"
+    return f"{' + '.join(lost)} {arrow} {' + '.join(gained)}".strip()
 
 
 def _several(number: str, stage: str) -> str:

@@ -1,4 +1,4 @@
-"""What a result has to say, as plain text that the terminal, a notebook and the report all lay out."""
+"""What a result has to say, as plain text that a terminal, a notebook and the report lay out."""
 
 import io
 import math

@@ -1,4 +1,4 @@
-"""The figures, sized for the width of a journal page, in colours that are safe for the colour-blind."""
+"""The figures, sized for a journal page, in colours that are safe for the colour-blind."""
 
 import math
 import textwrap
@@ -17,7 +17,6 @@ from matplotlib.ticker import (
     LogLocator,
     MaxNLocator,
     NullFormatter,
-    PercentFormatter,
 )
 from numpy.typing import NDArray
 
@@ -67,7 +66,8 @@ def of_comparison(
     sketches = {
         "means": Sketch(
             partial(_means, [exact, agents], shown),
-            f"Each engine's mean with its 95% interval, and the equations.{_left_out(exact.model, shown)}",
+            "Each engine's mean with its 95% interval, and the equations."
+            + _left_out(exact.model, shown),
         ),
         "paths-agents": _paths_sketch(agents, shown),
         "paths-exact": _paths_sketch(exact, shown),
@@ -115,8 +115,9 @@ def _left_out(model: Model, shown: Sequence[str]) -> str:
 
 def _paths_sketch(runs: Ensemble, stages: Sequence[str]) -> Sketch:
     caption = (
-        f"The {runs.engine} engine: {min(runs.replicates, _SAMPLE_PATHS)} sample paths, the bands that "
-        f"hold the middle 50% and 90% of {runs.replicates:,} replicates, their mean, and the equations."
+        f"The {runs.engine} engine: {min(runs.replicates, _SAMPLE_PATHS)} sample paths, the "
+        f"bands that hold the middle 50% and 90% of {runs.replicates:,} replicates, their mean, "
+        "and the equations."
     )
     if runs.engine == "ode":
         caption = "The solution of the equations."
@@ -127,6 +128,9 @@ def _paths_sketch(runs: Ensemble, stages: Sequence[str]) -> Sketch:
 
 def _extinction_sketch(ensembles: Sequence[Ensemble]) -> dict[str, Sketch]:
     caption = "The share of replicates with no individual left, with its 95% Wilson interval."
+    for runs in ensembles[1:]:
+        if not runs.extinct.any():
+            caption += f" The {runs.engine} had no extinction, and their interval is left out."
     living = living_stages(ensembles[0].model)
     return {"extinction": Sketch(partial(_extinction, ensembles), caption)} if living else {}
 
@@ -155,9 +159,8 @@ def _panels(figure: Figure, model: Model, stages: Sequence[str]) -> Iterator[tup
         axes, stage = figure.add_subplot(rows, columns, number + 1), model.definition.stages[name]
         yield name, axes
         title = f"{name}: {stage.about}" if stage.about else name
-        axes.set_title(
-            textwrap.fill(title, 84 // max(columns, 2), max_lines=2, placeholder="..."), loc="left"
-        )
+        width = (56, 38, 23)[columns - 1]
+        axes.set_title(textwrap.fill(title, width, max_lines=2, placeholder="..."), loc="left")
         axes.set_ylabel(
             textwrap.shorten(stage.unit, 30) or ("portions" if stage.stock else "individuals")
         )
@@ -233,16 +236,18 @@ def _extinction(ensembles: Sequence[Ensemble], figure: Figure) -> None:
         axes.plot(
             time, share, _DASHES[runs.engine], color=colour, linewidth=1.8, label=_named(runs)
         )
-        axes.fill_between(
-            time, *wilson(share, runs.replicates), color=colour, alpha=0.2, linewidth=0
-        )
-    for stage, (colour, dash) in zip(fading_stages(first), _STAGE_STYLES, strict=False):
+        # A few replicates with no extinction have a band that would swamp the others'.
+        if runs is first or share.any():
+            low, high = wilson(share, runs.replicates)
+            axes.fill_between(time, low, high, color=colour, alpha=0.2, linewidth=0)
+    fading = fading_stages(first)
+    for stage, (colour, dash) in zip(fading, _STAGE_STYLES, strict=False):
         label = f"stage {textwrap.shorten(stage, 20)} empty ({first.engine})"
         axes.plot(time, first.zero[stage][at], linestyle=dash, color=colour, label=label)
     top = max(axes.dataLim.y1, 0.01)
     axes.set_ylim(-0.02 * top, 1.05 * top)
-    axes.set_ylabel("replicates extinct")
-    axes.yaxis.set_major_formatter(PercentFormatter(1))
+    axes.set_ylabel("replicates extinct" + ", or with a stage empty" * bool(fading))
+    axes.yaxis.set_major_formatter(FuncFormatter(lambda share, _: f"{100 * share:.3g}%"))
     _time_axis(axes, first.model)
     _legend(figure, 3 if len(axes.lines) <= 3 else 2)
 

@@ -15,8 +15,8 @@ def of_run(runs: Ensemble) -> list[Block]:
     model = runs.model
     title = f"Individuals at {at_time(model, model.until)}"
     if runs.engine == "ode":
-        rows = [(s, amount(ode[0]), f"{ode[-1]:.7g}") for s, ode in runs.ode.items()]
-        table = Table(title, ("stage", "start", "equations"), rows, [1, 2])
+        ends = [(s, amount(ode[0]), f"{ode[-1]:.7g}") for s, ode in runs.ode.items()]
+        table = Table(title, ("stage", "start", "equations"), ends, [1, 2])
         return [
             heading(model),
             f"The equations alone, at size {amount(model.size)}.",
@@ -73,13 +73,11 @@ def of_comparison(
         )
     columns = ("stage", "equations", "agents: mean", "sd", "exact: mean", "sd")
     steps = zip(convergence.sizes, convergence.replicates, convergence.error, strict=True)
-    distances = [
-        (amount(size), str(replicates), f"{error:.4g}") for size, replicates, error in steps
-    ]
+    distances = [(amount(size), str(number), amount(error)) for size, number, error in steps]
     return [
         heading(model),
-        f"{_replicates(agents)} on the agents and {exact.replicates:,} on the exact engine, at size "
-        f"{amount(model.size)}, with seed {exact.seed}.{fewer}",
+        f"{_replicates(agents)} on the agents and {exact.replicates:,} on the exact engine, "
+        f"at size {amount(model.size)}, with seed {exact.seed}.{fewer}",
         Table(f"Individuals at {at_time(model, model.until)}", columns, rows, range(1, 6)),
         _agreement(agreement),
         *_extinction(exact, " of the exact engine"),
@@ -131,7 +129,10 @@ def _extinction(runs: Ensemble, whose: str = "") -> list[str]:
         first = f"At {end} the population is extinct in {_interval(share, runs)}."
     else:
         bound = percent(float(wilson(0, runs.replicates)[1]))
-        first = f"At {end} no replicate{whose} is extinct, so the chance is below {bound} (95% interval)."
+        first = (
+            f"At {end} no replicate{whose} is extinct, so the chance is below {bound} "
+            "(95% interval)."
+        )
     return [
         f"{first} {_equations_end(runs)}",
         *(
@@ -147,7 +148,8 @@ def _agreement(agreement: Agreement) -> str:
         return "There are too few replicates to tell whether the agents and the exact engine agree."
     if agreement.agree:
         return (
-            f"The agents and the exact engine agree (permutation test, p = {agreement.p_value:.2g}). "
+            "The agents and the exact engine agree "
+            f"(permutation test, p = {agreement.p_value:.2g}). "
             f"It would notice a shift of about {agreement.resolution:.2g} standard deviations."
         )
     return (
@@ -161,11 +163,11 @@ def _distance(agents: Ensemble, exact: Ensemble) -> str:
     stage = max(gaps, key=lambda name: abs(gaps[name].difference))
     gap = gaps[stage]
     return (
-        f"The mean lies {mean_distance(exact):.3g} from the equations on the exact engine and "
-        f"{mean_distance(agents):.3g} on the agents (root mean square, in the equations' units). "
-        f"The exact engine's is furthest in {stage} at {at_time(exact.model, gap.time)}: "
-        f"{amount(abs(gap.difference))} {'below' if gap.difference < 0 else 'above'} in counts, with "
-        f"a standard error of {amount(gap.standard_error)}."
+        f"The mean lies {amount(mean_distance(exact))} from the equations on the exact engine and "
+        f"{amount(mean_distance(agents))} on the agents (root mean square, in the equations' "
+        f"units). The exact engine's is furthest in {stage} at {at_time(exact.model, gap.time)}: "
+        f"{amount(abs(gap.difference))} {'below' if gap.difference < 0 else 'above'} in counts, "
+        f"with a standard error of {amount(gap.standard_error)}."
     )
 
 

@@ -45,10 +45,15 @@ def assess(first: NDArray[np.float64], second: NDArray[np.float64], seed: int) -
     random = np.random.default_rng(seed)
     shuffles = (random.permuted(np.tile(labels, (_PERMUTATIONS // 9, 1)), axis=1) for _ in range(9))
     by_chance = np.concatenate([largest_difference(members) for members in shuffles])
-    p_value = (1 + int((by_chance >= observed * (1 - 1e-9)).sum())) / (1 + len(by_chance))
+
+    def chance_of(difference: float) -> float:
+        return (1 + int((by_chance >= difference * (1 - 1e-9)).sum())) / (1 + len(by_chance))
+
+    p_value = chance_of(observed)
     resolution = float(np.quantile(by_chance, 1 - LEVEL)) * spread
-    # No ranks are further than root 3 standard deviations from the middle.
-    can_fail = resolution < math.sqrt(3) * total / max(few, total - few)
+    # The test can fail only if it would for ensembles that did not overlap at all.
+    ranks = np.arange(total) - (total - 1) / 2
+    can_fail = chance_of(abs(ranks[:few].sum()) / ranks.std() * spread) <= LEVEL
     return Agreement(False if p_value <= LEVEL else True if can_fail else None, p_value, resolution)
 
 

@@ -85,9 +85,10 @@ def simulate(plan: Plan, progress: Progress, task: str = "") -> Ensemble:
                 report()
     except TooManyEvents:
         raise BroodcastError(
-            f"the run passed the limit of {plan.most_events:.3g} events with {summary.replicates:,} "
-            f"of {plan.replicates:,} replicates done, though the equations forecast fewer. Some "
-            "replicates may run away. Lower --until or --replicates, or raise --max-events."
+            f"the run passed the limit of {plan.most_events:.3g} events with "
+            f"{summary.replicates:,} of {plan.replicates:,} replicates done, though the equations "
+            "forecast fewer. Some replicates may run away. Lower --until or --replicates, or raise "
+            "--max-events."
         ) from None
 
     classes = {key: kind.__qualname__ for key, kind in plan.agents.items()}

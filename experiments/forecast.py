@@ -82,7 +82,8 @@ def agent_workers(
         if shared > each:
             what, advice = "the histories", "Lower --replicates, --size or --until"
         raise BroodcastError(
-            f"{what} need about {(each + shared) / 1e9:.3g} GB, and {room / 1e9:.3g} GB can be used. {advice}."
+            f"{what} need about {(each + shared) / 1e9:.3g} GB, and {room / 1e9:.3g} GB can be "
+            f"used. {advice}."
         )
     return min(workers, int((room - shared) / max(each, 1)))
 

@@ -72,7 +72,7 @@ def make_plan(
     agents: AgentClasses | None = None,
     agents_at_most: int = DEFAULT_REPLICATES,
 ) -> Plan:
-    """With no `replicates`, the agents get as many as they can do quickly, up to `agents_at_most`."""
+    """With no `replicates`, the agents get as many as run quickly, up to `agents_at_most`."""
     engine = _choose_engine(engine, histories, bool(agents))
     if replicates is not None:
         replicates = read_whole("--replicates", replicates, least=1)

@@ -17,7 +17,7 @@ Result = TypeVar("Result")
 
 
 def choose_workers(workers: int | None) -> int:
-    """By default, the cores that this process may use. Far more than that would only cost memory."""
+    """By default, the cores that this process may use. Far more would only cost memory."""
     cores = int(loky.cpu_count())
     return (
         cores if workers is None else min(read_whole("--workers", workers, least=1), max(cores, 8))

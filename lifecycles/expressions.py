@@ -17,7 +17,9 @@ NAME = r"[^\W\d²³][^\W²³]*"
 # The number of arguments that each takes. None means two or more.
 FUNCTIONS: dict[str, int | None] = {
     **dict.fromkeys(("exp", "log", "sqrt", "sin", "cos", "abs", "floor"), 1),
-    "min": None, "max": None, "clip": 3,
+    "min": None,
+    "max": None,
+    "clip": 3,
 }
 DRAWS = {"poisson": 1, "gamma": 2, "uniform": 2, "lognormal": 2}
 
@@ -40,8 +42,18 @@ _TOKEN = re.compile(
     r"|(?P<sign>\*\*|[<>=!]=|[-+*/%^<>(),])|(?P<other>\S)"
 )
 _SIGNS: dict[type[ast.AST], str] = {
-    ast.Add: "+", ast.Sub: "-", ast.Mult: "*", ast.Div: "/", ast.Mod: "%", ast.Pow: "^",
-    ast.Lt: "<", ast.LtE: "<=", ast.Gt: ">", ast.GtE: ">=", ast.Eq: "==", ast.NotEq: "!=",
+    ast.Add: "+",
+    ast.Sub: "-",
+    ast.Mult: "*",
+    ast.Div: "/",
+    ast.Mod: "%",
+    ast.Pow: "^",
+    ast.Lt: "<",
+    ast.LtE: "<=",
+    ast.Gt: ">",
+    ast.GtE: ">=",
+    ast.Eq: "==",
+    ast.NotEq: "!=",
 }
 _TOO_DEEP = f"the expression is nested past the limit of {MAX_DEPTH} levels"
 

@@ -1,4 +1,4 @@
-"""A model's transitions as channels, each with one flow and one effect. Every engine starts here."""
+"""A model's transitions as channels, each with one flow and one effect. Engines start here."""
 
 from collections import Counter
 from collections.abc import Iterator

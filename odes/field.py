@@ -44,11 +44,11 @@ class Motion:
 
 
 class Field:
-    """A Poisson litter is one more flow here, after the channels' own: its parent's times its mean."""
+    """A Poisson litter is one more flow, after the channels' own: its parent's times its mean."""
 
     def __init__(self, kinetics: Kinetics) -> None:
         self.kinetics, channels = kinetics, kinetics.channels
-        # With fewer than two left, a rate for pairs such as k A (A - 1) is negative, and means none.
+        # With under two left, a rate for pairs such as k A (A - 1) is negative, and means none.
         self.terms = [
             apply("positive", c.flow) if max(c.needs.values(), default=0) > 1 else c.flow
             for c in channels
@@ -158,7 +158,7 @@ class Field:
         return throttles
 
     def _sliding(self, time: float, counts: Vector, regime: Regime) -> Motion:
-        """Filippov's convex combination of the motions on either side, which keeps each gap shut."""
+        """Filippov's convex combination of the motions on either side, which keeps gaps shut."""
         surfaces = sorted(regime.sliding)
         if len(surfaces) > _MOST_SLIDING:
             raise BroodcastError(

@@ -1,4 +1,4 @@
-"""The surfaces in state space on which a rate jumps, and the flows with each one's side held fixed."""
+"""The surfaces in state space on which a rate jumps, and the flows with their sides held fixed."""
 
 from collections.abc import Sequence
 
@@ -11,7 +11,7 @@ from lifecycles.to_python import to_python
 
 
 class Surfaces:
-    """Each comparison that involves a stage has a gap, its left less its right, and a side: -1, 0 or 1.
+    """Each comparison with a stage in it has a gap, its left less its right, and a side: -1, 0, 1.
 
     The functions here take the time, then the counts, then the sides.
     """

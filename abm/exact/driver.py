@@ -76,7 +76,7 @@ def drive(
     most_events: int,
     stop: NDArray[np.int64],
 ) -> tuple[int, int, int]:
-    """Run a replicate for each stream, into `paths`. Returns the outcome, its lane and the events."""
+    """Run a replicate for each stream, into `paths`. Returns the outcome, its lane and events."""
     reals, words = lanes.reals, lanes.words
     started = active = events = steps = 0
     while True:
@@ -198,7 +198,7 @@ def _resolve(kernel: Kernel, lanes: Lanes, lane: int) -> int:
 
 @helper
 def _open_window(kernel: Kernel, lanes: Lanes, lane: int) -> bool:
-    """Choose the lane's next window and bound the forcings in it. False if the flows are invalid."""
+    """Choose the lane's next window and bound the forcings in it. False if a flow is invalid."""
     reals, values = lanes.reals, lanes.scratch
     now = reals[TIME, lane]
     span, instant = min(2 * reals[SPAN, lane], now + 1), INSTANT * (now + 1)

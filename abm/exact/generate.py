@@ -53,7 +53,8 @@ def generate(thinning: Thinning) -> Source:
 def scalar_function(name: str, code: Writer, outputs: Sequence[Node]) -> str:
     for place, node in enumerate(outputs):
         code.store_at("%out", place, code.value(node))
-    head = f"define i64 @{name}(ptr noalias %lane, ptr noalias %constants, ptr noalias %out) nounwind {{"
+    arguments = "ptr noalias %lane, ptr noalias %constants, ptr noalias %out"
+    head = f"define i64 @{name}({arguments}) nounwind {{"
     return "\n".join([head, *code.lines, "ret i64 0", "}"])
 
 

@@ -1,4 +1,4 @@
-"""The block of memory that the generated code and the driver share: a row a quantity, a column a lane."""
+"""The memory that the generated code and the driver share: a row a quantity, a column a lane."""
 
 LANES = 64
 # Lanes in one vector. LLVM splits it on a processor with narrower registers.

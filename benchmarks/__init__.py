@@ -1,0 +1,1 @@
+"""Speed and memory, each measured against its target. Run `python -m benchmarks`."""

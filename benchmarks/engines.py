@@ -1,0 +1,18 @@
+"""The engines against themselves: more workers, and the agents' own pace."""
+
+from collections.abc import Iterator
+from functools import partial
+
+import broodcast as bc
+from benchmarks.measure import Measurement, seconds
+
+
+def measurements() -> Iterator[Measurement]:
+    ensemble = partial(bc.run, "casebearer", replicates=4096, seed=1, keep_paths=False)
+    one, two = seconds(partial(ensemble, workers=1), partial(ensemble, workers=2))
+    yield Measurement("casebearer: two workers over one", one / two, 1.7, True)
+
+    for name, replicates in (("honey", 60), ("casebearer", 2), ("khoury-2011", 1)):
+        agents = partial(bc.run, name, engine="agents", replicates=replicates, seed=1, workers=1)
+        events, [taken] = agents().events, seconds(agents)
+        yield Measurement(f"{name}: agents' events a second", events / taken, 100_000, True)

@@ -1,0 +1,76 @@
+import ctypes
+import json
+import os
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+
+import broodcast as bc
+from abm.exact import layout
+from abm.exact.generate import scalar_function
+from abm.exact.ir import Writer
+from abm.exact.machine_code import Library, cache_folder, load_library
+from abm.exact.vector_random import minus_log
+from lifecycles.expressions import parse
+from lifecycles.graph import TIME, Graph
+from lifecycles.lowering import lower
+from lifecycles.to_python import to_python
+from tests.strategies import expressions
+from tests.support import command
+
+
+def evaluate(code, outputs, points):
+    """The first output of a scalar function whose one variable is in row 0."""
+    function = scalar_function("f", code, outputs)
+    library = Library("\n".join([*code.declarations, function]))
+    call = ctypes.CFUNCTYPE(ctypes.c_int64, *[ctypes.c_void_p] * 3)(library.address("f"))
+    lane, out, results = np.zeros(layout.LANES), np.zeros(1), []
+    for lane[0] in points:
+        call(lane.ctypes.data, None, out.ctypes.data)
+        results.append(out[0])
+    return results
+
+
+@settings(max_examples=100)
+@given(expressions(["x"]))
+def test_compiled_formulas_agree_with_python(text):
+    graph = Graph()
+    x = graph.variable(TIME)
+    node, code = lower(parse(text).tree, graph, {"x": x}), Writer(1, {})
+    code.bind([x], 0)
+    points = [-2.0, -0.3, 0.0, 0.5, 1.0, 3.0, 800.0]
+    expected = [to_python([x], [node])(point)[0] for point in points]
+    np.testing.assert_allclose(evaluate(code, [node], points), expected, rtol=1e-13)
+
+
+def test_the_vector_logarithm_has_double_precision():
+    code = Writer(1, {})
+    code.store_at("%out", 0, minus_log(code, code.load(0)))
+    points = np.concatenate([np.geomspace(2.0**-53, 0.9, 2000), 1 - np.geomspace(2.0**-53, 0.1)])
+    np.testing.assert_allclose(evaluate(code, [], points), -np.log(points), rtol=1e-15)
+
+
+def test_changing_a_setting_compiles_nothing():
+    bc.run("pesticide", replicates=1)
+    compiled = load_library.cache_info().misses
+    changed = bc.load("pesticide").replace(parameters={"m": 0, "ramp": 1, "r": 1}, size=1, until=9)
+    bc.run(changed, replicates=1)
+    assert load_library.cache_info().misses == compiled
+
+
+def test_a_damaged_cache_is_rebuilt(tmp_path, monkeypatch):
+    monkeypatch.setenv("BROODCAST_CACHE", str(tmp_path))
+    load_library.cache_clear()
+    expected = bc.run("honey", replicates=5, seed=1).paths
+    [kernel] = cache_folder().iterdir()
+    kernel.write_bytes(kernel.read_bytes()[:-100])
+    load_library.cache_clear()
+    np.testing.assert_array_equal(bc.run("honey", replicates=5, seed=1).paths, expected)
+
+
+@pytest.mark.parametrize("processor", [{}, {"NUMBA_CPU_NAME": "generic"}], ids=["host", "generic"])
+def test_the_same_result_with_no_compiler_on_the_path(tmp_path, processor):
+    environment = os.environ | {"PATH": "", "BROODCAST_CACHE": str(tmp_path)} | processor
+    done = command("run", "casebearer", "--replicates=9", "--seed=1", "--json", env=environment)
+    assert json.loads(done.stdout) == bc.run("casebearer", replicates=9, seed=1).to_dict()

@@ -1,0 +1,117 @@
+import json
+import re
+
+import numpy as np
+import pandas as pd
+import pytest
+from matplotlib import pyplot
+
+import broodcast as bc
+from broodcast import figures
+from tests.support import make
+
+SHORT = bc.load("honey", preset="collapse").replace(until=5)
+
+
+@pytest.fixture(scope="module")
+def runs():
+    return bc.run(SHORT, replicates=3, seed=1, histories=True)
+
+
+def test_a_run_opens_as_it_was_saved(runs, tmp_path):
+    page = runs.save(tmp_path / "out").read_text()
+    opened = bc.open(tmp_path / "out")
+    assert (opened.model, opened.to_dict(), repr(opened)) == (SHORT, runs.to_dict(), repr(runs))
+    pd.testing.assert_frame_equal(opened.to_frame(), runs.to_frame())
+    pd.testing.assert_frame_equal(opened.histories, runs.histories)
+    record = json.loads((tmp_path / "out/run.json").read_text())
+    assert (record["format"], record["seed"]) == (1, 1)
+    assert {"paths.png", "paths.svg", "extinction.csv", "model.toml"} < set(record["files"])
+    assert "mesa" in record["versions"]
+    assert "The seed was 1." in page
+    assert "<mark>assumed</mark>" in page
+    assert not re.search(r"https?:|<script", page)
+
+
+def test_a_comparison_opens_as_it_was_saved(tmp_path):
+    comparison = bc.compare(SHORT, replicates=10, seed=1)
+    comparison.save(tmp_path)
+    opened = bc.open(tmp_path)
+    assert opened.to_dict() == comparison.to_dict()
+    np.testing.assert_array_equal(opened.agents.paths, comparison.agents.paths)
+
+
+def test_other_files_need_force_and_are_kept(runs, tmp_path):
+    (tmp_path / "notes.txt").write_text("mine")
+    with pytest.raises(bc.BroodcastError, match=r"notes\.txt.*--force"):
+        runs.save(tmp_path)
+    assert [file.name for file in tmp_path.iterdir()] == ["notes.txt"]
+    runs.save(tmp_path, force=True)
+    assert (tmp_path / "notes.txt").read_text() == "mine"
+
+
+def test_earlier_results_are_replaced_unless_edited(runs, tmp_path):
+    runs.save(tmp_path)
+    bc.run(SHORT, engine="ode").save(tmp_path)
+    assert bc.open(tmp_path).engine == "ode"
+    assert not (tmp_path / "histories.csv").exists()
+    (tmp_path / "summary.csv").write_text("edited")
+    with pytest.raises(bc.BroodcastError, match=r"summary\.csv"):
+        runs.save(tmp_path)
+
+
+def test_an_interrupted_save_changes_nothing(runs, tmp_path, monkeypatch):
+    runs.save(tmp_path / "old")
+    before = {path: path.stat().st_mtime_ns for path in tmp_path.rglob("*.*")}
+
+    def interrupt(*_):
+        raise KeyboardInterrupt
+
+    monkeypatch.setattr(figures, "write_figure", interrupt)
+    for name in ("old", "new"):
+        with pytest.raises(KeyboardInterrupt):
+            runs.save(tmp_path / name)
+    assert {path: path.stat().st_mtime_ns for path in tmp_path.rglob("*.*")} == before
+    assert not (tmp_path / "new").exists()
+
+
+def test_damage_is_reported(runs, tmp_path):
+    with pytest.raises(bc.BroodcastError, match="not a results folder"):
+        bc.open(tmp_path)
+    runs.save(tmp_path)
+    paths = tmp_path / "paths.csv"
+    paths.write_text(paths.read_text().replace("0,0.0,14,", "0,0.0,15,"))
+    with pytest.raises(bc.BroodcastError, match=r"damaged: paths\.csv"):
+        bc.open(tmp_path)
+
+
+def test_users_text_stays_text(tmp_path):
+    text = "=1+1 <script>[bold]$\\frac{$"
+    model = make(
+        {"N": {"initial": 3, "about": text}},
+        {"name": text, "source": "N", "each": "k"},
+        parameters={"k": {"value": 100, "about": text}},
+        title=text,
+    )
+    runs = bc.run(model, replicates=2, seed=1, histories=True)
+    assert text in repr(runs)
+    assert "<script>" not in runs.save(tmp_path).read_text() + runs._repr_html_()
+    assert pd.read_csv(tmp_path / "parameters.csv")["about"][0] == "'" + text
+    assert set(pd.read_csv(tmp_path / "histories.csv")["left_by"]) == {"'" + text}
+    assert set(bc.open(tmp_path).histories["left_by"]) == {text}
+
+
+def test_the_figure_has_units_and_the_equations_on_top(runs):
+    figure = runs.plot(stages=["T"])
+    [axes] = figure.axes
+    top = max(axes.lines, key=lambda line: line.get_zorder())
+    np.testing.assert_array_equal(top.get_ydata(), runs.ode["T"])
+    assert (axes.get_xlabel(), axes.get_ylabel()) == ("time (weeks)", "individuals")
+    pyplot.close(figure)
+
+
+def test_results_are_frozen(runs):
+    with pytest.raises(AttributeError):
+        runs.seed = 2
+    with pytest.raises(ValueError, match="read-only"):
+        runs.mean["T"][0] = 1

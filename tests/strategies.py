@@ -1,0 +1,57 @@
+"""Generators of expressions and small models, for the property tests."""
+
+from hypothesis import strategies as st
+
+from tests.support import make
+
+STAGES = ("A", "B", "C")
+_UNARY = ("exp", "log", "sqrt", "sin", "cos", "abs", "floor", "-")
+_BINARY = ("+", "-", "*", "/", "^", "%", "<", "<=", "==", "!=")
+
+
+def expressions(names):
+    """Any expression of the names. No part is all numbers, which could be refused as infinite."""
+    numbers = st.sampled_from(["0", "0.5", "2", "3", "(-1)"])
+
+    def grow(inner):
+        either = inner | numbers
+        return st.one_of(
+            st.builds("{}({})".format, st.sampled_from(_UNARY), inner),
+            st.builds("({} {} {})".format, inner, st.sampled_from(_BINARY), either),
+            st.builds("({} {} {})".format, either, st.sampled_from(_BINARY), inner),
+            st.builds("{}({}, {})".format, st.sampled_from(["min", "max"]), inner, either),
+            st.builds("({} if {} else {})".format, either, inner, either),
+        )
+
+    return st.recursive(st.sampled_from(names), grow, max_leaves=5)
+
+
+_RATES = st.sampled_from(
+    ["0.7", "3", "1 + sin(3 * t)", "2 * (t > 1.3)", "A / (1 + A + B)", "1.5 * (B > 2)", "C / 9"]
+)
+
+
+@st.composite
+def _transitions(draw, closed):
+    source, target, other = draw(st.permutations(STAGES))
+    move = {"source": source, "to": target, draw(st.sampled_from(["rate", "each"])): draw(_RATES)}
+    conserving = [
+        move,
+        move | {"to": {target: "0.25", other: "0.75"}},
+        move | {"consumes": {other: 2}, "offspring": {target: 2}},
+        {"source": source, "to": target, "rate": "2 * cos(2 * t)", "reversible": True},
+    ]
+    others = [
+        {"to": target, "rate": draw(_RATES)},
+        {"source": source, "rate": draw(_RATES)},
+        move | {"to": {target: "0.5"}, "offspring": {other: "poisson(0.4)"}},
+        move | {"consumes": {source: 1}},
+    ]
+    return draw(st.sampled_from(conserving if closed else conserving + others))
+
+
+@st.composite
+def models(draw, closed=False):
+    """A closed model keeps its total."""
+    stages = {name: draw(st.integers(0, 8)) for name in STAGES}
+    return make(stages, *draw(st.lists(_transitions(closed), min_size=1, max_size=4)), until=3)
