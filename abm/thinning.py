@@ -55,7 +55,9 @@ class Thinning:
 
         sure, doubt, _, deficit = self._envelope(ranges)
         self.running_sure = list(accumulate(sure))
-        self.ceiling = _checked(self.running_sure[-1] + doubt, deficit)
+        # The vector step starts on `unchecked`, so as not to wait for the check.
+        self.unchecked = self.running_sure[-1] + doubt
+        self.ceiling = _checked(self.unchecked, deficit)
 
         self.beyond_sure = [a - b for a, b in zip(self._actual, sure, strict=True)]
         self.actual_total = _checked(graph.total(self._actual), self._deficit(self._flows))

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 from lifecycles.errors import BroodcastError
-from lifecycles.graph import INDIVIDUAL, Node, apply, select
+from lifecycles.graph import INDIVIDUAL, Node, apply, needed, select
 from lifecycles.model import Model
 from lifecycles.schema import Transition
 from lifecycles.scope import Scope
@@ -77,6 +77,8 @@ class Kinetics:
             for number, transition in enumerate(model.definition.transitions)
             for channel in self._channels(transition_place(number, transition.label), transition)
         ]
+        # With the simplest first, their flows are being summed while the others' are worked out.
+        self.channels.sort(key=lambda channel: min(len(needed([channel.flow])), 50))
 
     def _channels(self, place: str, transition: Transition) -> Iterator[Channel]:
         whole = self._whole(place, transition)

@@ -62,14 +62,15 @@ def _step(code: Writer, thinning: Thinning) -> str:
     stream = [code.load(layout.STREAM + i, code.word) for i in range(4)]
     for_wait, advanced = uniform(code, stream)
     for_pick, advanced = uniform(code, advanced)
-    ceiling, sure = code.value(thinning.ceiling), code.value(thinning.running_sure[-1])
+    ceiling, sure = code.value(thinning.unchecked), code.value(thinning.running_sure[-1])
+    checked = code.value(thinning.ceiling)
     now = code.value(thinning.kinetics.time)
     proposed = code.real_op("fadd", now, code.real_op("fdiv", minus_log(code, for_wait), ceiling))
     pick = code.real_op("fmul", for_pick, ceiling)
     excess = code.real_op("fsub", pick, sure)
-    # A NaN ceiling fails both tests.
     in_time = code.real_op("fcmp ole", proposed, code.load(layout.DUE))
-    fires = code.both(in_time, code.real_op("fcmp olt", excess, 0.0))
+    valid = code.real_op("fcmp ord", checked, checked)
+    fires = code.both(in_time, code.both(valid, code.real_op("fcmp olt", excess, 0.0)))
 
     for stage, change in _changes(code, thinning, pick).items():
         count = code.value(thinning.kinetics.counts[stage])
@@ -83,7 +84,7 @@ def _step(code: Writer, thinning: Thinning) -> str:
     code.store(layout.TIME, code.choose(fires, proposed, now))
     code.store(layout.PROPOSED, proposed)
     code.store(layout.EXCESS, excess)
-    code.store(layout.CEILING, ceiling)
+    code.store(layout.CEILING, checked)
 
     body, width = "\n".join(code.lines), layout.WIDTH
     return f"""
