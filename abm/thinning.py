@@ -10,19 +10,19 @@ ceiling's rate, and each gets a uniform pick below the ceiling:
   lands in what a channel has beyond its sure part, or is rejected.
 
 This is thinning (Lewis and Shedler 1979) with a squeeze. With no forcing, it is Gillespie's direct
-method. A channel with Poisson offspring has no sure part, since its draw needs the same detour.
+method. A candidate that falls after a scheduled time is dropped, and drawn afresh from that time.
 """
 
 from collections.abc import Mapping, Sequence
 from itertools import accumulate
 from math import inf, nan
 
+from lifecycles.channels import ROUNDING
 from lifecycles.errors import BroodcastError
-from lifecycles.faults import explain, moment
-from lifecycles.graph import STATE, TIME, Node, apply, needed, select
+from lifecycles.faults import explain
+from lifecycles.graph import TIME, Node, apply, forcings_of, select
 from lifecycles.intervals import Interval, enclose
-from lifecycles.kinetics import ROUNDING, Kinetics
-from lifecycles.schema import MAX_COUNT
+from lifecycles.kinetics import Kinetics
 from lifecycles.to_python import to_python
 
 # The rules below set the speed, and which path a seed gives, but never the distribution.
@@ -49,23 +49,19 @@ class Thinning:
         self._flows = [channel.propensity(kinetics.counts) for channel in channels]
         self._actual = self._clip(self._flows)
 
-        forcings = _forcings(self._flows)
+        forcings = forcings_of(self._flows)
         ranges = {node: (graph.variable(TIME), graph.variable(TIME)) for node in forcings}
         self.bounds = [end for pair in ranges.values() for end in pair]
 
         sure, doubt, _, deficit = self._envelope(ranges)
-        self.running_sure = list(accumulate(sure))
+        self.sure, self.running_sure = sure, list(accumulate(sure))
+        self.plain = sum(map(kinetics.is_plain, channels))
         # The vector step starts on `unchecked`, so as not to wait for the check.
-        self.unchecked = self.running_sure[-1] + doubt
+        self.unchecked = graph.total(sure) + doubt
         self.ceiling = _checked(self.unchecked, deficit)
 
         self.beyond_sure = [a - b for a, b in zip(self._actual, sure, strict=True)]
         self.actual_total = _checked(graph.total(self._actual), self._deficit(self._flows))
-        self.litters = [
-            (number, stage, mean)
-            for number, channel in enumerate(channels)
-            for stage, mean in channel.litters.items()
-        ]
 
         self.window_end = graph.variable(TIME)
         window = {kinetics.time: (kinetics.time, self.window_end)}
@@ -77,15 +73,12 @@ class Thinning:
     def _envelope(self, ranges: Mapping[Node, Interval]) -> tuple[list[Node], Node, Node, Node]:
         """The sure parts, the ceiling's excess over them, how loose that is, and the deficit."""
         graph = self.kinetics.graph
-        lows, highs = zip(*enclose(self._flows, ranges), strict=True)
-        sure, doubt, looseness = [], graph.literal(0), graph.literal(0)
-        for channel, low, floor, top in zip(
-            self.kinetics.channels, lows, self._clip(lows), self._clip(highs), strict=True
-        ):
-            sure.append(graph.literal(0) if channel.litters else floor)
-            if top is not sure[-1]:
-                doubt += top - sure[-1]
+        bounds = enclose(self._flows, ranges)
+        lows, highs = [low for low, _ in bounds], [high for _, high in bounds]
+        sure, doubt, looseness = self._clip(lows), graph.literal(0), graph.literal(0)
+        for low, floor, top in zip(lows, sure, self._clip(highs), strict=True):
             if top is not floor:
+                doubt += top - floor
                 looseness += top - floor + (floor - low) * _SUSPICION
         return sure, doubt, looseness, self._deficit(highs)
 
@@ -114,25 +107,6 @@ class Thinning:
         formula = to_python([kinetics.time, self.window_end, *kinetics.counts], [high - low])
         [width] = formula(time, time + 2 * INSTANT * (time + 1), *counts)
         return width if width < inf else inf
-
-    def litter_fault(
-        self, litter: int, mean: float, time: float, counts: Sequence[float]
-    ) -> BroodcastError:
-        if MAX_COUNT < mean < inf:
-            return self.runaway(time, counts)
-        return explain(self.kinetics, self.kinetics.channels[self.litters[litter][0]], time, counts)
-
-    def runaway(self, time: float, counts: Sequence[float]) -> BroodcastError:
-        return BroodcastError(
-            f"the population runs away at {moment(self.kinetics.model, time, counts)}: there are "
-            "too many individuals or events to count exactly. Limit its growth, or lower --until."
-        )
-
-
-def _forcings(flows: Sequence[Node]) -> list[Node]:
-    """The largest parts of the flows that depend on time but not on the state."""
-    parts = [*flows, *(arg for node in needed(flows) if node.uses & STATE for arg in node.args)]
-    return [node for node in dict.fromkeys(parts) if node.uses & (TIME | STATE) == TIME]
 
 
 def _checked(total: Node, deficit: Node) -> Node:

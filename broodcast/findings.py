@@ -10,6 +10,8 @@ from experiments.ensemble import Ensemble
 from experiments.summary import wilson
 from lifecycles.model import living_stages
 
+_MOST_SWITCHES = 6
+
 
 def of_run(runs: Ensemble) -> list[Block]:
     model = runs.model
@@ -22,6 +24,7 @@ def of_run(runs: Ensemble) -> list[Block]:
             f"The equations alone, at size {amount(model.size)}.",
             table,
             _equations_end(runs),
+            *_switches(runs),
             *_cautions(runs),
         ]
     rows = [
@@ -41,6 +44,7 @@ def of_run(runs: Ensemble) -> list[Block]:
         f"{runs.seed}: {runs.events:,} events.",
         Table(title, ("stage", "start", "equations", "mean", "sd", "empty in"), rows, range(1, 6)),
         *_extinction(runs),
+        *_switches(runs),
         *_cautions(runs),
     ]
 
@@ -81,6 +85,7 @@ def of_comparison(
         Table(f"Individuals at {at_time(model, model.until)}", columns, rows, range(1, 6)),
         _agreement(agreement),
         *_extinction(exact, " of the exact engine"),
+        *_switches(exact),
         _distance(agents, exact),
         Table(
             "Distance of a path from the equations",
@@ -141,6 +146,19 @@ def _extinction(runs: Ensemble, whose: str = "") -> list[str]:
             for stage in fading_stages(runs)[:5]
         ),
     ]
+
+
+def _switches(runs: Ensemble) -> list[str]:
+    told = []
+    for switch in runs.switches[:_MOST_SWITCHES]:
+        when = at_time(runs.model, float(f"{switch.time:.4g}"))
+        if switch.kind == "crossing":
+            told.append(f"cross to {switch.condition} at {when}")
+        else:
+            end = "the end" if switch.end is None else f"{switch.end:.4g}"
+            told.append(f"slide along {switch.condition} from {when} to {end}")
+    more = ", and switch again later" * (len(runs.switches) > _MOST_SWITCHES)
+    return [f"The equations {', then '.join(told)}{more}."] if told else []
 
 
 def _agreement(agreement: Agreement) -> str:

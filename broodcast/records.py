@@ -11,6 +11,7 @@ from experiments.agreement import Agreement
 from experiments.convergence import Convergence, mean_distance
 from experiments.ensemble import Array, ByStage, Ensemble, by_stage, read_only
 from lifecycles.model import Model
+from odes.switches import Switch
 
 Record = dict[str, Any]
 
@@ -44,6 +45,7 @@ def summaries_from(record: Record, model: Model) -> Record:
         **{key: record[key] for key in ("engine", "replicates", "seed", "events")},
         **{key: arrays(record[key]) for key in ("ode", "mean", "sd", "zero")},
         "time": time,
+        "switches": tuple(Switch(**switch) for switch in record["switches"]),
         "extinct": read_only(np.array(record["extinct"], float).reshape(len(time))),
     }
 
@@ -63,6 +65,7 @@ def _setting(runs: Ensemble) -> Record:
         "seed": runs.seed,
         "time": runs.time.tolist(),
         "ode": _lists(runs.ode),
+        "switches": [asdict(switch) for switch in runs.switches],
     }
 
 

@@ -19,6 +19,7 @@ from experiments.summary import Summary
 from experiments.workers import in_order, processes, threads
 from lifecycles.errors import BroodcastError
 from lifecycles.model import Model, living_stages
+from odes.switches import Switch
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -46,6 +47,8 @@ class Ensemble:
     # The share of replicates with the stage empty, and with no individual left at all.
     zero: ByStage
     extinct: Array
+    # Where the equations cross or slide along a level at which a rate jumps.
+    switches: tuple[Switch, ...]
     # By replicate, time and stage.
     paths: Array | None
     histories: pd.DataFrame | None
@@ -104,6 +107,7 @@ def simulate(plan: Plan, progress: Progress, task: str = "") -> Ensemble:
         sd=by_stage(model, np.zeros(shape) if plan.engine == "ode" else summary.sd),
         zero=by_stage(model, summary.zero),
         extinct=read_only(summary.extinct),
+        switches=plan.ode.switches,
         paths=None if paths is None else read_only(paths),
         histories=_join(histories) if histories else None,
         options=MappingProxyType(
@@ -133,7 +137,7 @@ def _start_engine(
     if plan.engine == "exact":
         from abm.exact.engine import ExactEngine
 
-        exact = ExactEngine(plan.model, plan.times, seed)
+        exact = ExactEngine(plan.model, plan.times, seed, plan.workers)
         return exact.run, threads(plan.workers, exact.stop)
     from abm.agents.engine import AgentsEngine
 

@@ -9,6 +9,7 @@ from abm.memory import usable_bytes
 from lifecycles.errors import BroodcastError
 from lifecycles.model import Model
 from lifecycles.scope import located
+from lifecycles.timing import ticks_per_unit
 from lifecycles.typed_numbers import read_number
 
 # For each time and stage: the summaries, their working copies, and their form as JSON.
@@ -31,6 +32,5 @@ def output_times(model: Model, every: float, kept_paths: int, workers: int) -> N
             f"{room / 1e9:.3g} GB can be used. Raise --every{fewer if summaries < room else ''}."
         )
     before_the_end = np.arange(max(1, math.ceil(steps * (1 - 1e-12)))) * every
-    # So that the third step of 0.1 is 0.3, and equal times on different grids are equal.
-    digits = 14 - math.ceil(math.log10(model.until))
-    return np.append(np.round(before_the_end, digits), model.until)
+    ticks = ticks_per_unit(model.until)
+    return np.append(np.rint(before_the_end * ticks) / ticks, model.until)

@@ -3,44 +3,59 @@
 import math
 from collections.abc import Sequence
 
+from lifecycles.channels import ROUNDING, Channel, Quantity
 from lifecycles.errors import BroodcastError
-from lifecycles.kinetics import Channel, Kinetics, Quantity
+from lifecycles.kinetics import Kinetics
 from lifecycles.model import Model
+from lifecycles.schema import MAX_COUNT
 from lifecycles.to_python import to_python
 
 
 def moment(model: Model, time: float, counts: Sequence[float]) -> str:
     """The time and the state, in individuals. A large model shows its fullest stages."""
-    shown = sorted(sorted(range(len(counts)), key=lambda i: -counts[i])[:12])
+    shown = sorted(sorted(range(len(model.stages)), key=lambda i: -counts[i])[:12])
     state = ", ".join(f"{model.stages[i]} = {counts[i]:.7g}" for i in shown)
-    return f"t = {time:.6g}, with {state}{', ...' if len(counts) > len(shown) else ''}"
+    return f"t = {time:.6g}, with {state}{', ...' if len(model.stages) > len(shown) else ''}"
 
 
 def check_constants(kinetics: Kinetics, start: Sequence[float]) -> None:
     """Refuse a rate, chance or mean that the parameters alone make invalid."""
-    for channel in kinetics.channels:
+    for channel in kinetics.ways:
         for quantity in channel.quantities:
             if quantity.node.constant and _invalid(quantity, quantity.node.value):
                 fault = _describe(channel, quantity, quantity.node.value)
                 raise BroodcastError(f"{fault} at {moment(kinetics.model, 0, start)}.")
 
 
+def usable(value: float, most: float = MAX_COUNT) -> bool:
+    """Whether a chance, count or mean can be drawn from."""
+    return -ROUNDING <= value <= most + ROUNDING
+
+
 def explain(
     kinetics: Kinetics, channel: Channel, time: float, counts: Sequence[float]
 ) -> BroodcastError:
-    """The error for a channel whose flow or litter is negative or not finite."""
+    """The error for a channel with a quantity that is negative, not finite or too large."""
     nodes = [quantity.node for quantity in channel.quantities]
+    counts = counts[: len(kinetics.counts)]
     values = to_python([kinetics.time, *kinetics.counts], nodes)(time, *counts)
     when = moment(kinetics.model, time, counts)
     for quantity, value in zip(channel.quantities, values, strict=True):
         if _invalid(quantity, value):
-            advice = ""
-            if quantity is channel.quantities[0] and -math.inf < value < 0:
-                advice = (
-                    " Set reversible = true if it may run backwards, or wrap it in max(0, ...)."
-                )
-            return BroodcastError(f"{_describe(channel, quantity, value)} at {when}.{advice}")
+            advice = quantity.advice if math.isfinite(value) else ""
+            return BroodcastError(
+                f"{_describe(channel, quantity, value)} at {when}. {advice}".strip()
+            )
+    if max(values, default=0) * max(1, kinetics.model.size) > MAX_COUNT:
+        return runaway(kinetics.model, time, counts)
     return BroodcastError(f"{channel.place}: its flow has no finite bound near {when}.")
+
+
+def runaway(model: Model, time: float, counts: Sequence[float]) -> BroodcastError:
+    return BroodcastError(
+        f"the population runs away at {moment(model, time, counts)}: there are too many "
+        "individuals or events to count exactly. Limit its growth, or lower --until."
+    )
 
 
 def _invalid(quantity: Quantity, value: float) -> bool:

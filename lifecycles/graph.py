@@ -6,14 +6,15 @@ by recursion, so a long chain of `[let]` entries costs no more than its length.
 
 from __future__ import annotations
 
-from collections.abc import Callable, Container, Iterable, Mapping
+from collections.abc import Callable, Container, Iterable, Mapping, Sequence
 from functools import reduce
 from math import nan
 
 from lifecycles.arithmetic import OPERATIONS
 
-# What a node depends on, as bits. SETTINGS are the parameters and the size.
-SETTINGS, TIME, STATE, INDIVIDUAL = 1, 2, 4, 8
+# What a node depends on, as bits. SETTINGS are the parameters and the size, and VARIED is a
+# parameter that an analysis moves.
+SETTINGS, TIME, STATE, INDIVIDUAL, VARIED = 1, 2, 4, 8, 16
 
 
 class Node:
@@ -127,6 +128,12 @@ def needed(outputs: Iterable[Node], given: Container[Node] = ()) -> list[Node]:
             found.add(node)
             waiting.extend(node.args)
     return sorted(found, key=lambda node: node.index)
+
+
+def forcings_of(outputs: Sequence[Node]) -> list[Node]:
+    """The largest parts of the outputs that depend on time but not on the state."""
+    parts = [*outputs, *(a for node in needed(outputs) if node.uses & STATE for a in node.args)]
+    return [node for node in dict.fromkeys(parts) if node.uses & (TIME | STATE) == TIME]
 
 
 def rewrite(

@@ -1,148 +1,149 @@
-"""A model's transitions as channels, each with one flow and one effect. Engines start here."""
+"""Break a model's transitions into channels, delays and pulses. Every engine starts here."""
 
-from collections import Counter
+import math
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
+from lifecycles.channels import ROUNDING, Channel, Delay, Pulse, Quantity
 from lifecycles.errors import BroodcastError
+from lifecycles.expressions import Expression
 from lifecycles.graph import INDIVIDUAL, Node, apply, needed, select
 from lifecycles.model import Model
 from lifecycles.schema import Transition
-from lifecycles.scope import Scope
+from lifecycles.scope import Scope, located
+from lifecycles.timing import check_interval
 from lifecycles.validation import transition_place
 
-# A flow or a chance this far below zero is rounding error, not a fault.
-ROUNDING = 1e-12
-
-
-@dataclass(frozen=True)
-class Quantity:
-    """A number behind a channel that must be finite, and not negative unless `signed`."""
-
-    what: str
-    node: Node
-    signed: bool = False
-
-
-@dataclass(frozen=True)
-class Channel:
-    """One way for a transition to fire. Stages are given by their position in the model."""
-
-    transition: str
-    place: str
-    # Events in unit time, whether or not the stages hold what one needs.
-    flow: Node
-    source: int | None
-    target: int | None
-    consumes: dict[int, int]
-    offspring: dict[int, int]
-    # Offspring whose number is Poisson, with the mean.
-    litters: dict[int, Node]
-    quantities: tuple[Quantity, ...]
-    per_capita: bool
-    # Whether the flow's sign must be watched while running, or is settled before the start.
-    watched: bool
-
-    @property
-    def needs(self) -> dict[int, int]:
-        """How many each stage must hold."""
-        return dict(Counter(self.consumes) + Counter([] if self.source is None else [self.source]))
-
-    @property
-    def change(self) -> dict[int, int]:
-        """What one event adds to each stage, apart from litters."""
-        change = Counter(self.offspring) + Counter([] if self.target is None else [self.target])
-        change.subtract(self.needs)
-        return {stage: step for stage, step in change.items() if step}
-
-    def propensity(self, counts: list[Node]) -> Node:
-        """The flow among whole individuals: nothing fires without all that it takes."""
-        flow = self.flow
-        for stage, need in self.needs.items():
-            if not (self.per_capita and stage == self.source and need == 1):
-                flow = select(apply("le", need, counts[stage]), flow, 0)
-        return flow
+_BACKWARDS = "Set reversible = true if it may run backwards, or wrap it in max(0, ...)."
 
 
 class Kinetics:
-    """The channels of one model, on a graph of their own that an engine may extend."""
+    """On a graph of their own, which an engine may extend. `varied` is as in `Scope`."""
 
-    def __init__(self, model: Model) -> None:
+    def __init__(self, model: Model, varied: str | None = None) -> None:
         self.model = model
-        self._scope = scope = Scope(model.definition)
+        self.scope = scope = Scope(model.definition, varied)
+        self._fixed = scope if varied is None else Scope(model.definition)
         self.graph, self.time, self.counts = scope.graph, scope.time, scope.counts
         self._position = {stage: i for i, stage in enumerate(model.stages)}
-        self.channels = [
-            channel
-            for number, transition in enumerate(model.definition.transitions)
-            for channel in self._channels(transition_place(number, transition.label), transition)
-        ]
-        # With the simplest first, their flows are being summed while the others' are worked out.
-        self.channels.sort(key=lambda channel: min(len(needed([channel.flow])), 50))
+        self.channels: list[Channel] = []
+        self.pulses: list[Pulse] = []
+        timed: list[tuple[float, int, Delay]] = []
+        for number, transition in enumerate(model.definition.transitions):
+            place = transition_place(number, transition.label)
+            with located(place):
+                if transition.after:
+                    delay = self._delay(place, transition, transition.after)
+                    timed.append((self._fixed.node(transition.after).value, number, delay))
+                elif transition.at:
+                    self.pulses.append(self._pulse(place, transition, transition.at))
+                else:
+                    self.channels += self._channels(place, transition)
+        # Of several delays from one stage, only the shortest ever ends.
+        shortest = {entry[2].stage: entry for entry in sorted(timed, reverse=True)}
+        self.delays = [delay for _, _, delay in sorted(shortest.values(), key=lambda e: e[1])]
+        # Plain channels come first, for the vector step. Among them the simplest do, so that their
+        # flows are being summed while the others' are still worked out.
+        self.channels.sort(key=lambda c: (not self.is_plain(c), min(len(needed([c.flow])), 50)))
+
+    @property
+    def ways(self) -> list[Channel]:
+        """The channels, then those of the delays, then those of the pulses."""
+        scheduled: list[Delay | Pulse] = [*self.delays, *self.pulses]
+        return [*self.channels, *(way for one in scheduled for way in one.ways)]
+
+    def is_plain(self, channel: Channel) -> bool:
+        """Whether an event only adds fixed numbers to the counts."""
+        touched = channel.losses | channel.gains
+        return not channel.litters and not any(delay.stage in touched for delay in self.delays)
 
     def _channels(self, place: str, transition: Transition) -> Iterator[Channel]:
-        whole = self._whole(place, transition)
-        if transition.reversible:
-            forward = replace(whole, flow=apply("positive", whole.flow), watched=False)
-            yield forward
-            yield replace(
-                forward,
-                flow=apply("positive", -whole.flow),
-                source=whole.target,
-                target=whole.source,
-                per_capita=False,
-            )
-        elif transition.branches:
-            yield from self._branches(whole, transition)
-        else:
-            yield whole
-
-    def _whole(self, place: str, transition: Transition) -> Channel:
-        scope, position = self._scope, self._position
         formula = transition.rate or transition.each
-        if formula is None:
-            raise BroodcastError(
-                f"{place} uses {transition.clock!r}, which this version reads but cannot run. "
-                "Its engines run 'rate' and 'each'."
-            )
-        clock = scope.node(formula)
-        if clock.uses & INDIVIDUAL:
-            raise BroodcastError(
-                f"{place} depends on an age or a trait, which this version reads but cannot run."
-            )
-        source = None if transition.source is None else position[transition.source]
-        if source is not None and transition.each:
-            flow = apply("mul" if clock.constant else "per", clock, self.counts[source])
+        assert formula is not None
+        clock = self._node(formula)
+        if transition.source is not None and transition.each:
+            count = self.counts[self._position[transition.source]]
+            flow = apply("mul" if clock.constant else "per", clock, count)
         else:
-            flow = clock * scope.size
-        young = transition.offspring.items()
+            flow = clock * self.scope.size
+        what = "its hazard" if transition.each else "its rate"
+        quantity = Quantity(what, clock, transition.reversible, _BACKWARDS)
+        whole = self._whole(place, transition, flow, [quantity])
+        if not transition.reversible:
+            yield from self._ways(whole, transition)
+            return
+        forward = replace(whole, flow=apply("positive", flow), watched=False)
+        yield forward
+        back = apply("positive", -flow)
+        yield replace(forward, clock="rate", flow=back, source=whole.target, target=whole.source)
+
+    def _delay(self, place: str, transition: Transition, after: Expression) -> Delay:
+        if after.draw:
+            raise BroodcastError("has a random duration, which this version reads but cannot run")
+        duration = self._node(after)
+        check_interval("its delay", self._fixed.node(after).value, self.model.until)
+        whole = self._whole(place, transition, self.graph.literal(1), [])
+        assert whole.source is not None
+        return Delay(whole.source, duration, tuple(self._ways(whole, transition)))
+
+    def _pulse(self, place: str, transition: Transition, at: Expression) -> Pulse:
+        first, every = self._fixed.node(at).value, math.inf
+        if not 0 <= first < math.inf:
+            raise BroodcastError(f"'at' must be a time, 0 or later, not {first:g}")
+        if transition.every:
+            every = self._fixed.node(transition.every).value
+            check_interval("'every'", every, self.model.until)
+        if transition.count:
+            count = self.scope.node(transition.count)
+            amount, quantities = count * self.scope.size, [Quantity("its count", count)]
+        else:
+            chance = transition.chance
+            amount = self.scope.node(chance) if chance else self.graph.literal(1)
+            spared = Quantity("its chance is more than 1: what is left", _rest(amount))
+            quantities = [Quantity("its chance", amount), spared]
+        whole = self._whole(place, transition, self.graph.literal(1), quantities)
+        poisson = bool(transition.count and transition.count.draw)
+        ways = tuple(self._ways(whole, transition))
+        return Pulse(first, every, whole.source, amount, poisson, ways)
+
+    def _node(self, expression: Expression) -> Node:
+        node = self.scope.node(expression)
+        if node.uses & INDIVIDUAL:
+            raise BroodcastError(
+                "depends on an age or a trait, which this version reads but cannot run"
+            )
+        return node
+
+    def _whole(
+        self, place: str, transition: Transition, flow: Node, quantities: list[Quantity]
+    ) -> Channel:
+        scope, position, young = self.scope, self._position, transition.offspring.items()
         litters = {position[s]: scope.node(number) for s, number in young if number.draw}
-        what = "hazard" if transition.each else "rate"
-        quantities = [Quantity(f"its {what}", clock, signed=transition.reversible)]
-        quantities += [Quantity("its mean number of offspring", mean) for mean in litters.values()]
+        means = [Quantity("its mean number of offspring", mean) for mean in litters.values()]
         return Channel(
             transition=transition.label,
             place=place,
+            clock=transition.clock,
             flow=flow,
-            source=source,
+            source=None if transition.source is None else position[transition.source],
             target=next((position[stage] for stage in transition.targets), None),
-            consumes={position[stage]: n for stage, n in transition.consumes.items()},
+            consumes={position[stage]: n for stage, n in transition.consumes.items() if n},
             offspring={position[s]: int(scope.node(n).value) for s, n in young if not n.draw},
             litters=litters,
-            quantities=tuple(quantities),
-            per_capita=transition.each is not None,
-            watched=not clock.constant,
+            quantities=(*quantities, *means),
+            watched=not all(quantity.node.constant for quantity in quantities),
         )
 
-    def _branches(self, whole: Channel, transition: Transition) -> Iterator[Channel]:
-        chances = {stage: self._scope.node(c) for stage, c in transition.targets.items()}
-        rest = 1 - self.graph.total(chances.values())
-        # Chances that sum to 1 must leave exactly nothing to die.
-        rest = select(apply("lt", apply("abs", rest), ROUNDING), 0, rest)
+    def _ways(self, whole: Channel, transition: Transition) -> Iterator[Channel]:
+        if not transition.branches:
+            yield whole
+            return
+        chances = {stage: self.scope.node(c) for stage, c in transition.targets.items()}
         ways: list[tuple[int | None, Quantity]] = [
             (self._position[stage], Quantity(f"its chance of {stage}", chance))
             for stage, chance in chances.items()
         ]
+        rest = _rest(self.graph.total(chances.values()))
         ways.append((None, Quantity("its chances sum to more than 1: what is left", rest)))
         for target, way in ways:
             yield replace(
@@ -152,3 +153,12 @@ class Kinetics:
                 quantities=(*whole.quantities, way),
                 watched=whole.watched or not way.node.constant,
             )
+
+
+def _rest(chance: Node) -> Node:
+    """One less a chance. Chances that sum to 1 must leave exactly nothing."""
+    rest = 1 - chance
+    # By arithmetic, because a comparison would be taken for a switch in the equations.
+    if not rest.constant:
+        return rest - apply("max", apply("min", rest, ROUNDING), -ROUNDING)
+    return select(apply("lt", apply("abs", rest), ROUNDING), 0, rest)

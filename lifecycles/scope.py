@@ -7,7 +7,7 @@ from graphlib import CycleError, TopologicalSorter
 
 from lifecycles.errors import BroodcastError
 from lifecycles.expressions import Expression
-from lifecycles.graph import INDIVIDUAL, STATE, TIME, Graph, Node
+from lifecycles.graph import INDIVIDUAL, STATE, TIME, VARIED, Graph, Node
 from lifecycles.lowering import lower
 from lifecycles.schema import Definition
 
@@ -22,31 +22,36 @@ def located(where: str) -> Iterator[None]:
 
 
 class Scope:
-    """`counts` are in individuals. A stage's name in an expression means its count over `size`."""
+    """`counts` are in individuals. A stage's name in an expression means its count over `size`.
 
-    def __init__(self, definition: Definition) -> None:
+    The parameter named by `varied` is the variable `self.varied`, and not a constant.
+    """
+
+    def __init__(self, definition: Definition, varied: str | None = None) -> None:
         self.graph = graph = Graph()
         self.time = graph.variable(TIME)
-        self.size = graph.setting(definition.size)
+        self.varied = graph.variable(VARIED)
+        # A size of 1 is common, and is worth a kernel with no divisions by it.
+        self.size = graph.literal(1) if definition.size == 1 else graph.setting(definition.size)
         self.counts = [graph.variable(STATE) for _ in definition.stages]
         # The model's own names come last, so that they may replace pi and the ages.
-        self._names = {"t": self.time, "pi": graph.literal(math.pi)}
+        self.names = {"t": self.time, "pi": graph.literal(math.pi)}
         for name in ("age", "stage_age", *definition.traits):
-            self._names[name] = graph.variable(INDIVIDUAL)
+            self.names[name] = graph.variable(INDIVIDUAL)
         for name, parameter in definition.parameters.items():
-            self._names[name] = graph.setting(parameter.value)
+            self.names[name] = self.varied if name == varied else graph.setting(parameter.value)
         for name, count in zip(definition.stages, self.counts, strict=True):
-            self._names[name] = count / self.size
+            self.names[name] = count / self.size
         for name in _in_order(definition.let):
             with located(f"let.{name}"):
-                self._names[name] = self.node(definition.let[name])
+                self.names[name] = self.node(definition.let[name])
 
     def node(self, expression: Expression) -> Node:
         """An expression's value, or the first argument of a draw."""
         return self.arguments(expression)[0]
 
     def arguments(self, expression: Expression) -> list[Node]:
-        return [lower(tree, self.graph, self._names) for tree in expression.arguments]
+        return [lower(tree, self.graph, self.names) for tree in expression.arguments]
 
 
 def _in_order(let: dict[str, Expression]) -> list[str]:

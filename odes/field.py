@@ -6,19 +6,20 @@ from itertools import product
 import numpy as np
 from numpy.typing import NDArray
 
+from lifecycles.channels import ROUNDING
 from lifecycles.errors import BroodcastError
 from lifecycles.faults import explain, moment
-from lifecycles.graph import Node, apply, needed
 from lifecycles.intervals import enclose
-from lifecycles.kinetics import ROUNDING, Kinetics
+from lifecycles.kinetics import Kinetics
 from lifecycles.to_python import to_python
 from odes.surfaces import Surfaces
-
-Vector = NDArray[np.float64]
+from odes.terms import Terms, Vector
 
 # A stage that is being emptied is evaluated at this count, to get each flow's limit from above.
 _TRACE = 1e-200
 _MOST_SLIDING = 8
+# A flow that empties a delayed stage is shared among this many more, to keep its hazard finite.
+_PHANTOMS = 1e-7
 # A flow is called negative only if it stays so when the state moves by this share.
 _SOLVER_ERROR = 1e-7
 
@@ -36,7 +37,8 @@ class Regime:
 
 @dataclass(frozen=True)
 class Motion:
-    # Of the counts, and last of the number of events. For an empty stage, what it has to spare.
+    # Of the counts, each delayed stage's exposure, its entries, and last the number of events.
+    # For an empty stage, what it has to spare.
     velocity: Vector
     # Each channel's flow, before an empty stage holds it back and after.
     wanted: Vector
@@ -44,45 +46,27 @@ class Motion:
 
 
 class Field:
-    """A Poisson litter is one more flow, after the channels' own: its parent's times its mean."""
+    """A state here is the values of `Terms.variables`."""
 
     def __init__(self, kinetics: Kinetics) -> None:
-        self.kinetics, channels = kinetics, kinetics.channels
-        # With under two left, a rate for pairs such as k A (A - 1) is negative, and means none.
-        self.terms = [
-            apply("positive", c.flow) if max(c.needs.values(), default=0) > 1 else c.flow
-            for c in channels
-        ]
-        self._parents, changes = list(channels), [channel.change for channel in channels]
-        for number, channel in enumerate(channels):
-            for stage, mean in channel.litters.items():
-                self.terms.append(apply("per", mean, self.terms[number]))
-                self._parents.append(channel)
-                changes.append({stage: 1})
+        self.kinetics, self.stages = kinetics, len(kinetics.counts)
+        self.terms = terms = Terms(kinetics)
+        self.needs = terms.needs
+        events = np.array([term.is_event for term in terms.all], float)
+        self.effects = np.vstack([terms.effects, 0 * terms.entries, terms.entries, events])
+        self._starving_losses = terms.losses * terms.starving[terms.delayed]
+        self._other_losses = terms.losses - self._starving_losses
+        self._exposed = bool(terms.losses.any())
+        self._phantoms = _PHANTOMS * min(1, kinetics.model.size)
 
-        self.stages = len(kinetics.counts)
-        self.effects = np.zeros((self.stages + 1, len(self.terms)))
-        self.effects[-1, : len(channels)] = 1
-        self.needs = np.zeros((self.stages, len(self.terms)), bool)
-        for term, (change, parent) in enumerate(zip(changes, self._parents, strict=True)):
-            self.effects[list(change), term] = list(change.values())
-            self.needs[list(parent.needs), term] = True
-        self.starvable = {
-            stage
-            for channel in channels
-            for stage in channel.needs
-            if not _vanishes(channel.flow, kinetics.counts[stage])
-        }
-
-        self.surfaces = Surfaces(kinetics, self.terms)
-        inputs = [kinetics.time, *kinetics.counts]
+        self.surfaces = Surfaces(kinetics, terms.variables, terms.flows)
+        inputs = [kinetics.time, *terms.variables]
         self._flows = to_python([*inputs, *self.surfaces.sides], self.surfaces.outputs)
-        self._plain_flows = to_python(inputs, self.terms)
+        self._plain_flows = to_python(inputs, terms.flows)
         tops = {low: kinetics.graph.variable(low.uses) for low in inputs}
-        # As written, so that a pair's rate is still seen to be negative where there are pairs.
-        self._written = [channel.flow for channel in channels] + self.terms[len(channels) :]
-        self._written_flows = to_python(inputs, self._written)
-        bounds = enclose(self._written, {low: (low, top) for low, top in tops.items()})
+        written = [term.written for term in terms.all]
+        self._written_flows = to_python(inputs, written)
+        bounds = enclose(written, {low: (low, top) for low, top in tops.items()})
         self._greatest_flows = to_python([*inputs, *tops.values()], [high for _, high in bounds])
 
     def motion(self, time: float, counts: Vector, regime: Regime) -> Motion:
@@ -99,20 +83,20 @@ class Field:
         empty: frozenset[int],
     ) -> Vector:
         """How fast each surface's gap is changing."""
-        velocity = motion.velocity[:-1].copy()
+        velocity = motion.velocity[: len(counts)].copy()
         velocity[list(empty)] = 0
         return np.array(self.surfaces.drifts(time, *counts.tolist(), *sides, *velocity.tolist()))
 
     def check_signs(self, time: float, counts: Vector) -> None:
         """Raise if a flow is negative by more than the solver's own error can explain."""
         state = np.maximum(counts, 0).tolist()
-        if not min(self._written_flows(time, *state)) < -ROUNDING:
+        if not min(self._written_flows(time, *state), default=0) < -ROUNDING:
             return
         low, high = ([x * (1 + way * _SOLVER_ERROR) for x in (time, *state)] for way in (-1, 1))
-        for parent, most in zip(self._parents, self._greatest_flows(*low, *high), strict=True):
-            supplied = all(n < 2 or state[stage] >= n for stage, n in parent.needs.items())
+        for term, most in zip(self.terms.all, self._greatest_flows(*low, *high), strict=True):
+            supplied = all(n < 2 or state[stage] >= n for stage, n in term.needs.items())
             if most < -ROUNDING and supplied:
-                raise explain(self.kinetics, parent, time, state)
+                raise explain(self.kinetics, term.parent, time, state)
 
     def _on_sides(
         self, time: float, counts: Vector, sides: tuple[float, ...], empty: frozenset[int]
@@ -120,21 +104,31 @@ class Field:
         state = [_TRACE if x < 0 else x for x in counts.tolist()]
         for stage in empty:
             state[stage] = _TRACE
-        wanted = np.array(self._flows(time, *state, *sides))
+        if self._exposed:
+            for stage in self.terms.delayed:
+                state[stage] = state[stage] or _TRACE
+        wanted = unrounded = np.array(self._flows(time, *state, *sides))
         if not np.isfinite(wanted).all():
-            wanted = self._repair(time, state, wanted)
+            wanted = unrounded = self._repair(time, state, wanted)
         if _TRACE in state:
-            wanted[np.abs(wanted) < 1e50 * _TRACE] = 0
-        flows = wanted * self._throttles(wanted, sorted(empty)) if empty else wanted
-        return Motion(self.effects @ flows, wanted, flows)
+            wanted = np.where(np.abs(wanted) < 1e50 * _TRACE, 0, wanted)
+        throttles = self._throttles(wanted, sorted(empty)) if empty else 1.0
+        flows = wanted * throttles if empty else wanted
+        velocity = self.effects @ flows
+        if self._exposed:
+            held, taking = np.array(state)[self.terms.delayed], unrounded * throttles
+            hazards = self._other_losses @ taking / held
+            hazards += self._starving_losses @ taking / (held + self._phantoms)
+            velocity[self.stages :][: len(held)] = hazards
+        return Motion(velocity, wanted, flows)
 
     def _repair(self, time: float, state: list[float], flows: Vector) -> Vector:
         """Replace flows that are undefined only because a trial step went where no path goes."""
         flows = np.where(np.isfinite(flows), flows, self._plain_flows(time, *state))
         for term in np.flatnonzero(~np.isfinite(flows)):
-            if all(state[stage] > _TRACE for stage in self._parents[term].needs):
+            if all(state[stage] > _TRACE for stage in self.terms.all[term].needs):
                 shown = [0.0 if x == _TRACE else x for x in state]
-                raise explain(self.kinetics, self._parents[term], time, shown)
+                raise explain(self.kinetics, self.terms.all[term].parent, time, shown)
             flows[term] = 0
         return flows
 
@@ -193,13 +187,3 @@ def _balance(above: NDArray[np.bool_], drifts: Vector) -> Vector:
             break
     weights: Vector = np.where(above, shares, 1 - shares).prod(axis=1)
     return weights
-
-
-def _vanishes(flow: Node, count: Node) -> bool:
-    """Whether the flow has the count as a plain factor, so that it stops by itself at zero."""
-    zero = {count}
-    for node in needed([flow]):
-        factors = node.args if node.op in ("mul", "per") else node.args[:1]
-        if node.op in ("mul", "per", "div", "neg", "positive") and not zero.isdisjoint(factors):
-            zero.add(node)
-    return flow in zero

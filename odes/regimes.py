@@ -5,8 +5,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from odes.field import Field, Motion, Regime, Vector
+from odes.field import Field, Motion, Regime
 from odes.surfaces import sign
+from odes.terms import Vector
 
 # A gap counts as shut within this share of the values compared, or this share of the whole time.
 _NEAR_IN_STATE, _NEAR_IN_TIME = 1e-8, 1e-11
@@ -109,6 +110,7 @@ class Watch:
 
     def _hold(self, time: float, counts: Vector, regime: Regime) -> Regime:
         field, at_zero = self._field, counts <= 0
+        at_zero[field.stages :] = False
         if not at_zero.any():
             return regime
         empty = set(regime.empty)
@@ -117,7 +119,7 @@ class Watch:
         for stage in np.flatnonzero(at_zero).tolist():
             needs = field.needs[stage]
             fed = field.effects[stage, ~needs] @ motion.flows[~needs] > 0
-            wanted = stage in field.starvable or motion.wanted[needs].any()
+            wanted = field.terms.starving[stage].any() or motion.wanted[needs].any()
             if self._balance(motion, stage) < 0 or (wanted and not fed):
                 empty.add(stage)
         return replace(regime, empty=frozenset(empty))

@@ -6,14 +6,19 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy.integrate import LSODA
 
 from lifecycles.errors import BroodcastError
 from lifecycles.faults import check_constants, moment
 from lifecycles.kinetics import Kinetics
 from lifecycles.model import Model
-from odes.field import Field, Regime, Vector
+from lifecycles.timing import last_moment
+from odes.agenda import SLIVER, Agenda
+from odes.field import Field, Regime
 from odes.regimes import Watch
+from odes.switches import Switch, SwitchLog
+from odes.terms import Vector
 from odes.timetable import RESOLUTION, timetable
 
 _RELATIVE = 1e-10
@@ -35,6 +40,7 @@ class Solution:
     peak: Vector
     # Where and when the solver gave up on a population that grows without bound.
     runaway: str | None
+    switches: tuple[Switch, ...]
 
 
 def solve(model: Model, start: Sequence[float], times: Vector) -> Solution:
@@ -45,13 +51,15 @@ def solve(model: Model, start: Sequence[float], times: Vector) -> Solution:
     try:
         with warnings.catch_warnings(), np.errstate(all="ignore"):
             warnings.filterwarnings("ignore", "lsoda")  # Its failures are handled here.
-            for begin, end in timetable(path.field.terms, kinetics.time, model.until):
+            for begin, end in timetable(path.field.terms.flows, kinetics.time, model.until):
                 path.cross(begin, end)
-        path.record(math.inf, lambda _: path.state)
+            path.arrive(last_moment(model.until))
     except _Runaway:
         runaway = path.where()
     steps = np.array(path.steps)
-    return Solution(path.counts, steps[:, 0], steps[:, 1], path.peak, runaway)
+    return Solution(
+        path.counts, steps[:, 0], steps[:, 1], path.peak, runaway, tuple(path.log.switches)
+    )
 
 
 class _Runaway(Exception):
@@ -59,46 +67,63 @@ class _Runaway(Exception):
 
 
 class _Path:
-    """The solution so far. Its state is the counts, and last the number of events."""
+    """The solution so far. Its state is laid out as `Motion.velocity` is."""
 
     def __init__(self, field: Field, start: Sequence[float], times: Vector) -> None:
         self.field, self._model = field, field.kinetics.model
-        self._times = times
-        self.time, self.state = 0.0, np.array([*start, 0.0])
-        self.counts, self._recorded = np.full((len(times), len(start)), np.nan), 0
+        self._times = np.append(times[:-1], last_moment(self._model.until))
+        self._agenda, self.log = Agenda(field.kinetics, start), SwitchLog(field.surfaces)
+        stages, delays = len(start), len(self._agenda.cohorts)
+        self._held, self._exposures = slice(stages), slice(stages, stages + delays)
+        self._entries = slice(stages + delays, -1)
+        self.time, self.state = 0.0, np.append(start, np.zeros(2 * delays + 1))
+        self.counts, self._recorded = np.full((len(times), stages), np.nan), 0
         self.steps, self.peak = [(0.0, 0.0)], np.array(start, float)
         self._regime: Regime | None = None
-        self._loose = np.append(np.full(len(start), _ABSOLUTE * min(1, self._model.size)), 1e-3)
+        self._loose = np.full(len(self.state), _ABSOLUTE * min(1, self._model.size))
+        self._loose[self._exposures], self._loose[-1] = _RELATIVE, 1e-3
         self._tolerance = self._loose.copy()
         self._large_start = 1e3 * max(*start, self._model.size)
-        self._resolution = RESOLUTION * self._model.until
+        self._resolution, self._sliver = (x * self._model.until for x in (RESOLUTION, SLIVER))
 
     def where(self) -> str:
-        return moment(self._model, self.time, self.state[:-1].tolist())
+        return moment(self._model, self.time, self.state.tolist())
 
-    def record(self, until: float, path: Callable[[float], Vector]) -> None:
-        while self._recorded < len(self._times) and self._times[self._recorded] <= until:
-            self.counts[self._recorded] = np.maximum(path(self._times[self._recorded])[:-1], 0)
-            self._recorded += 1
+    def arrive(self, time: float) -> None:
+        """Move on to a time that is all but reached, through any jump that is due by then."""
+        agenda, counts = self._agenda, self.state[self._held]
+        agenda.restart(time, counts, self.state[self._exposures])
+        self.state[self._exposures] = self.state[self._entries] = 0
+        while agenda.due <= time:
+            self._record(agenda.due, lambda _: self.state)
+            self.state[-1] += agenda.fire(counts)
+            agenda.restart(time, counts, self.state[self._exposures])
+            self._note_progress()
+        self.time = time
+        self._record(math.nextafter(time, math.inf), lambda _: self.state)
 
     def cross(self, begin: float, end: float) -> None:
-        self.record(begin, lambda _: self.state)
-        self.time, idle, stalled_at = begin, 0, -math.inf
-        while end - self.time > self._resolution / 2:
+        self.arrive(begin)
+        idle, stalled_at = 0, -math.inf
+        while self.time < end:
             before = self.time
             if not self._run(end):
-                if self.state[:-1].max() > self._large_start and self._growing():
+                if self.peak.max() <= self.state[self._held].max() > self._large_start:
                     raise _Runaway
                 if self.time <= stalled_at * 1.001:
                     self._give_up()
                 # A kink can defeat a tolerance that has followed a stage far down.
                 stalled_at, self._tolerance = self.time, self._loose.copy()
+            self.arrive(self.time)
             idle = idle + 1 if self.time - before < 1e-9 * self._model.until else 0
             if idle > _MOST_IDLE_RESTARTS + self.field.stages or len(self.steps) > _MOST_STEPS:
                 self._give_up()
 
-    def _growing(self) -> bool:
-        return bool(self.state[:-1].max() >= self.peak.max())
+    def _record(self, before: float, path: Callable[[float], Vector]) -> None:
+        while self._recorded < len(self._times) and self._times[self._recorded] < before:
+            counts = path(self._times[self._recorded])[self._held]
+            self.counts[self._recorded] = np.maximum(counts, 0)
+            self._recorded += 1
 
     def _give_up(self) -> None:
         raise BroodcastError(
@@ -107,25 +132,54 @@ class _Path:
         )
 
     def _run(self, end: float) -> bool:
-        """Integrate until `end` or a change of regime or tolerance. False if the solver stalls."""
-        field, origin = self.field, self.time
-        watch = Watch(field, origin, self.state[:-1], self._regime)
+        """Integrate until `end`, a stop or a change of regime or tolerance. False on a stall."""
+        field, agenda, origin = self.field, self._agenda, self.time
+
+        def variables(time: float, state: Vector) -> Vector:
+            if not agenda.cohorts:
+                return state[self._held]
+            ripening = agenda.ripening(time, state[self._exposures], origin, end)
+            return np.concatenate([state[self._held], ripening])
+
+        watch = Watch(field, origin, variables(origin, self.state), self._regime)
         self._regime = regime = watch.regime
-        empty = list(regime.empty)
-        field.check_signs(origin, self.state[:-1])
+        self.log.note(origin, regime)
+        field.check_signs(origin, variables(origin, self.state))
+        still = self._still(regime)
 
         def velocity(elapsed: float, state: Vector) -> Vector:
             if not np.abs(state).max() < 1e50 * _UNBOUNDED:
                 raise _Runaway
-            result = field.motion(min(origin + float(elapsed), end), state[:-1], regime).velocity
-            result[empty] = 0
+            time = min(origin + float(elapsed), end)
+            result = field.motion(time, variables(time, state), regime).velocity
+            result[still] = 0
             return result
 
         def ended(time: float, state: Vector) -> bool:
-            return bool((state < -self._tolerance).any()) or watch.ended(time, state[:-1])
+            overdrawn = (state < -self._tolerance)[self._held].any()
+            return bool(overdrawn) or watch.ended(time, variables(time, state))
 
+        agenda.expect(origin, velocity(0, self.state)[self._entries])
+        end = min(end, agenda.next_stop(origin))
+        if end - origin <= (self._sliver if agenda.cohorts else self._resolution / 2):
+            self.time = end
+            return True
+        # A stage with a flow through it can be followed no closer than time can be told.
+        soon = origin + 1e-6 * (end - origin)
+        flows = field.motion(soon, variables(soon, self.state), regime).flows
+        blur = self._resolution * (np.abs(field.effects) @ np.abs(flows))
+        self._tolerance = np.clip(blur, self._tolerance, self._loose)
         # Time is counted from the origin, so that the first steps can be as small as they need.
-        solver = LSODA(velocity, 0, self.state, end - origin, rtol=_RELATIVE, atol=self._tolerance)
+        # No step is longer than a delay, so that the past that it needs is always known.
+        solver = LSODA(
+            velocity,
+            0,
+            self.state,
+            end - origin,
+            rtol=_RELATIVE,
+            atol=self._tolerance,
+            max_step=agenda.shortest_delay,
+        )
         resolved, checked_at = np.zeros(len(self.state), bool), origin
         for step in range(1, _MOST_STEPS):
             resolved |= self.state > _FOLLOW * self._tolerance
@@ -133,30 +187,53 @@ class _Path:
             if solver.status == "failed":
                 return False
             reached = end if solver.status == "finished" else origin + solver.t
+            if agenda.cohorts and agenda.steps_over_a_spike(
+                self.time, reached, 100 * (self._tolerance + _RELATIVE * self.state)
+            ):
+                agenda.inflows = velocity(self.time - origin, self.state)[self._entries]
+                return True
             dense = solver.dense_output()
 
             def path(time: float, dense: Callable[[float], Vector] = dense) -> Vector:
                 return dense(time - origin)
 
             stop = reached if ended(reached, solver.y) else None
-            stop = watch.hidden_end(self.time, reached, lambda time: path(time)[:-1]) or stop
+            stop = watch.hidden_end(self.time, reached, lambda t: variables(t, path(t))) or stop
+            state = solver.y
             if stop is not None:
-                stop = self._first(stop, lambda time: ended(time, path(time)))
-                self._accept(stop, path(stop), path)
-                return True
-            self._accept(reached, solver.y, path)
-            fallen = (
-                resolved & (self.state < _FOLLOW * self._tolerance) & (self._tolerance > _FINEST)
-            )
-            if fallen.any():
-                self._tolerance = np.where(fallen, self._tolerance / _FOLLOW, self._tolerance)
-            if fallen.any() or solver.status == "finished":
+                reached = self._first(stop, lambda time: ended(time, path(time)))
+                state = path(reached)
+            if agenda.cohorts:
+                agenda.remember(reached, origin, dense, (state - self.state)[self._entries])
+            self._record(reached, path)
+            self.time, self.state = float(reached), np.maximum(state, 0)
+            field.check_signs(self.time, variables(self.time, self.state))
+            self._note_progress()
+            if stop is not None or self._follow_down(resolved) or solver.status == "finished":
+                agenda.inflows = velocity(self.time - origin, self.state)[self._entries]
                 return True
             if step % _STEPS_BETWEEN_CHECKS == 0:
                 if self.time - checked_at <= 1e-5 * self.time:
                     return False
                 checked_at = self.time
         return True
+
+    def _still(self, regime: Regime) -> list[int]:
+        """What an empty stage holds at zero: its count, and its exposure and entries if delayed."""
+        delayed = [i for i, stage in enumerate(self._agenda.cohorts) if stage in regime.empty]
+        firsts = self._exposures.start, self._entries.start
+        return [*regime.empty, *(first + i for first in firsts for i in delayed)]
+
+    def _follow_down(self, resolved: NDArray[np.bool_]) -> bool:
+        """Tighten the tolerance of any stage that has fallen near it, and say if one has."""
+        tolerance = self._tolerance
+        fallen = resolved & (self.state < _FOLLOW * tolerance) & (tolerance > _FINEST)
+        if not fallen.any():
+            return False
+        # A delayed stage is a difference of two flows, and has no more digits than they do.
+        fallen[self.field.terms.delayed] = False
+        self._tolerance = np.where(fallen, tolerance / _FOLLOW, tolerance)
+        return bool(fallen.any())
 
     def _first(self, late: float, ended: Callable[[float], bool]) -> float:
         early = self.time
@@ -165,11 +242,8 @@ class _Path:
             early, late = (early, middle) if ended(middle) else (middle, late)
         return late
 
-    def _accept(self, time: float, state: Vector, path: Callable[[float], Vector]) -> None:
-        self.record(time, path)
-        self.time, self.state = float(time), np.maximum(state, 0)
-        self.field.check_signs(self.time, self.state[:-1])
+    def _note_progress(self) -> None:
         self.steps.append((self.time, self.state[-1]))
-        self.peak = np.maximum(self.peak, self.state[:-1])
+        self.peak = np.maximum(self.peak, self.state[self._held])
         if self.peak.max() > _UNBOUNDED:
             raise _Runaway

@@ -8,16 +8,19 @@ from lifecycles.graph import STATE, Node, apply, rewrite
 from lifecycles.intervals import enclose
 from lifecycles.kinetics import Kinetics
 from lifecycles.to_python import to_python
+from lifecycles.to_text import to_text
 
 
 class Surfaces:
     """Each comparison with a stage in it has a gap, its left less its right, and a side: -1, 0, 1.
 
-    The functions here take the time, then the counts, then the sides.
+    The functions here take the time, then the variables, then the sides.
     """
 
-    def __init__(self, kinetics: Kinetics, outputs: Sequence[Node]) -> None:
-        graph, time, counts = kinetics.graph, kinetics.time, kinetics.counts
+    def __init__(
+        self, kinetics: Kinetics, variables: Sequence[Node], outputs: Sequence[Node]
+    ) -> None:
+        graph, time, counts = kinetics.graph, kinetics.time, variables
         found: dict[tuple[Node, ...], Node] = {}
 
         def fix_side(node: Node) -> Node:
@@ -32,7 +35,8 @@ class Surfaces:
         self.outputs = rewrite(outputs, fix_side, {})
         self.sides = list(found.values())
         inputs = [time, *counts, *self.sides]
-        gaps = [left - right for left, right in found]
+        self._compared, self._names = list(found), kinetics.scope.names
+        self.gap_nodes = gaps = [left - right for left, right in found]
         self.gaps = to_python(inputs, gaps)
         self.scales = to_python(inputs, [apply("abs", a) + apply("abs", b) for a, b in found])
 
@@ -48,6 +52,14 @@ class Surfaces:
 
     def __len__(self) -> int:
         return len(self.sides)
+
+    def condition(self, surface: int, side: float) -> str:
+        """As in "T < R1", with the part that depends on the stages first."""
+        left, right = self._compared[surface]
+        if not left.uses & STATE:
+            left, right, side = right, left, -side
+        sign = "<" if side < 0 else ">" if side > 0 else "="
+        return f"{to_text(left, self._names)} {sign} {to_text(right, self._names)}"
 
     def sides_at(self, time: float, counts: Sequence[float]) -> list[float]:
         """The sides that the comparisons really have. One comparison may feed another."""

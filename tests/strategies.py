@@ -40,12 +40,22 @@ def _transitions(draw, closed):
         move | {"to": {target: "0.25", other: "0.75"}},
         move | {"consumes": {other: 2}, "offspring": {target: 2}},
         {"source": source, "to": target, "rate": "2 * cos(2 * t)", "reversible": True},
+        {"source": source, "to": target, "after": draw(st.sampled_from([0.3, 0.7, 2]))},
+        {"source": source, "to": {target: 0.5, source: 0.5}, "after": 0.45},
+        {"source": source, "to": target, "at": 0.5, "every": 1, "chance": 0.4},
     ]
     others = [
         {"to": target, "rate": draw(_RATES)},
         {"source": source, "rate": draw(_RATES)},
         move | {"to": {target: "0.5"}, "offspring": {other: "poisson(0.4)"}},
         move | {"consumes": {source: 1}},
+        {
+            "source": source,
+            "after": 0.6,
+            "consumes": {other: 1},
+            "offspring": {target: "poisson(1)"},
+        },
+        {"to": target, "at": 0, "every": 1.5, "count": "poisson(2)", "consumes": {source: 1}},
     ]
     return draw(st.sampled_from(conserving if closed else conserving + others))
 

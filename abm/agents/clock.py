@@ -2,11 +2,12 @@
 
 import math
 from bisect import bisect_right
-from collections.abc import Callable, Sequence
-from functools import lru_cache
 from math import log
 from random import Random
 
+from abm.agents.events import Events
+from abm.agents.formulas import Formulas
+from abm.agents.roster import Roster
 from abm.batch import TooManyEvents
 from abm.thinning import (
     CLOCK_STALLS,
@@ -14,43 +15,17 @@ from abm.thinning import (
     INSTANT,
     MOST_EXPECTED_DOUBTS,
     MOST_INSTANTS_IN_A_ROW,
-    Thinning,
 )
-from lifecycles.kinetics import ROUNDING, Kinetics
-from lifecycles.loading import from_toml
-from lifecycles.model import Model
-from lifecycles.schema import MAX_COUNT
-from lifecycles.to_python import to_python
-
-
-class Formulas:
-    """A model's thinning formulas as Python functions, shared by all its replicates."""
-
-    def __init__(self, model: Model) -> None:
-        self.kinetics = kinetics = Kinetics(model)
-        self.thinning = thinning = Thinning(kinetics)
-        time, counts, bounds = kinetics.time, kinetics.counts, thinning.bounds
-        self.propose = to_python([*counts, *bounds], [*thinning.running_sure, thinning.ceiling])
-        self.resolve = to_python(
-            [time, *counts, *bounds], [thinning.actual_total, *thinning.beyond_sure]
-        )
-        self.means = to_python([time, *counts], [mean for _, _, mean in thinning.litters])
-        self.window = to_python(
-            [time, thinning.window_end, *counts], [thinning.looseness, *thinning.window_bounds]
-        )
-
-
-@lru_cache(maxsize=8)
-def formulas_for(model_file: str) -> Formulas:
-    return Formulas(from_toml(model_file))
+from lifecycles.faults import runaway
 
 
 class Clock:
-    """Draws events for `counts`, which its owner changes."""
+    """Draws events from the roster's counts, and fires them."""
 
-    def __init__(self, formulas: Formulas, counts: list[float], random: Random) -> None:
+    def __init__(self, formulas: Formulas, roster: Roster, events: Events, random: Random) -> None:
         self.now, self.events, self.most_events = 0.0, 0, math.inf
-        self._formulas, self._counts, self._random = formulas, counts, random.random
+        self._formulas, self._counts, self._random = formulas, roster.counts, random.random
+        self._schedule, self._events = roster.schedule, events
         self._bounds: list[float] = []
         self._timed = bool(formulas.thinning.bounds)
         self._end, self._span, self._doubts, self._instants = math.inf, 1.0, 0, 0
@@ -62,16 +37,20 @@ class Clock:
         """Drop the kept candidate, because the counts have changed since it was drawn."""
         self._kept = None
 
-    def run(self, until: float, actions: Sequence[Callable[[float], None]]) -> None:
-        """Move to `until`, calling each event's channel's action with the time."""
-        propose, counts, bounds, random = (
-            self._formulas.propose,
-            self._counts,
-            self._bounds,
-            self._random,
-        )
+    def run(self, until: float) -> None:
+        """Move to `until`, through all that happens up to then and at that time."""
+        propose, counts, bounds = self._formulas.propose, self._counts, self._bounds
+        random, schedule, actions = self._random, self._schedule, self._events.actions
         channels, now = len(actions), self.now
-        while now < until:
+        while True:
+            if self.events > self.most_events:
+                raise TooManyEvents
+            if schedule.due <= now:
+                self._kept = None
+                self.events += self._events.fire_scheduled(now)
+                continue
+            if now >= until:
+                return
             if self._kept is None:
                 if self._reopen:
                     self._open_window()
@@ -86,36 +65,23 @@ class Clock:
                     continue
             else:
                 (now, pick, sure), self._kept = self._kept, None
-            if now > until and self._end >= until:
+            if now > until and self._end >= until and schedule.due > until:
                 self.now, self._kept = until, (now, pick, sure)
                 return
-            if now > self._end:
-                self.now = now = self._end
-                self._reopen = True
+            if now > self._end or now > schedule.due:
+                self.now = now = min(self._end, schedule.due)
+                self._reopen = now == self._end
                 continue
             self.now = now
             channel = bisect_right(sure, pick)
             if channel < channels or (channel := self._resolve(pick - sure[-2])) < channels:
                 actions[channel](now)
                 self.events += 1
-                if self.events > self.most_events:
-                    raise TooManyEvents
-
-    def litter_means(self, channel: int) -> list[tuple[int, float]]:
-        """The stage and mean size of each litter that the channel would bear now."""
-        thinning, means = self._formulas.thinning, self._formulas.means(self.now, *self._counts)
-        litters = []
-        for litter, (parent, stage, _) in enumerate(thinning.litters):
-            if parent == channel:
-                if not -ROUNDING <= means[litter] <= MAX_COUNT:
-                    raise thinning.litter_fault(litter, means[litter], self.now, self._counts)
-                litters.append((stage, max(means[litter], 0.0)))
-        return litters
 
     def _recover(self, ceiling: float) -> None:
         """A ceiling that is NaN may only need a shorter window. Anything else is a fault."""
         if ceiling > 0:
-            raise self._formulas.thinning.runaway(self.now, self._counts)
+            raise runaway(self._formulas.kinetics.model, self.now, self._counts)
         if not self._timed:
             raise self._formulas.thinning.fault(self.now, self._counts)
         self._reopen = True

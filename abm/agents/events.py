@@ -1,33 +1,127 @@
-"""What each channel does to the individuals when it fires."""
+"""What each channel, delay and pulse does to the individuals when it fires."""
 
-from collections.abc import Callable, Iterable, Sequence
+import math
+from collections.abc import Callable, Hashable, Iterable, Sequence
 from functools import partial
+from itertools import islice
+from random import Random
 
 import numpy as np
 
-from abm.agents.clock import Clock
+from abm.agents.formulas import Formulas
 from abm.agents.individuals import Individual
 from abm.agents.roster import Roster
-from lifecycles.kinetics import Channel
+from lifecycles.channels import Channel, Pulse
 
 Action = Callable[[float], None]
-
-
-def actions(
-    channels: Sequence[Channel], roster: Roster, clock: Clock, litters: np.random.Generator
-) -> list[Action]:
-    def litter_sizes(channel: int) -> list[tuple[int, int]]:
-        return [(stage, int(litters.poisson(mean))) for stage, mean in clock.litter_means(channel)]
-
-    return [
-        _shortcut(channel, roster) or partial(_fire, channel, roster, partial(litter_sizes, number))
-        for number, channel in enumerate(channels)
-    ]
+# One event: its way, and the member of the source that it happens to.
+_Event = tuple[Channel, Hashable]
 
 
 def announce_births(born: Iterable[Individual]) -> None:
     for individual in born:
         individual.on_birth()
+
+
+class Events:
+    """`actions` has a function of the time for each channel."""
+
+    def __init__(
+        self, formulas: Formulas, roster: Roster, random: Random, draws: np.random.Generator
+    ) -> None:
+        self._kinetics, self._detail = formulas.kinetics, formulas.detail
+        self._roster, self._random, self._draws = roster, random, draws
+        self.actions = [
+            _shortcut(channel, roster) or partial(self._fire_channel, channel)
+            for channel in formulas.kinetics.channels
+        ]
+
+    def fire_scheduled(self, now: float) -> int:
+        """Fire one thing that is due, if any, and count its events. Delays go before pulses."""
+        schedule, events = self._roster.schedule, 0
+        if ripe := schedule.ripe(now):
+            [way] = self._choose_ways(self._kinetics.delays[ripe[0]].ways, 1, now)
+            self._fire([(way, ripe[1])], now)
+            events = 1
+        elif (number := schedule.next_pulse(now)) is not None:
+            events = self._fire_pulse(self._kinetics.pulses[number], now)
+        schedule.look_ahead()
+        return events
+
+    def _fire_channel(self, channel: Channel, now: float) -> None:
+        [subject] = self._roster.sample(channel.source, 1)
+        self._fire([(channel, subject)], now)
+
+    def _fire_pulse(self, pulse: Pulse, now: float) -> int:
+        counts, way = self._roster.counts, pulse.ways[0]
+        if pulse.source is not None:
+            present = int(counts[pulse.source])
+            chance = self._detail(pulse.amount, way, now, counts, 1) if present else 0
+            number = int(self._draws.binomial(present, chance))
+        else:
+            mean = self._detail(pulse.amount, way, now, counts)
+            whole = math.floor(mean) + (self._random.random() < mean % 1)
+            number = int(self._draws.poisson(mean)) if pulse.poisson else whole
+        number = min([number, *(int(counts[stage] // n) for stage, n in way.needs.items())])
+        if number:
+            self._roster.make_room(now, number)
+            ways = self._choose_ways(pulse.ways, number, now)
+            self._fire(list(zip(ways, self._roster.sample(pulse.source, number), strict=True)), now)
+        return number
+
+    def _choose_ways(self, ways: Sequence[Channel], number: int, now: float) -> list[Channel]:
+        if len(ways) == 1:
+            return [ways[0]] * number
+        chances = [self._detail(way.flow, way, now, self._roster.counts) for way in ways]
+        return self._random.choices(ways, chances, k=number)
+
+    def _fire(self, events: Sequence[_Event], now: float) -> None:
+        """Apply the events of one transition, and only then call hooks, which see a whole state."""
+        roster, first = self._roster, events[0][0]
+        cause, source = first.transition, first.source
+        means = {
+            s: self._detail(mean, first, now, roster.counts) for s, mean in first.litters.items()
+        }
+
+        dead: list[Individual] = []
+        for stage, each in first.consumes.items():
+            spared = {subject for _, subject in events} if stage == source else set()
+            wanted = min(each * len(events), int(roster.counts[stage]) - len(spared))
+            if not roster.has_members(stage):
+                roster.counts[stage] -= wanted
+                continue
+            drawn = roster.sample(stage, wanted + len(spared))
+            for victim in islice((one for one in drawn if one not in spared), wanted):
+                dead += roster.remove(stage, victim, now, cause)
+
+        born: list[Individual] = []
+        moved: list[Individual] = []
+        for way, subject in events:
+            parent = subject.unique_id if isinstance(subject, Individual) else None
+            if way.stays:
+                pass
+            elif (
+                isinstance(subject, Individual)
+                and way.target is not None
+                and roster.classes[way.target]
+            ):
+                roster.move(subject, way.target, now, cause)
+                moved += [subject] * (way.target != source)
+            else:
+                if source is not None:
+                    dead += roster.remove(source, subject, now, cause)
+                if way.target is not None:
+                    born += roster.create(way.target, 1, now, cause, None)
+            for stage, young in way.offspring.items():
+                born += roster.create(stage, young, now, cause, parent)
+            for stage, mean in means.items():
+                born += roster.create(stage, int(self._draws.poisson(mean)), now, cause, parent)
+
+        announce_births(born)
+        for individual in moved:
+            individual.on_stage_change(roster.names[source or 0])
+        for individual in dead:
+            individual.on_death(cause)
 
 
 def _shortcut(channel: Channel, roster: Roster) -> Action | None:
@@ -58,46 +152,3 @@ def _shortcut(channel: Channel, roster: Roster) -> Action | None:
         individual.on_stage_change(previous)
 
     return change
-
-
-def _fire(
-    channel: Channel, roster: Roster, litter_sizes: Callable[[], list[tuple[int, int]]], now: float
-) -> None:
-    """Apply all of an event's effects, and only then call hooks, so that they see a whole state."""
-    cause, source, target = channel.transition, channel.source, channel.target
-    litters = litter_sizes() if channel.litters else []
-    subject, dead, previous = None, [], None
-    if source is not None and roster.classes[source]:
-        subject = roster.pick(source)
-    elif source is not None:
-        roster.counts[source] -= 1
-
-    for stage, taken in channel.consumes.items():
-        if roster.classes[stage] is None:
-            roster.counts[stage] -= taken
-            continue
-        for _ in range(taken):
-            while (victim := roster.pick(stage)) is subject:
-                pass
-            roster.bury(victim, now, cause)
-            dead.append(victim)
-
-    born: list[Individual] = []
-    if subject is not None and target is not None and roster.classes[target]:
-        if target != source:
-            previous = subject.stage
-            roster.move(subject, target, now, cause)
-    else:
-        if subject is not None:
-            roster.bury(subject, now, cause)
-            dead.append(subject)
-        if target is not None:
-            born = roster.create(target, 1, now, cause, None)
-    for stage, young in (*channel.offspring.items(), *litters):
-        born += roster.create(stage, young, now, cause, subject.unique_id if subject else None)
-
-    announce_births(born)
-    if subject is not None and previous is not None:
-        subject.on_stage_change(previous)
-    for individual in dead:
-        individual.on_death(cause)

@@ -11,17 +11,20 @@ import numpy as np
 import pandas as pd
 from mesa.agent import AgentSet
 
-from abm.agents.clock import Clock, formulas_for
-from abm.agents.events import actions, announce_births
+from abm.agents.clock import Clock
+from abm.agents.events import Events, announce_births
+from abm.agents.formulas import formulas_for
 from abm.agents.individuals import Individual
 from abm.agents.lean_model import LeanModel
 from abm.agents.roster import AgentClasses, Roster
+from abm.agents.schedule import Schedule
 from abm.histories import to_table
 from abm.streams import choose_seed, stream_states
 from lifecycles.errors import BroodcastError, unknown
 from lifecycles.faults import check_constants
 from lifecycles.loading import ModelLike, as_model
 from lifecycles.model import whole_start
+from lifecycles.timing import last_moment
 from lifecycles.typed_numbers import read_whole
 
 
@@ -47,7 +50,7 @@ class Population(LeanModel):
         self.seed = choose_seed(seed)
         replicate = read_whole("replicate", replicate, least=0)
         [state] = stream_states(self.seed, "agents", range(replicate, replicate + 1))
-        for_users, for_events, for_litters = np.random.SeedSequence(state.tolist()).spawn(3)
+        for_users, for_events, for_draws = np.random.SeedSequence(state.tolist()).spawn(3)
         super().__init__(np.random.default_rng(for_users))
         # Events have generators of their own, so that a hook's draws do not disturb them.
         random = Random(for_events.generate_state(8).tobytes())
@@ -55,17 +58,20 @@ class Population(LeanModel):
         formulas, start = formulas_for(life_cycle.to_toml()), whole_start(life_cycle)
         check_constants(formulas.kinetics, start)
         self._stage_numbers = {name: i for i, name in enumerate(life_cycle.stages)}
-        self._roster = roster = Roster(self, life_cycle, agents or {}, histories, random)
-        self._clock = Clock(formulas, roster.counts, random)
+        schedule = Schedule(formulas.kinetics)
+        self._roster = roster = Roster(self, life_cycle, schedule, agents or {}, histories, random)
+        events = Events(formulas, roster, random, np.random.default_rng(for_draws))
+        self._clock = Clock(formulas, roster, events, random)
         self._agents_step = any(
             kind.step is not mesa.Agent.step for kind in filter(None, roster.classes)
         )
-        litters = np.random.default_rng(for_litters)
-        self._actions = actions(formulas.kinetics.channels, roster, self._clock, litters)
 
         for stage, number in enumerate(start):
             roster.create(stage, int(number), 0.0, "start", None)
+        for stage in schedule.queues:
+            schedule.spread_founders(stage, 1.0 - random.random())
         announce_births([founder for members in roster.members for founder in members])
+        self._clock.run(0.0)
         reporters = {name: partial(_count, name) for name in life_cycle.stages}
         self.datacollector = mesa.DataCollector(model_reporters=reporters)
         self.datacollector.collect(self)
@@ -109,11 +115,11 @@ class Population(LeanModel):
 
     def _advance(self, until: float) -> None:
         while self._agents_step and (whole := math.floor(self.now) + 1.0) <= until:
-            self._clock.run(whole, self._actions)
+            self._clock.run(whole)
             for agent in list(self.agents.shuffle()):
                 if getattr(agent, "alive", True):
                     agent.step()
-        self._clock.run(until, self._actions)
+        self._clock.run(last_moment(until) if until == self.life_cycle.until else until)
 
     def _move(self, individual: Individual, stage: str, cause: str) -> None:
         number, previous = self._number(stage), individual.stage

@@ -1,12 +1,13 @@
 """Who is in which stage: the bookkeeping behind a population."""
 
-from collections.abc import Mapping
+from collections.abc import Hashable, Mapping, Sequence
 from random import Random
 
 import mesa
 
 from abm.agents.individuals import KINDS, Individual
 from abm.agents.lean_model import LeanModel
+from abm.agents.schedule import Schedule
 from abm.histories import Stay
 from abm.memory import BYTES_PER_AGENT, BYTES_PER_STAY, usable_bytes
 from lifecycles.errors import BroodcastError, unknown
@@ -32,21 +33,34 @@ def classes_by_stage(model: Model, agents: AgentClasses) -> list[type[Individual
     return [classes.get(name) for name in model.stages]
 
 
+class _Portion:
+    __slots__ = ("slot",)
+
+    def __init__(self, slot: int) -> None:
+        self.slot = slot
+
+
 class Roster:
-    """Keeps the counts, Mesa's registers and the histories in step. It calls no hooks."""
+    """Keeps the counts, Mesa's registers, the schedule and histories in step. It calls no hooks."""
 
     def __init__(
         self,
         population: LeanModel,
         model: Model,
+        schedule: Schedule,
         agents: AgentClasses,
         histories: bool,
         random: Random,
     ):
-        self._population, self._names, self._random = population, model.stages, random.random
+        self._population, self.names, self.schedule = population, model.stages, schedule
+        self._random, self._sample, self._queues = random.random, random.sample, schedule.queues
         self.classes = classes_by_stage(model, agents)
         self.counts = [0.0] * len(self.classes)
         self.members: list[list[Individual]] = [[] for _ in self.classes]
+        # A delayed stock's portions need an identity for their place in its queue.
+        self._portions: dict[int, list[_Portion]] = {
+            stage: [] for stage in schedule.queues if self.classes[stage] is None
+        }
         self.stays: list[Stay] | None = [] if histories else None
         self._unchecked = 0
         for kind in filter(None, self.classes):
@@ -56,16 +70,46 @@ class Roster:
         members = self.members[stage]
         return members[int(self._random() * len(members))]
 
+    def has_members(self, stage: int) -> bool:
+        return self.classes[stage] is not None or stage in self._portions
+
+    def sample(self, stage: int | None, number: int) -> Sequence[Hashable]:
+        """Different members at random, or None for each where there are none to tell apart."""
+        if stage is None or not self.has_members(stage):
+            return [None] * number
+        members: Sequence[Hashable] = self._portions.get(stage, self.members[stage])
+        return self._sample(members, number)
+
+    def remove(self, stage: int, member: Hashable, now: float, cause: str) -> list[Individual]:
+        """Take away an individual or a portion, and return the individual."""
+        if isinstance(member, Individual):
+            self.bury(member, now, cause)
+            return [member]
+        self.counts[stage] -= 1.0
+        if isinstance(member, _Portion):
+            del self._queues[stage][member]
+            if (last := self._portions[stage].pop()) is not member:
+                self._portions[stage][member.slot], last.slot = last, member.slot
+        return []
+
+    def make_room(self, now: float, number: int) -> None:
+        if number > _CHECK_MEMORY_EVERY:
+            self._check_memory(now, number)
+
     def create(
         self, stage: int, number: int, now: float, cause: str, parent: int | None
     ) -> list[Individual]:
         """Add individuals, or portions of a stock, and return the individuals."""
         kind = self.classes[stage]
+        if self.has_members(stage):
+            self.make_room(now, number)
         if kind is None:
             self.counts[stage] += number
+            if (portions := self._portions.get(stage)) is not None:
+                for _ in range(number):
+                    portions.append(_Portion(len(portions)))
+                    self.schedule.start(stage, portions[-1], now)
             return []
-        if number > _CHECK_MEMORY_EVERY:
-            self._check_memory(now, number)
         return [self.bear(kind, stage, now, cause, parent) for _ in range(number)]
 
     def bear(
@@ -99,10 +143,12 @@ class Roster:
 
     def _enter(self, individual: Individual, stage: int, now: float, cause: str) -> None:
         members = self.members[stage]
-        individual.stage, individual.entered = self._names[stage], now
+        individual.stage, individual.entered = self.names[stage], now
         individual._stage, individual._slot, individual._entered_by = stage, len(members), cause
         members.append(individual)
         self.counts[stage] += 1.0
+        if stage in self._queues:
+            self.schedule.start(stage, individual, now)
         self._unchecked += 1
         if self._unchecked > _CHECK_MEMORY_EVERY:
             self._check_memory(now, self._unchecked)
@@ -113,6 +159,8 @@ class Roster:
         if last is not individual:
             members[individual._slot], last._slot = last, individual._slot
         self.counts[individual._stage] -= 1.0
+        if individual._stage in self._queues:
+            del self._queues[individual._stage][individual]
         if self.stays is not None:
             self.stays.append(_stay(individual, now, cause, outcome))
 

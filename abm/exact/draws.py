@@ -3,15 +3,12 @@
 import math
 
 import numpy as np
-from numpy.typing import NDArray
 
-from abm.exact.jit import helper
-from abm.exact.layout import STREAM
-
-Words = NDArray[np.uint64]
+from abm.exact.jit import helper, inlined
+from abm.exact.layout import STREAM, Words
 
 
-@helper
+@inlined
 def uniform(words: Words, lane: int) -> float:
     """A number strictly between 0 and 1, by xoshiro256++ (Blackman and Vigna 2021)."""
     a, b = words[STREAM, lane], words[STREAM + 1, lane]
@@ -43,6 +40,40 @@ def poisson(words: Words, lane: int, mean: float) -> float:
         hat = (1.1239 + 1.1328 / (b - 3.4)) / (a / margin**2 + b)
         if count >= 0 and math.log(v * hat) <= _log_poisson(count, mean):
             return count
+
+
+@helper
+def binomial(words: Words, lane: int, trials: float, chance: float) -> float:
+    """By skipping between successes if they are few, and as in Hörmann 1993 otherwise."""
+    p = min(chance, 1 - chance)
+    count = 0.0 if p <= 0 else _binomial(words, lane, trials, p)
+    return count if chance <= 0.5 else trials - count
+
+
+@helper
+def _binomial(words: Words, lane: int, trials: float, p: float) -> float:
+    mean = trials * p
+    if mean < 10:
+        count, used = -1.0, 0.0
+        while used <= trials:
+            count += 1
+            used += float(np.floor(math.log(uniform(words, lane)) / math.log1p(-p))) + 1
+        return count
+    spread, mode = math.sqrt(mean * (1 - p)), float(np.floor((trials + 1) * p))
+    b = 1.15 + 2.53 * spread
+    a = 0.0248 * b + 0.01 * p - 0.0873
+    while True:
+        u, v = uniform(words, lane) - 0.5, uniform(words, lane)
+        margin = 0.5 - abs(u)
+        count = float(np.floor((2 * a / margin + b) * u + mean + 0.5))
+        if margin >= 0.07 and v <= 0.92 - 4.2 / b:
+            return count
+        if 0 <= count <= trials:
+            # A binomial's odds are those of two Poisson counts with that total.
+            odds = _log_poisson(count, mean) + _log_poisson(trials - count, trials - mean)
+            odds -= _log_poisson(mode, mean) + _log_poisson(trials - mode, trials - mean)
+            if math.log(v * (2.83 + 5.1 / b) * spread / (a / margin**2 + b)) <= odds:
+                return count
 
 
 @helper

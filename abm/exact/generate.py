@@ -1,8 +1,8 @@
-"""Generate a model's three functions for the exact engine.
+"""Generate a model's four functions for the exact engine.
 
 `step` gives every lane one candidate event, with no branches. It leaves a lane as it was if the
-candidate needs more than that, and returns those lanes as a bit mask. `resolve` and `window`
-evaluate the formulas that the driver then needs, for one lane.
+candidate needs more than that, and returns those lanes as a bit mask. The others evaluate
+the formulas that the driver then needs, for one lane.
 """
 
 from collections.abc import Sequence
@@ -14,7 +14,7 @@ from abm.exact.vector_random import minus_log, uniform
 from abm.thinning import Thinning
 from lifecycles.graph import Node
 
-FUNCTIONS = ("step", "resolve", "window")
+FUNCTIONS = ("step", "resolve", "window", "details")
 
 _FULL_WIDTH = '"min-legal-vector-width"="512" "prefer-vector-width"="512"'
 
@@ -27,26 +27,25 @@ class Source:
     constants: list[float]
 
 
-def generate(thinning: Thinning) -> Source:
+def generate(thinning: Thinning, details: Sequence[Node]) -> Source:
     constants: dict[Node, int] = {}
-    step, resolve, window = (Writer(width, constants) for width in (layout.WIDTH, 1, 1))
+    step, *scalars = writers = [Writer(width, constants) for width in (layout.WIDTH, 1, 1, 1)]
     kinetics = thinning.kinetics
-    for code in (step, resolve, window):
+    for code in writers:
         code.bind([kinetics.time], layout.TIME)
         code.bind([thinning.window_end], layout.END)
         code.bind([*kinetics.counts, *thinning.bounds], layout.COUNTS)
-    means = [mean for _, _, mean in thinning.litters]
-    # With no forcing and no litter, no pick is ever doubtful.
-    doubts = (
-        [thinning.actual_total, *thinning.beyond_sure, *means] if thinning.bounds or means else []
-    )
-    windows = [thinning.looseness, *thinning.window_bounds] if thinning.bounds else []
+    # With no forcing, no pick is doubtful but by rounding, and that one is rejected.
+    doubts = [kinetics.graph.literal(0)] * (1 + len(kinetics.channels))
+    windows: list[Node] = []
+    if thinning.bounds:
+        doubts = [thinning.actual_total, *thinning.beyond_sure]
+        windows = [thinning.looseness, *thinning.window_bounds]
     functions = [
         _step(step, thinning),
-        scalar_function("resolve", resolve, doubts),
-        scalar_function("window", window, windows),
+        *map(scalar_function, FUNCTIONS[1:], scalars, (doubts, windows, details)),
     ]
-    declarations = sorted(step.declarations | resolve.declarations | window.declarations)
+    declarations = sorted({line for code in writers for line in code.declarations})
     return Source("\n".join([*declarations, *functions]), [node.value for node in constants])
 
 
@@ -59,16 +58,17 @@ def scalar_function(name: str, code: Writer, outputs: Sequence[Node]) -> str:
 
 
 def _step(code: Writer, thinning: Thinning) -> str:
+    graph, plain = thinning.kinetics.graph, thinning.sure[: thinning.plain]
     stream = [code.load(layout.STREAM + i, code.word) for i in range(4)]
     for_wait, advanced = uniform(code, stream)
     for_pick, advanced = uniform(code, advanced)
-    ceiling, sure = code.value(thinning.unchecked), code.value(thinning.running_sure[-1])
+    ceiling, sure = code.value(thinning.unchecked), code.value(graph.total(plain))
     checked = code.value(thinning.ceiling)
     now = code.value(thinning.kinetics.time)
     proposed = code.real_op("fadd", now, code.real_op("fdiv", minus_log(code, for_wait), ceiling))
     pick = code.real_op("fmul", for_pick, ceiling)
     excess = code.real_op("fsub", pick, sure)
-    in_time = code.real_op("fcmp ole", proposed, code.load(layout.DUE))
+    in_time = code.real_op("fcmp olt", proposed, code.load(layout.DUE))
     valid = code.real_op("fcmp ord", checked, checked)
     fires = code.both(in_time, code.both(valid, code.real_op("fcmp olt", excess, 0.0)))
 
@@ -85,6 +85,9 @@ def _step(code: Writer, thinning: Thinning) -> str:
     code.store(layout.PROPOSED, proposed)
     code.store(layout.EXCESS, excess)
     code.store(layout.CEILING, checked)
+    first_row = layout.COUNTS + len(thinning.kinetics.counts) + len(thinning.bounds)
+    for row, part in enumerate(thinning.sure[thinning.plain :], first_row):
+        code.store(row, code.value(part))
 
     body, width = "\n".join(code.lines), layout.WIDTH
     return f"""
@@ -111,7 +114,7 @@ ret i64 %stopped
 
 def _changes(code: Writer, thinning: Thinning, pick: str) -> dict[int, str]:
     """What the picked channel adds to each stage, updated wherever neighbouring channels differ."""
-    changes = [channel.change for channel in thinning.kinetics.channels]
+    changes = [channel.change for channel in thinning.kinetics.channels[: thinning.plain]] or [{}]
     chosen = {stage: code.number(step) for stage, step in changes[0].items()}
     for passed, before, change in zip(thinning.running_sure, changes, changes[1:], strict=False):
         beyond = code.real_op("fcmp oge", pick, code.value(passed))

@@ -40,6 +40,12 @@ def helper(function: Function) -> Function:
     return cast(Function, numba.njit(function, nogil=True, error_model="numpy", _nrt=False))
 
 
+def inlined(function: Function) -> Function:
+    """A helper on the hot path, where a call would copy the descriptors of a dozen arrays."""
+    compiled = numba.njit(function, nogil=True, error_model="numpy", _nrt=False, forceinline=True)
+    return cast(Function, compiled)
+
+
 def cached(function: Function) -> Function:
     """Compile an entry point, and keep it on disk if there is anywhere to write."""
     function.__qualname__ += f"_{_VERSION}"

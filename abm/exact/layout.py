@@ -1,12 +1,21 @@
 """The memory that the generated code and the driver share: a row a quantity, a column a lane."""
 
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+Reals = NDArray[np.float64]
+Wholes = NDArray[np.int64]
+Words = NDArray[np.uint64]
+
 LANES = 64
 # Lanes in one vector. LLVM splits it on a processor with narrower registers.
 WIDTH = 8
 
-# Read by the generated step. A lane stops, unchanged, if its next candidate is later than DUE.
+# Read by the generated step. A lane stops, unchanged, unless its next candidate is before DUE.
 TIME, DUE = 0, 1
-# Written by it. EXCESS is the pick less the sure parts, so it is negative unless doubtful.
+# Written by it. EXCESS is the pick less the plain channels' sure parts: negative if it is in them.
 PROPOSED, EXCESS, CEILING = 2, 3, 4
 # Four rows of xoshiro256++ state, as integers.
 STREAM = 5
@@ -14,5 +23,29 @@ STREAM = 5
 END, SPAN, DOUBTS, INSTANTS = 9, 10, 11, 12
 # The lane's replicate, and the next output time that it owes.
 OWNER, OUTPUT = 13, 14
-# A row for each stage, then a row for each of `Thinning.bounds`.
-COUNTS = 15
+# The next scheduled time, the place in the calendar of pulses, and the lane's row of queues.
+SCHEDULED, PULSE, SLOT = 15, 16, 17
+# A row for each stage, then one for each of `Thinning.bounds`, then one for the sure part of each
+# channel that is not plain.
+COUNTS = 18
+
+# How a lane, or the whole loop, stands. BAD_WAY and QUEUE_FULL come with `Lanes.culprit`.
+RUNNING, FINISHED, STOPPED, TOO_MANY_EVENTS, RUNAWAY, BAD_FLOW, BAD_WAY, QUEUE_FULL = range(8)
+
+
+class Lanes(NamedTuple):
+    """One thread's memory. `reals` and `words` are two views of the block above."""
+
+    reals: Reals
+    words: Words
+    scratch: Reals
+    # How many of an occasion's events go each way.
+    numbers: Reals
+    # The events so far that the vector step did not fire, and the way or queue that is at fault.
+    events: Wholes
+    culprit: Wholes
+    # By slot: the times at which delays end, and for each queue its head and tail in them.
+    dues: Reals
+    ends: Wholes
+    # Where each queue's ring starts in a row of `dues`, and its length less one.
+    rings: Wholes

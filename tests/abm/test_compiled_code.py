@@ -54,7 +54,7 @@ def test_the_vector_logarithm_has_double_precision():
 def test_changing_a_setting_compiles_nothing():
     bc.run("pesticide", replicates=1)
     compiled = load_library.cache_info().misses
-    changed = bc.load("pesticide").replace(parameters={"m": 0, "ramp": 1, "r": 1}, size=1, until=9)
+    changed = bc.load("pesticide").replace(parameters={"m": 0, "ramp": 1, "r": 1}, size=2, until=9)
     bc.run(changed, replicates=1)
     assert load_library.cache_info().misses == compiled
 

@@ -11,6 +11,7 @@ from odes.published import (
     garcia_hernandez_2025,
     khoury_2011,
     romero_leiton_2022,
+    varroa_study,
 )
 
 PAPERS = {
@@ -104,3 +105,33 @@ def test_equilibria(name, expected):
 def test_spray_damage(k, damage):
     model = bc.load("casebearer").replace(parameters={"k": k, "a": 4}, initial={"P": 386})
     assert solved(model)[-1, -1] == pytest.approx(damage, abs=0.05)
+
+
+@pytest.mark.parametrize(
+    ("preset", "phoretic"),
+    [
+        (None, (1049.6, 6540.0, 17773)),
+        ("two-frames", (604.65, 2652.2, 7709.6)),
+        ("three-frames", (460.86, 1639.3, 4432.5)),
+        ("acaricide", (1049.6, 192.94, 67.47, 31.83, 17.19)),
+    ],
+)
+def test_varroa(preset, phoretic):
+    model = bc.load("varroa", preset=preset)
+    path = solved(model)[:, :4]
+    assert path[365::365, :2].sum(axis=1) == pytest.approx(phoretic, rel=2e-4)
+    published = varroa_study.path(path[0], int(model.until), model.parameters)
+    np.testing.assert_allclose(path, published, rtol=1e-5, atol=1e-5)
+
+
+@pytest.mark.parametrize(
+    ("preset", "end", "slides"),
+    [
+        (None, (0.25514, 0.41082, 0.29978), ["T = R2"]),
+        ("sliding", (0.18080, 0.26, 0.32068), ["T = R2", "T = R1"]),
+    ],
+)
+def test_honey_switching(preset, end, slides):
+    runs = bc.run(bc.load("honey-switching", preset=preset), engine="ode")
+    assert runs.paths[0, -1] / 100 == pytest.approx(end, abs=5e-6)
+    assert [(s.kind, s.condition) for s in runs.switches] == [("sliding", s) for s in slides]

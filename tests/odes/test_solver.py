@@ -1,8 +1,10 @@
 import math
 
+import numpy as np
 import pytest
 
 import broodcast as bc
+from odes.solver import solve
 from tests.support import make
 
 
@@ -69,3 +71,43 @@ def test_the_equations_beside_a_stochastic_run_start_from_whole_individuals():
     model = make({"N": 2.5}, {"source": "N", "each": 1})
     assert bc.run(model, replicates=1).ode["N"] == pytest.approx([3, 3 / math.e])
     assert end(model) == pytest.approx([2.5 / math.e])
+
+
+def test_crossings_and_slides_are_reported():
+    """N rises at 1, then at 2 past the low level, and is held at the high one until t = 7."""
+    rate = "1 if N < low else 2 if N < 6 or t >= 7 else 0"
+    model = make(
+        {"N": 0},
+        {"to": "N", "rate": f"1 + ({rate})"},
+        {"source": "N", "rate": "1 + (N >= 6)"},
+        parameters={"low": 2},
+        until=9,
+    )
+    crossing, slide = bc.run(model, engine="ode").switches
+    assert (crossing.kind, crossing.condition, crossing.time) == (
+        "crossing",
+        "N > low",
+        pytest.approx(2),
+    )
+    assert (slide.condition, slide.time, slide.end) == ("N = 6", pytest.approx(4), pytest.approx(7))
+
+
+def test_survival_under_crowding_within_a_delay():
+    """One clutch of 10 with hazard A / 10 halves in a unit of time."""
+    clutch, ripen = {"to": "A", "at": 0, "count": 10}, {"source": "A", "to": "B", "after": 1}
+    model = make({"A": 0, "B": 0}, clutch, ripen, {"source": "A", "each": "A / 10"}, until=2)
+    assert end(model) == pytest.approx([0, 5], rel=1e-8)
+
+
+def test_a_delayed_stage_that_is_harvested_bare_has_no_one_to_ripen():
+    """It is bare by t = 1, and refills from t = 3."""
+    flows = {"to": "A", "rate": "1 + 9 * (t < 0.5)"}, {"source": "A", "rate": "21 * (0.5 <= t < 3)"}
+    model = make({"A": 0, "B": 0}, *flows, {"source": "A", "to": "B", "after": 2}, until=6)
+    assert end(model) == pytest.approx([2, 1], rel=1e-6)
+
+
+@pytest.mark.parametrize("start", [5, 5e-4, 1e-6])
+def test_sliding_along_empty_does_not_chatter(start):
+    meal, supply = {"source": "F", "rate": "3 * (F > 0)"}, {"to": "F", "rate": 1}
+    model = make({"F": 0}, meal, supply, until=10)
+    assert len(solve(model, [start], np.array([0, 10.0])).step_times) < 200

@@ -1,0 +1,47 @@
+"""A model's formulas as Python functions, shared by all its replicates."""
+
+from collections.abc import Sequence
+from functools import lru_cache
+
+from abm.thinning import Thinning
+from lifecycles.channels import Channel
+from lifecycles.faults import explain, usable
+from lifecycles.graph import Node
+from lifecycles.kinetics import Kinetics
+from lifecycles.loading import from_toml
+from lifecycles.model import Model
+from lifecycles.schema import MAX_COUNT
+from lifecycles.to_python import Formula, to_python
+
+
+class Formulas:
+    def __init__(self, model: Model) -> None:
+        self.kinetics = kinetics = Kinetics(model)
+        self.thinning = thinning = Thinning(kinetics)
+        time, counts, bounds = kinetics.time, kinetics.counts, thinning.bounds
+        self.propose = to_python([*counts, *bounds], [*thinning.running_sure, thinning.ceiling])
+        self.resolve = to_python(
+            [time, *counts, *bounds], [thinning.actual_total, *thinning.beyond_sure]
+        )
+        self.window = to_python(
+            [time, thinning.window_end, *counts], [thinning.looseness, *thinning.window_bounds]
+        )
+        self._details: dict[Node, Formula] = {}
+
+    def detail(
+        self, node: Node, way: Channel, now: float, counts: Sequence[float], most: float = MAX_COUNT
+    ) -> float:
+        """One of a way's chances, counts or means, which must lie from 0 to `most`."""
+        value = node.value
+        if not node.constant:
+            if node not in self._details:
+                self._details[node] = to_python([self.kinetics.time, *self.kinetics.counts], [node])
+            [value] = self._details[node](now, *counts)
+        if not usable(value, most):
+            raise explain(self.kinetics, way, now, counts)
+        return min(max(value, 0.0), most)
+
+
+@lru_cache(maxsize=8)
+def formulas_for(model_file: str) -> Formulas:
+    return Formulas(from_toml(model_file))

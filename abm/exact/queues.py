@@ -1,0 +1,80 @@
+"""When each individual in a delayed stage is due to leave it.
+
+A delay is the same for all, so they leave in the order of entry, and a ring holds the times. One
+that is taken early leaves a gap. The head is never a gap, and gaps are closed before they outnumber
+the rest, so that a random place is likely to hold someone.
+"""
+
+import math
+
+from abm.exact.draws import uniform
+from abm.exact.jit import helper, inlined
+from abm.exact.layout import SCHEDULED, SLOT, Lanes
+
+_HEAD, _TAIL, _GAP = 0, 1, -1.0
+
+
+@inlined
+def _place(lanes: Lanes, queue: int, position: int) -> int:
+    return int(lanes.rings[queue, 0] + (position & lanes.rings[queue, 1]))
+
+
+@inlined
+def first_due(lanes: Lanes, lane: int, queue: int) -> float:
+    slot = int(lanes.reals[SLOT, lane])
+    head = lanes.ends[slot, queue, _HEAD]
+    if head == lanes.ends[slot, queue, _TAIL]:
+        return math.inf
+    return float(lanes.dues[slot, _place(lanes, queue, head)])
+
+
+@inlined
+def clear(lanes: Lanes, lane: int, queue: int) -> None:
+    slot = int(lanes.reals[SLOT, lane])
+    lanes.ends[slot, queue, _HEAD] = lanes.ends[slot, queue, _TAIL] = 0
+
+
+@inlined
+def push(lanes: Lanes, lane: int, queue: int, due: float, number: float) -> bool:
+    """False if the ring has no room."""
+    slot = int(lanes.reals[SLOT, lane])
+    head, tail = lanes.ends[slot, queue, _HEAD], lanes.ends[slot, queue, _TAIL]
+    if tail - head + number > lanes.rings[queue, 1] + 1:
+        lanes.culprit[0] = queue
+        return False
+    for position in range(tail, tail + int(number)):
+        lanes.dues[slot, _place(lanes, queue, position)] = due
+    lanes.ends[slot, queue, _TAIL] = tail + int(number)
+    if number > 0:
+        lanes.reals[SCHEDULED, lane] = min(lanes.reals[SCHEDULED, lane], due)
+    return True
+
+
+@inlined
+def pop(lanes: Lanes, lane: int, queue: int) -> None:
+    slot = int(lanes.reals[SLOT, lane])
+    head, tail = lanes.ends[slot, queue, _HEAD] + 1, lanes.ends[slot, queue, _TAIL]
+    while head < tail and lanes.dues[slot, _place(lanes, queue, head)] == _GAP:
+        head += 1
+    lanes.ends[slot, queue, _HEAD] = head
+
+
+@helper
+def take_at_random(lanes: Lanes, lane: int, queue: int, present: float) -> None:
+    slot = int(lanes.reals[SLOT, lane])
+    head, tail = lanes.ends[slot, queue, _HEAD], lanes.ends[slot, queue, _TAIL]
+    if tail - head > 2 * present:
+        kept = head
+        for position in range(head, tail):
+            due = lanes.dues[slot, _place(lanes, queue, position)]
+            if due != _GAP:
+                lanes.dues[slot, _place(lanes, queue, kept)] = due
+                kept += 1
+        lanes.ends[slot, queue, _TAIL] = tail = kept
+    while True:
+        position = head + int(uniform(lanes.words, lane) * (tail - head))
+        if lanes.dues[slot, _place(lanes, queue, position)] != _GAP:
+            lanes.dues[slot, _place(lanes, queue, position)] = _GAP
+            if position == head:
+                pop(lanes, lane, queue)
+            return

@@ -1,0 +1,99 @@
+"""The parts into which transitions are broken. Stages are given by their position in the model."""
+
+from collections import Counter
+from dataclasses import dataclass
+
+from lifecycles.graph import Node, apply, select
+
+# A flow or a chance this far below zero is rounding error, not a fault.
+ROUNDING = 1e-12
+
+
+@dataclass(frozen=True)
+class Quantity:
+    """A number behind a channel that must be finite, and not negative unless `signed`."""
+
+    what: str
+    node: Node
+    signed: bool = False
+    # What to try if it turns negative while running.
+    advice: str = ""
+
+
+@dataclass(frozen=True)
+class Channel:
+    """One way for a transition to fire."""
+
+    transition: str
+    place: str
+    clock: str
+    # Events in unit time, whether or not the stages hold what one needs. For a delay or a pulse,
+    # the chance that one of its events goes this way.
+    flow: Node
+    source: int | None
+    target: int | None
+    consumes: dict[int, int]
+    offspring: dict[int, int]
+    # Offspring whose number is Poisson, with the mean.
+    litters: dict[int, Node]
+    quantities: tuple[Quantity, ...]
+    # Whether the flow's sign must be watched while running, or is settled before the start.
+    watched: bool
+
+    @property
+    def stays(self) -> bool:
+        """Whether the individual is left where it is. A delay to its own stage starts afresh."""
+        return self.source == self.target and self.clock != "after"
+
+    @property
+    def needs(self) -> dict[int, int]:
+        """How many each stage must hold. A delay does not wait for what it consumes."""
+        return _plus({} if self.clock == "after" else self.consumes, self.source)
+
+    @property
+    def losses(self) -> dict[int, int]:
+        """How many one event takes at random from each stage. A delay's own is not at random."""
+        return _plus(self.consumes, None if self.stays or self.clock == "after" else self.source)
+
+    @property
+    def gains(self) -> dict[int, int]:
+        """How many enter each stage, apart from litters."""
+        return _plus(self.offspring, None if self.stays else self.target)
+
+    @property
+    def change(self) -> dict[int, int]:
+        """What one event adds to each stage, apart from litters."""
+        change = Counter(_plus(self.offspring, self.target))
+        change.subtract(_plus(self.consumes, self.source))
+        return {stage: step for stage, step in change.items() if step}
+
+    def propensity(self, counts: list[Node]) -> Node:
+        """The flow among whole individuals: nothing fires without all that it takes."""
+        flow = self.flow
+        for stage, need in self.needs.items():
+            if not (self.clock == "each" and stage == self.source and need == 1):
+                flow = select(apply("le", need, counts[stage]), flow, 0)
+        return flow
+
+
+@dataclass(frozen=True)
+class Delay:
+    stage: int
+    duration: Node
+    ways: tuple[Channel, ...]
+
+
+@dataclass(frozen=True)
+class Pulse:
+    first: float
+    # Infinite if it happens once.
+    every: float
+    source: int | None
+    # The chance for each individual in the source. With no source, the mean number of events.
+    amount: Node
+    poisson: bool
+    ways: tuple[Channel, ...]
+
+
+def _plus(numbers: dict[int, int], one_more: int | None) -> dict[int, int]:
+    return dict(Counter(numbers) + Counter([] if one_more is None else [one_more]))

@@ -1,0 +1,79 @@
+"""The `varroa` model, from the four delay equations that its study prints.
+
+The study gives no formula for the season and no dates for the controls, so ours are used. It has
+no equation for the mites that are sealed in.
+"""
+
+import math
+from bisect import bisect_left
+from collections.abc import Callable, Sequence
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.integrate import solve_ivp
+
+from odes.published import Parameters
+
+Vector = NDArray[np.float64]
+
+
+def brood(t: float, p: Parameters) -> float:
+    z = (t % 365 - p["season"] / 2) / (p["season"] / 4)
+    bell = (math.exp(-z * z / 2) - math.exp(-2)) / (1 - math.exp(-2))
+    return max(0.0, bell) if p["seasonal"] else 1.0
+
+
+def _framed(t: float, p: Parameters) -> bool:
+    starts = (p["frame_first"] + i * p["frame_every"] for i in range(int(p["frames"])))
+    return any(0 <= t % 365 - start < p["frame_days"] for start in starts)
+
+
+def _treated(t: float, p: Parameters) -> bool:
+    starts = p["acaricide_first"], p["acaricide_second"]
+    due = any(0 <= t % 365 - start < p["acaricide_days"] for start in starts)
+    return bool(p["acaricide"]) and t >= p["acaricide_from"] and due
+
+
+def _derivative(
+    t: float, y: Vector, day: float, past: Callable[[float], Vector], p: Parameters
+) -> list[float]:
+    """The controls are looked up at `day`, the middle of the day that is being solved."""
+    g, framed = brood(t, p), _framed(day, p)
+    mu = p["mu_frame"] if framed else p["mu_cold"] + (p["mu_warm"] - p["mu_cold"]) * g
+    mu = p["mu_acaricide"] if _treated(day, p) else mu
+    Kd = p["cells"] * p["drone_cells"] * g * (p["frame_cells"] if framed else 1)
+    Kw = p["cells"] * (1 - p["drone_cells"]) * g
+    Id = min(p["frame_share" if framed else "drone_share"] * p["I"] * y[0], Kd)
+    Iw = min(p["I"] * y[0] - Id, Kw)
+    lag1 = past(t - p["tau_d"])[2] * (1 - p["frame_loss"] * _framed(day - p["tau_d"], p))
+    lag2 = past(t - p["tau_w"])[3]
+    return [
+        -mu * y[0] + (p["rho"] + p["f_d"]) * lag1 + (p["rho"] + p["f_w"]) * lag2 - (Id + Iw),
+        -mu * y[1] + (1 - p["rho"]) * (lag1 + lag2),
+        Id - y[2],
+        Iw - y[3],
+    ]
+
+
+def path(start: Sequence[float], days: int, p: Parameters) -> Vector:
+    """y1 to y4 on each day, by the method of steps. Dates and delays must be whole days."""
+    states, solved = [np.array(start[:4])], list[Callable[[float], Vector]]()
+
+    def past(t: float) -> Vector:
+        return solved[bisect_left(range(1, days), t)](t) if t > 0 else np.zeros(4)
+
+    for day in range(days):
+        found = solve_ivp(
+            _derivative,
+            (day, day + 1),
+            states[-1],
+            "DOP853",
+            dense_output=True,
+            args=(day + 0.5, past, p),
+            rtol=1e-9,
+            atol=1e-10,
+        )
+        assert found.sol is not None
+        solved.append(found.sol)
+        states.append(found.y[:, -1])
+    return np.array(states)
