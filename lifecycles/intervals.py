@@ -7,7 +7,7 @@ engine will actually compute. A bound of NaN means that none is known.
 from collections.abc import Iterable, Mapping
 from math import inf, nan, pi
 
-from lifecycles.graph import Node, apply, greatest, least, needed, select
+from lifecycles.graph import STATE, Node, apply, greatest, least, needed, select
 
 Interval = tuple[Node, Node]
 
@@ -38,6 +38,8 @@ def _bound(node: Node, args: list[Interval]) -> Interval:
         case "mul" if node.args[0] is node.args[1]:
             low, high = _magnitude(low, high)
             return low * low, high * high
+        case "mul" | "per" if args[1][0] is args[1][1] and _is_count(args[1][0]):
+            return apply(op, low, args[1][0]), apply(op, high, args[1][0])
         case "mul" | "per":
             return _corners(op, args[0], args[1])
         case "div":
@@ -60,6 +62,10 @@ def _bound(node: Node, args: list[Interval]) -> Interval:
                 select(low, a_high, select(high, greatest(a_high, b_high), b_high)),
             )
     raise NotImplementedError(op)
+
+
+def _is_count(node: Node) -> bool:
+    return (node.op, node.uses) == ("variable", STATE)
 
 
 def _magnitude(low: Node, high: Node) -> Interval:

@@ -7,7 +7,6 @@ output time, a scheduled time, the end of its window, a pick that is not plain, 
 
 import math
 
-from abm.exact.draws import uniform
 from abm.exact.effects import fire_channel, fire_scheduled, start_schedule
 from abm.exact.jit import cached, call, helper, inlined, lowest_bit
 from abm.exact.layout import (
@@ -23,6 +22,7 @@ from abm.exact.layout import (
     LANES,
     OUTPUT,
     OWNER,
+    PICK,
     PROPOSED,
     RUNAWAY,
     RUNNING,
@@ -146,13 +146,11 @@ def _attend(code: Code, tables: Tables, lanes: Lanes, lane: int, times: Reals, p
         reals[OUTPUT, lane] = output
         if output == len(times):
             return FINISHED
-        # A lane that stopped only for output keeps its random numbers, and the next step draws
-        # the same candidate again. So output times leave no trace on a path.
+        # A lane that stopped only for output keeps its draws, and the next step makes the same
+        # candidate from them. So output times leave no trace on a path.
         barrier = min(end, scheduled)
         if proposed >= barrier or reals[EXCESS, lane] >= 0:
-            uniform(lanes.words, lane)
-            uniform(lanes.words, lane)
-            reals[TIME, lane] = min(proposed, barrier)
+            reals[TIME, lane], reals[PICK, lane] = min(proposed, barrier), 0.0
             if proposed < barrier:
                 outcome = _settle(code, tables, lanes, lane)
                 reopen = code.bounds > 0 and reals[DOUBTS, lane] >= DOUBTS_TO_REOPEN

@@ -42,6 +42,7 @@ def generate(thinning: Thinning, details: Sequence[Node]) -> Source:
         doubts = [thinning.actual_total, *thinning.beyond_sure]
         windows = [thinning.looseness, *thinning.window_bounds]
     functions = [
+        _draw(),
         _step(step, thinning),
         *map(scalar_function, FUNCTIONS[1:], scalars, (doubts, windows, details)),
     ]
@@ -57,15 +58,27 @@ def scalar_function(name: str, code: Writer, outputs: Sequence[Node]) -> str:
     return "\n".join([head, *code.lines, "ret i64 0", "}"])
 
 
-def _step(code: Writer, thinning: Thinning) -> str:
-    graph, plain = thinning.kinetics.graph, thinning.sure[: thinning.plain]
+def _draw() -> str:
+    """Renew the draws that are used. In a loop of its own, this leaves the step its registers."""
+    code = Writer(layout.WIDTH, {})
     stream = [code.load(layout.STREAM + i, code.word) for i in range(4)]
     for_wait, advanced = uniform(code, stream)
     for_pick, advanced = uniform(code, advanced)
+    used = code.real_op("fcmp oeq", code.load(layout.PICK), 0.0)
+    for row, draw in ((layout.WAIT, minus_log(code, for_wait)), (layout.PICK, for_pick)):
+        code.store(row, code.choose(used, draw, code.load(row)))
+    for row, (new, old) in enumerate(zip(advanced, stream, strict=True), layout.STREAM):
+        code.store(row, code.choose(used, new, old, code.word), code.word)
+    return _over_lanes("draw", "", code, used)
+
+
+def _step(code: Writer, thinning: Thinning) -> str:
+    graph, plain = thinning.kinetics.graph, thinning.sure[: thinning.plain]
+    wait, for_pick = code.load(layout.WAIT), code.load(layout.PICK)
     ceiling, sure = code.value(thinning.unchecked), code.value(graph.total(plain))
     checked = code.value(thinning.ceiling)
     now = code.value(thinning.kinetics.time)
-    proposed = code.real_op("fadd", now, code.real_op("fdiv", minus_log(code, for_wait), ceiling))
+    proposed = code.real_op("fadd", now, code.real_op("fdiv", wait, ceiling))
     pick = code.real_op("fmul", for_pick, ceiling)
     excess = code.real_op("fsub", pick, sure)
     in_time = code.real_op("fcmp olt", proposed, code.load(layout.DUE))
@@ -77,10 +90,7 @@ def _step(code: Writer, thinning: Thinning) -> str:
         code.store(
             layout.COUNTS + stage, code.choose(fires, code.real_op("fadd", count, change), count)
         )
-    for i in range(4):
-        code.store(
-            layout.STREAM + i, code.choose(fires, advanced[i], stream[i], code.word), code.word
-        )
+    code.store(layout.PICK, code.choose(fires, 0.0, for_pick))
     code.store(layout.TIME, code.choose(fires, proposed, now))
     code.store(layout.PROPOSED, proposed)
     code.store(layout.EXCESS, excess)
@@ -88,11 +98,17 @@ def _step(code: Writer, thinning: Thinning) -> str:
     first_row = layout.COUNTS + len(thinning.kinetics.counts) + len(thinning.bounds)
     for row, part in enumerate(thinning.sure[thinning.plain :], first_row):
         code.store(row, code.value(part))
+    drawing = "%kept = call i64 @draw(ptr %block, ptr %constants, i64 %lanes)"
+    return _over_lanes("step", drawing, code, fires)
 
+
+def _over_lanes(name: str, before: str, code: Writer, fires: str) -> str:
+    """A function that runs the code on each vector, and returns the lanes that did not fire."""
     body, width = "\n".join(code.lines), layout.WIDTH
     return f"""
-define i64 @step(ptr noalias %block, ptr noalias %constants, i64 %lanes) nounwind {_FULL_WIDTH} {{
+define i64 @{name}(ptr noalias %block, ptr noalias %constants, i64 %lanes) nounwind {_FULL_WIDTH} {{
 entry:
+{before}
 br label %loop
 loop:
 %first = phi i64 [0, %entry], [%next, %loop]

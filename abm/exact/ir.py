@@ -129,7 +129,8 @@ class Writer:
                 )
             case "select":
                 test = node.args[0]
-                if test in self._flags and test not in self._maybe_nan:
+                nan_anyway = node.args[2].uses == 0 and isnan(node.args[2].value)
+                if test in self._flags and (nan_anyway or test not in self._maybe_nan):
                     return self.choose(self._flags[test], args[1], b)
                 return self._unless_nan(
                     a, a, self.choose(self.real_op("fcmp oeq", a, 1.0), args[1], b)

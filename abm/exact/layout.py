@@ -19,15 +19,17 @@ TIME, DUE = 0, 1
 PROPOSED, EXCESS, CEILING = 2, 3, 4
 # Four rows of xoshiro256++ state, as integers.
 STREAM = 5
+# The next candidate's two draws: an exponential, and a uniform that is set to 0 once it is used.
+WAIT, PICK = 9, 10
 # The window: its end, its length, its doubtful candidates, and the instants in a row before it.
-END, SPAN, DOUBTS, INSTANTS = 9, 10, 11, 12
+END, SPAN, DOUBTS, INSTANTS = 11, 12, 13, 14
 # The lane's replicate, and the next output time that it owes.
-OWNER, OUTPUT = 13, 14
+OWNER, OUTPUT = 15, 16
 # The next scheduled time, the place in the calendar of pulses, and the lane's row of queues.
-SCHEDULED, PULSE, SLOT = 15, 16, 17
+SCHEDULED, PULSE, SLOT = 17, 18, 19
 # A row for each stage, then one for each of `Thinning.bounds`, then one for the sure part of each
 # channel that is not plain.
-COUNTS = 18
+COUNTS = 20
 
 # How a lane, or the whole loop, stands. BAD_WAY and QUEUE_FULL come with `Lanes.culprit`.
 RUNNING, FINISHED, STOPPED, TOO_MANY_EVENTS, RUNAWAY, BAD_FLOW, BAD_WAY, QUEUE_FULL = range(8)
