@@ -16,3 +16,18 @@ def measurements() -> Iterator[Measurement]:
         agents = partial(bc.run, name, engine="agents", replicates=replicates, seed=1, workers=1)
         events, [taken] = agents().events, seconds(agents)
         yield Measurement(f"{name}: agents' events a second", events / taken, 100_000, True)
+
+    yield _compiled_delays()
+    sliding = partial(bc.run, bc.load("honey-switching", preset="sliding"), engine="ode")
+    [taken] = seconds(sliding)
+    yield Measurement("honey-switching, sliding: seconds to solve", taken, 2, False)
+
+
+def _compiled_delays() -> Measurement:
+    """Whole calls, so both pay for solving the equations."""
+    varroa = partial(bc.run, "varroa", seed=1, workers=1)
+    jobs = partial(varroa, replicates=256), partial(varroa, engine="agents", replicates=2)
+    events = [job().events for job in jobs]
+    exact, agents = (1e9 * taken / n for taken, n in zip(seconds(*jobs), events, strict=True))
+    detail = f"{exact:.0f} ns an event against {agents:,.0f}"
+    return Measurement("varroa: exact engine over agents", agents / exact, 50, True, detail)

@@ -14,10 +14,8 @@ import pytest
 import broodcast as bc
 from tests.support import ERRORS, make
 
-FOLDER = Path(os.environ.get("DSMTS", Path(__file__).parents[3] / "shared/data/dsmts"))
-pytestmark = pytest.mark.skipif(
-    not FOLDER.is_dir(), reason="DSMTS does not name the suite's folder"
-)
+FOLDER = Path(os.environ.get("DSMTS", ""))
+pytestmark = pytest.mark.skipif("DSMTS" not in os.environ, reason="DSMTS is not set")
 
 
 def birth_death(start, birth, death, **sink):
