@@ -10,7 +10,8 @@ from typing import TYPE_CHECKING
 if TYPE_CHECKING:
     from abm.agents.individuals import Bee, Individual, Larva, Mite, Moth
     from abm.agents.population import Population
-    from broodcast.api import compare, run
+    from broodcast.api import analyse, compare, run
+    from broodcast.equilibria.result import Analysis
     from broodcast.results import Comparison, Runs
     from broodcast.storage import open
     from lifecycles.errors import BroodcastError
@@ -19,6 +20,7 @@ if TYPE_CHECKING:
 
 __version__ = "0.1.0"
 __all__ = [
+    "Analysis",
     "Bee",
     "BroodcastError",
     "Comparison",
@@ -29,6 +31,7 @@ __all__ = [
     "Moth",
     "Population",
     "Runs",
+    "analyse",
     "compare",
     "load",
     "models",
@@ -39,7 +42,8 @@ __all__ = [
 _HOMES = {
     "abm.agents.individuals": ("Bee", "Individual", "Larva", "Mite", "Moth"),
     "abm.agents.population": ("Population",),
-    "broodcast.api": ("compare", "run"),
+    "broodcast.api": ("analyse", "compare", "run"),
+    "broodcast.equilibria.result": ("Analysis",),
     "broodcast.results": ("Comparison", "Runs"),
     "broodcast.storage": ("open",),
     "lifecycles.errors": ("BroodcastError",),

@@ -5,8 +5,11 @@ from __future__ import annotations
 from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING
 
+from abm.streams import choose_seed
+from broodcast.equilibria.result import Analysis
 from broodcast.progress import showing_progress
 from broodcast.results import Comparison, Runs
+from experiments.analysis import portray
 from experiments.comparison import compare_engines
 from experiments.ensemble import simulate
 from experiments.plan import make_plan
@@ -87,3 +90,14 @@ def compare(
             progress=report,
         )
     return Comparison(Runs(**vars(agents)), Runs(**vars(exact)), agreement, convergence)
+
+
+def analyse(
+    model: ModelLike, *, vary: Mapping[str, Sequence[float]] | None = None, seed: int | None = None
+) -> Analysis:
+    """Find the equilibria of a model's equations, with their stability and fluctuations.
+
+    `vary={"sigma": (0.1, 0.9)}` also follows them over a range of one parameter, and names the
+    points at which they change. `seed` is only for the sample paths in the figures.
+    """
+    return Analysis(**vars(portray(as_model(model), vary or {})), seed=choose_seed(seed))

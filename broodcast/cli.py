@@ -13,7 +13,7 @@ from broodcast.exits import clean_exits
 from lifecycles.errors import BroodcastError
 
 if TYPE_CHECKING:
-    from broodcast.results import Comparison, Runs
+    from broodcast.result import Result
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
 
@@ -149,6 +149,29 @@ def compare(
     _deliver(comparison, out, force, as_json)
 
 
+@app.command()
+def analyse(
+    model: flags.ModelName,
+    preset: flags.Preset = None,
+    parameters: flags.Set = None,
+    initial: flags.Initial = None,
+    size: flags.Size = None,
+    until: flags.Until = None,
+    vary: flags.Vary = None,
+    seed: flags.Seed = None,
+    out: flags.Out = None,
+    force: flags.Force = False,
+    as_json: flags.Json = False,
+) -> None:
+    """Find a model's equilibria and their stability, and follow them as a parameter moves."""
+    chosen = flags.chosen_model(model, preset, parameters, initial, size, until)
+    _check_folder(out, force)
+    analysis = broodcast.analyse(
+        chosen, vary=flags.ranges(vary, "LOW:HIGH"), seed=flags.whole("--seed", seed, least=0)
+    )
+    _deliver(analysis, out, force, as_json)
+
+
 def _run_options(
     replicates: str | None,
     seed: str | None,
@@ -173,7 +196,7 @@ def _check_folder(out: str | None, force: bool) -> None:
         check_destination(out, force)
 
 
-def _deliver(result: "Runs | Comparison", out: str | None, force: bool, as_json: bool) -> None:
+def _deliver(result: "Result", out: str | None, force: bool, as_json: bool) -> None:
     """Print the findings even if they cannot be saved, and save them even if no one is reading."""
     from broodcast.display import print_blocks
 

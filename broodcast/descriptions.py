@@ -81,7 +81,14 @@ def describe(model: Model) -> list[Block]:
     return [*filter(None, paragraphs), *(table for table in tables if table.rows)]
 
 
-def with_basis(model: Model, basis: str) -> list[str]:
+def provenance(model: Model) -> list[str]:
+    """Sentences that name the values which are not the source's."""
+    labels = {"assumed": "Assumed, not published", "user": "Set by you"}
+    found = {label: _with_basis(model, basis) for basis, label in labels.items()}
+    return [f"{label}: {', '.join(names)}." for label, names in found.items() if names]
+
+
+def _with_basis(model: Model, basis: str) -> list[str]:
     """The parameters and starts whose values have this basis."""
     names = [name for name, p in model.definition.parameters.items() if p.basis == basis]
     starts = [name for name, s in model.definition.stages.items() if s.basis == basis]
@@ -109,22 +116,31 @@ def _clock(transition: Transition) -> str:
 
 
 def _equations(model: Model) -> list[tuple[str, str]]:
-    """Each stage's derivative, where the clocks are all `rate` and `each`."""
-    terms = dict.fromkeys(model.stages, "")
+    """Each stage's derivative between pulses, and what ends each delay."""
+    terms, delays = dict.fromkeys(model.stages, ""), {}
     for transition in model.definition.transitions:
         if transition.rate:
             flow = _factor(transition.rate)
         elif transition.each:
             flow = f"{_factor(transition.each)} * {transition.source}"
+        elif transition.after:
+            flow = f"out({transition.source})"
+            if flow in delays:  # Which of two delays ends first depends on the parameters.
+                return []
+            delays[flow] = (
+                f"the flow into {transition.source} at t - {_factor(transition.after)}, times the "
+                "chance of staying there since"
+            )
         else:
-            return []
+            continue
         effects = [(transition.source, "-", "1")] if transition.source else []
         effects += [(stage, "-", str(number)) for stage, number in transition.consumes.items()]
         for stage, share in (*transition.targets.items(), *transition.offspring.items()):
             effects.append((stage, "+", _factor(share)))
         for stage, sign, times in effects:
             terms[stage] += f" {sign} {flow}" if times == "1" else f" {sign} {times} * {flow}"
-    return [(f"d{s}/dt", text.removeprefix(" + ").strip() or "0") for s, text in terms.items()]
+    rows = [(f"d{s}/dt", text.removeprefix(" + ").strip() or "0") for s, text in terms.items()]
+    return [*rows, *delays.items()]
 
 
 def _factor(expression: Expression) -> str:

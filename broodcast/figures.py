@@ -1,57 +1,47 @@
-"""The figures, sized for a journal page, in colours that are safe for the colour-blind."""
+"""The figures of a run and of a comparison."""
 
 import math
 import textwrap
-from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterator, Sequence
 from functools import partial
-from pathlib import Path
-from typing import Any
 
-import matplotlib
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import (
     FuncFormatter,
     LogLocator,
-    MaxNLocator,
     NullFormatter,
 )
 from numpy.typing import NDArray
 
 from broodcast.display import amount
+from broodcast.drawing import (
+    BLUE,
+    EQUATIONS,
+    GREEN,
+    ORANGE,
+    PURPLE,
+    VERMILION,
+    Sketch,
+    as_percent,
+    from_zero,
+    legend,
+    stage_panels,
+    time_axis,
+)
 from broodcast.findings import fading_stages
 from experiments.convergence import Convergence
 from experiments.ensemble import Ensemble
 from experiments.summary import wilson
-from lifecycles.errors import BroodcastError, unknown
 from lifecycles.model import Model, living_stages
 from lifecycles.validation import require_known
 
-# From Okabe and Ito's palette. Lines also differ in dash, for print without colour.
-_COLOURS = {"exact": "#0072B2", "agents": "#D55E00"}
+_COLOURS = {"exact": BLUE, "agents": VERMILION}
+# Lines also differ in dash, for print without colour.
 _DASHES = {"exact": "--", "agents": ":"}
-_STAGE_STYLES = (("#009E73", "-."), ("#CC79A7", (0, (5, 1, 1, 1, 1, 1))), ("#E69F00", (0, (7, 2))))
-_EQUATIONS: dict[str, Any] = {"color": "black", "linewidth": 1.4, "zorder": 5, "label": "equations"}
-_STYLE: Any = {
-    "font.size": 8.5,
-    "axes.titlesize": 9,
-    "axes.spines.top": False,
-    "axes.spines.right": False,
-    "legend.frameon": False,
-    "svg.hashsalt": "broodcast",
-    # A user's $ or _ is text.
-    "text.parse_math": False,
-    "text.usetex": False,
-}
-_PAGE_WIDTH, _MOST_PANELS, _MOST_POINTS, _SAMPLE_PATHS = 7.2, 12, 1500, 8
-
-
-@dataclass(frozen=True)
-class Sketch:
-    draw: Callable[[Figure], None]
-    caption: str
+_STAGE_STYLES = ((GREEN, "-."), (PURPLE, (0, (5, 1, 1, 1, 1, 1))), (ORANGE, (0, (7, 2))))
+_MOST_PANELS, _MOST_POINTS, _SAMPLE_PATHS = 12, 1500, 8
 
 
 def of_run(runs: Ensemble, stages: Sequence[str] | None) -> dict[str, Sketch]:
@@ -81,29 +71,8 @@ def of_comparison(
     return sketches
 
 
-def draw_with_pyplot(sketches: dict[str, Sketch], name: str | None) -> Figure:
-    from matplotlib import pyplot
-
-    if name is not None and name not in sketches:
-        raise BroodcastError(unknown("figure", name, sketches))
-    with matplotlib.rc_context(_STYLE):
-        figure = pyplot.figure(layout="constrained")
-        sketches[name or next(iter(sketches))].draw(figure)
-    return figure
-
-
-def write_figure(sketch: Sketch, stem: Path) -> bytes:
-    """Write a PNG and an SVG, and return the SVG."""
-    with matplotlib.rc_context(_STYLE):
-        figure = Figure(layout="constrained")
-        sketch.draw(figure)
-        figure.savefig(stem.with_suffix(".png"), dpi=300)
-        figure.savefig(stem.with_suffix(".svg"), metadata={"Date": None})
-    return stem.with_suffix(".svg").read_bytes()
-
-
 def _choose(model: Model, stages: Sequence[str] | None) -> Sequence[str]:
-    chosen = [stages] if isinstance(stages, str) else stages or model.stages[:_MOST_PANELS]
+    chosen = stages or model.stages[:_MOST_PANELS]
     require_known("stage", chosen, model.definition.stages)
     return chosen
 
@@ -139,49 +108,18 @@ def _points(runs: Ensemble) -> NDArray[np.intp]:
     return np.unique(np.linspace(0, len(runs.time) - 1, _MOST_POINTS).round().astype(np.intp))
 
 
-def _time_axis(axes: Axes, model: Model) -> None:
-    unit = model.definition.time_unit
-    plural = (
-        f"{unit}s" if unit in ("second", "minute", "hour", "day", "week", "month", "year") else unit
-    )
-    axes.set_xlabel(f"time ({textwrap.shorten(plural, 25)})" if unit else "time")
-    axes.set_xlim(0, model.until)
-
-
 def _panels(figure: Figure, model: Model, stages: Sequence[str]) -> Iterator[tuple[str, Axes]]:
-    """A labelled panel for each stage. The caller draws in it, and one legend follows them all."""
-    columns = 2 if len(stages) == 4 else min(len(stages), 3)
-    rows = math.ceil(len(stages) / columns)
-    figure.set_size_inches(
-        _PAGE_WIDTH if columns > 1 else 5.6, 0.4 + (2.3 if columns > 2 else 2.7) * rows
-    )
-    for number, name in enumerate(stages):
-        axes, stage = figure.add_subplot(rows, columns, number + 1), model.definition.stages[name]
-        yield name, axes
-        title = f"{name}: {stage.about}" if stage.about else name
-        width = (56, 38, 23)[columns - 1]
-        axes.set_title(textwrap.fill(title, width, max_lines=2, placeholder="..."), loc="left")
-        axes.set_ylabel(
-            textwrap.shorten(stage.unit, 30) or ("portions" if stage.stock else "individuals")
-        )
-        axes.yaxis.set_major_formatter(FuncFormatter(lambda value, _: amount(value)))
-        axes.yaxis.set_major_locator(MaxNLocator(6, steps=[1, 2, 5, 10]))
-        top = axes.dataLim.y1 or 1
-        axes.set_ylim(-0.02 * top, 1.05 * top)
-        _time_axis(axes, model)
-    _legend(figure, 5)
-
-
-def _legend(figure: Figure, columns: int) -> None:
-    handles, labels = figure.axes[0].get_legend_handles_labels()
-    figure.legend(handles, labels, loc="outside lower center", ncols=columns, columnspacing=1.4)
+    for stage, axes in stage_panels(figure, model, stages):
+        yield stage, axes
+        time_axis(axes, model)
+    legend(figure, 5)
 
 
 def _paths(runs: Ensemble, stages: Sequence[str], figure: Figure) -> None:
     at = _points(runs)
     time, colour = runs.time[at], _COLOURS.get(runs.engine)
     for stage, axes in _panels(figure, runs.model, stages):
-        axes.plot(time, runs.ode[stage][at], **_EQUATIONS)
+        axes.plot(time, runs.ode[stage][at], **EQUATIONS)
         if runs.engine == "ode":
             continue
         axes.plot(
@@ -202,7 +140,7 @@ def _means(ensembles: Sequence[Ensemble], stages: Sequence[str], figure: Figure)
     at = _points(ensembles[0])
     time = ensembles[0].time[at]
     for stage, axes in _panels(figure, ensembles[0].model, stages):
-        axes.plot(time, ensembles[0].ode[stage][at], **_EQUATIONS)
+        axes.plot(time, ensembles[0].ode[stage][at], **EQUATIONS)
         for runs in ensembles:
             mean, colour = runs.mean[stage][at], _COLOURS[runs.engine]
             margin = _student(runs.replicates) * runs.sd[stage][at] / math.sqrt(runs.replicates)
@@ -230,7 +168,7 @@ def _extinction(ensembles: Sequence[Ensemble], figure: Figure) -> None:
     at = _points(first)
     time = first.time[at]
     gone = sum(first.ode[stage][at] for stage in living_stages(first.model)) == 0
-    axes.plot(time, np.asarray(gone, float), **_EQUATIONS)
+    axes.plot(time, np.asarray(gone, float), **EQUATIONS)
     for runs in ensembles:
         colour, share = _COLOURS[runs.engine], runs.extinct[at]
         axes.plot(
@@ -244,12 +182,11 @@ def _extinction(ensembles: Sequence[Ensemble], figure: Figure) -> None:
     for stage, (colour, dash) in zip(fading, _STAGE_STYLES, strict=False):
         label = f"stage {textwrap.shorten(stage, 20)} empty ({first.engine})"
         axes.plot(time, first.zero[stage][at], linestyle=dash, color=colour, label=label)
-    top = max(axes.dataLim.y1, 0.01)
-    axes.set_ylim(-0.02 * top, 1.05 * top)
+    from_zero(axes, max(axes.dataLim.y1, 0.01))
     axes.set_ylabel("replicates extinct" + ", or with a stage empty" * bool(fading))
-    axes.yaxis.set_major_formatter(FuncFormatter(lambda share, _: f"{100 * share:.3g}%"))
-    _time_axis(axes, first.model)
-    _legend(figure, 3 if len(axes.lines) <= 3 else 2)
+    as_percent(axes.yaxis)
+    time_axis(axes, first.model)
+    legend(figure, 3 if len(axes.lines) <= 3 else 2)
 
 
 def _convergence(convergence: Convergence, figure: Figure) -> None:
@@ -268,4 +205,4 @@ def _convergence(convergence: Convergence, figure: Figure) -> None:
         axis.set_minor_formatter(NullFormatter())
     axes.set_xlabel("size (individuals in one unit of the equations)")
     axes.set_ylabel("root mean square distance\n(the equations' units)")
-    _legend(figure, 2)
+    legend(figure, 2)

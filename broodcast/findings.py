@@ -2,7 +2,7 @@
 
 import math
 
-from broodcast.descriptions import heading, with_basis
+from broodcast.descriptions import heading, provenance
 from broodcast.display import Block, Table, amount, at_time, percent
 from experiments.agreement import Agreement
 from experiments.convergence import Convergence, largest_gap, mean_distance
@@ -213,7 +213,4 @@ def _cautions(runs: Ensemble) -> list[str]:
         notes.append(f"The start was rounded to whole individuals: {', '.join(rounded[:12])}.")
     if runs.options.get("agents"):
         notes.append("The equations leave out whatever your agent classes do.")
-    for basis, label in (("assumed", "Assumed, not published"), ("user", "Set by you")):
-        if names := with_basis(model, basis):
-            notes.append(f"{label}: {', '.join(names)}.")
-    return notes
+    return notes + provenance(model)

@@ -47,6 +47,9 @@ AgentReplicates = Annotated[
 Sizes = Annotated[
     str | None, _flag("--sizes", "A,B,C", "By default 1, 10 and 100 times the size.", "Run")
 ]
+Vary = Annotated[
+    list[str] | None, _flag("--vary", "NAME=LOW:HIGH", "Follow equilibria over this range.", "Run")
+]
 Seed = Annotated[str | None, _flag("--seed", "N", "By default one is drawn and reported.", "Run")]
 Workers = Annotated[str | None, _flag("--workers", "N", "Cores to use. All, by default.", "Run")]
 MaxEvents = Annotated[
@@ -105,6 +108,19 @@ def size_list(text: str | None) -> list[float] | None:
     if re.search(r",0[0-9]{2}\b", text):
         raise BroodcastError("--sizes: commas separate the sizes, so write 1000 and not 1,000")
     return [number("--sizes", part) for part in re.split(r"[,;\s]+", text) if part]
+
+
+def ranges(given: list[str] | None, form: str) -> dict[str, tuple[float, ...]]:
+    """The values of --vary, each with as many numbers as `form` has."""
+    found: dict[str, tuple[float, ...]] = {}
+    for text in given or []:
+        name, _, numbers = (p.strip() for p in unicodedata.normalize("NFC", text).partition("="))
+        if numbers.count(":") != form.count(":"):
+            raise BroodcastError(f"--vary takes NAME={form}, not {quoted(text)}")
+        if name in found:
+            raise BroodcastError(f"--vary names {quoted(name)} twice")
+        found[name] = tuple(number(f"--vary {quoted(name)}", part) for part in numbers.split(":"))
+    return found
 
 
 def _assignments(flag: str, given: list[str] | None) -> dict[str, float]:

@@ -1,19 +1,19 @@
 """Results as JSON values, and back. Every key here is public, and is in stored results too."""
 
 import math
-from collections.abc import Mapping
-from dataclasses import asdict
+from collections.abc import Mapping, Sequence
+from dataclasses import asdict, is_dataclass
+from types import MappingProxyType
 from typing import Any
 
 import numpy as np
 
+from broodcast.result import Record
 from experiments.agreement import Agreement
 from experiments.convergence import Convergence, mean_distance
-from experiments.ensemble import Array, ByStage, Ensemble, by_stage, read_only
+from experiments.ensemble import ByStage, Ensemble, by_stage, read_only
 from lifecycles.model import Model
 from odes.switches import Switch
-
-Record = dict[str, Any]
 
 
 def of_run(runs: Ensemble) -> Record:
@@ -31,6 +31,41 @@ def of_comparison(
         "convergence": {key: list(values) for key, values in asdict(convergence).items()}
         | {"slope": None if math.isnan(convergence.slope) else convergence.slope},
     }
+
+
+def options_of(ensembles: Sequence[Ensemble]) -> Record:
+    return {runs.engine: {"replicates": runs.replicates, **runs.options} for runs in ensembles}
+
+
+def of_model(model: Model) -> Record:
+    return {
+        "model": model.name,
+        "preset": model.preset,
+        "size": model.size,
+        "parameters": dict(model.parameters),
+    }
+
+
+def plain(value: Any) -> Any:
+    """Dataclasses, mappings and sequences as JSON values. A number that is not finite is null."""
+    if is_dataclass(value):
+        return plain(vars(value))
+    if isinstance(value, Mapping):
+        return {key: plain(item) for key, item in value.items()}
+    if isinstance(value, tuple | list | np.ndarray):
+        return [plain(item) for item in value]
+    if isinstance(value, complex):
+        return {"real": value.real, "imag": value.imag}
+    if isinstance(value, float):
+        return float(value) if math.isfinite(value) else None
+    return value
+
+
+def frozen(value: Any) -> Any:
+    """JSON values, with tuples for lists and read-only mappings for objects."""
+    if isinstance(value, dict):
+        return MappingProxyType({key: frozen(item) for key, item in value.items()})
+    return tuple(map(frozen, value)) if isinstance(value, list) else value
 
 
 def summaries_from(record: Record, model: Model) -> Record:
@@ -56,15 +91,10 @@ def verdicts_from(record: Record) -> tuple[Agreement, Convergence]:
 
 
 def _setting(runs: Ensemble) -> Record:
-    model = runs.model
-    return {
-        "model": model.name,
-        "preset": model.preset,
-        "size": model.size,
-        "parameters": dict(model.parameters),
+    return of_model(runs.model) | {
         "seed": runs.seed,
         "time": runs.time.tolist(),
-        "ode": _lists(runs.ode),
+        "ode": plain(runs.ode),
         "switches": [asdict(switch) for switch in runs.switches],
     }
 
@@ -73,14 +103,8 @@ def _summaries(runs: Ensemble) -> Record:
     return {
         "replicates": runs.replicates,
         "events": runs.events,
-        "mean": _lists(runs.mean),
-        "sd": _lists(runs.sd),
-        "zero": _lists(runs.zero),
+        "mean": plain(runs.mean),
+        "sd": plain(runs.sd),
+        "zero": plain(runs.zero),
         "extinct": runs.extinct.tolist(),
-    }
-
-
-def _lists(values: Mapping[str, Array]) -> Record:
-    return {
-        s: [None if math.isnan(x) else x for x in array.tolist()] for s, array in values.items()
     }

@@ -1,18 +1,13 @@
 """The HTML report: one file, with no script and nothing to fetch."""
 
-from __future__ import annotations
-
 import base64
 from collections.abc import Mapping, Sequence
-from typing import TYPE_CHECKING
 
 import jinja2
 
-from broodcast.descriptions import describe, heading
+from broodcast.descriptions import describe
 from broodcast.display import Block, Heading, Table
-
-if TYPE_CHECKING:
-    from broodcast.results import Comparison, Runs
+from lifecycles.model import Model
 
 _TEMPLATES = jinja2.Environment(
     loader=jinja2.PackageLoader("broodcast"),
@@ -30,14 +25,20 @@ def fragment(blocks: Sequence[Block]) -> str:
 
 
 def page(
-    result: Runs | Comparison, pictures: Sequence[tuple[bytes, str]], versions: Mapping[str, str]
+    findings: Sequence[Block],
+    pictures: Sequence[tuple[bytes, str]],
+    model: Model | None,
+    seed: int | None,
+    versions: Mapping[str, str],
 ) -> str:
-    """`pictures` are SVG files with their captions."""
+    """The first finding is the title. `pictures` are SVG files with their captions."""
+    title, *rest = findings
+    assert isinstance(title, Heading)
     return _TEMPLATES.get_template("report.html").render(
-        title=heading(result.model).text,
-        findings=[block for block in result._findings() if not isinstance(block, Heading)],
+        title=title.text,
+        findings=rest,
         pictures=[(base64.b64encode(svg).decode(), caption) for svg, caption in pictures],
-        model=describe(result.model),
-        seed=result.seed,
+        model=describe(model) if model else None,
+        seed=seed,
         versions=versions,
     )

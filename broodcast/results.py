@@ -2,14 +2,14 @@
 
 from __future__ import annotations
 
-import os
-from collections.abc import Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Self
 
 from broodcast import findings, records
-from broodcast.display import Block, as_text
+from broodcast.display import Block
+from broodcast.result import Record, Result
 from experiments.agreement import Agreement
 from experiments.convergence import Convergence
 from experiments.ensemble import Ensemble
@@ -17,52 +17,19 @@ from lifecycles.model import Model
 
 if TYPE_CHECKING:
     import pandas as pd
-    from matplotlib.figure import Figure
 
-    from broodcast.figures import Sketch
-
-
-class _Result:
-    """How every result is shown and kept. Heavy libraries are imported only when it is."""
-
-    def _findings(self) -> list[Block]:
-        raise NotImplementedError
-
-    def _sketches(self, stages: Sequence[str] | None = None) -> dict[str, Sketch]:
-        raise NotImplementedError
-
-    def plot(self, figure: str | None = None, *, stages: Sequence[str] | None = None) -> Figure:
-        """One of the report's figures, by its file's name. By default, the first."""
-        from broodcast.figures import draw_with_pyplot
-
-        return draw_with_pyplot(self._sketches(stages), figure)
-
-    def save(self, folder: str | os.PathLike[str], *, force: bool = False) -> Path:
-        """Write a results folder, and return the path of its report.
-
-        Earlier results there are replaced. A folder that holds anything else needs `force`.
-        """
-        from broodcast.storage import save
-
-        assert isinstance(self, Runs | Comparison)
-        return save(self, folder, force)
-
-    def __repr__(self) -> str:
-        return as_text(self._findings())
-
-    def _repr_html_(self) -> str:
-        from broodcast.report import fragment
-
-        return fragment(self._findings())
+    from broodcast.drawing import Sketch
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Runs(Ensemble, _Result):
+class Runs(Ensemble, Result):
     """An ensemble beside its equations, in individuals.
 
     `ode`, `mean`, `sd` and `zero` map each stage to an array over `time`. `extinct` is the share of
     replicates with no individual left, over `time` too.
     """
+
+    _command = "run"
 
     def to_frame(self) -> pd.DataFrame:
         """Every path: `replicate`, `time`, and a column for each stage."""
@@ -70,7 +37,7 @@ class Runs(Ensemble, _Result):
 
         return paths_table(self, range(self.replicates))
 
-    def to_dict(self) -> dict[str, Any]:
+    def to_dict(self) -> Record:
         """What `broodcast run --json` prints."""
         return records.of_run(self)
 
@@ -82,15 +49,32 @@ class Runs(Ensemble, _Result):
 
         return figures.of_run(self, stages)
 
+    def _tables(self) -> Iterator[tuple[str, Iterable[pd.DataFrame]]]:
+        from broodcast import tables
+
+        return tables.of_ensembles([self])
+
+    def _stored(self) -> Record:
+        return {"options": records.options_of([self]), "result": self.to_dict()}
+
+    @classmethod
+    def _restore(cls, record: Record, model: Model | None, folder: Path) -> Self:
+        from broodcast.tables import read_ensemble
+
+        assert model is not None
+        return cls(**vars(read_ensemble(folder, record, model, record["result"], "")))
+
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Comparison(_Result):
+class Comparison(Result):
     """One model on both stochastic engines, with the equations in each."""
 
     agents: Runs
     exact: Runs
     agreement: Agreement
     convergence: Convergence
+
+    _command = "compare"
 
     @property
     def model(self) -> Model:
@@ -100,7 +84,7 @@ class Comparison(_Result):
     def seed(self) -> int | None:
         return self.exact.seed
 
-    def to_dict(self) -> dict[str, Any]:
+    def to_dict(self) -> Record:
         """What `broodcast compare --json` prints."""
         return records.of_comparison(self.agents, self.exact, self.agreement, self.convergence)
 
@@ -111,3 +95,23 @@ class Comparison(_Result):
         from broodcast import figures
 
         return figures.of_comparison(self.agents, self.exact, self.convergence, stages)
+
+    def _tables(self) -> Iterator[tuple[str, Iterable[pd.DataFrame]]]:
+        from broodcast import tables
+
+        yield from tables.of_ensembles([self.agents, self.exact])
+        yield "convergence", [tables.convergence_table(self.convergence)]
+
+    def _stored(self) -> Record:
+        return {"options": records.options_of([self.agents, self.exact]), "result": self.to_dict()}
+
+    @classmethod
+    def _restore(cls, record: Record, model: Model | None, folder: Path) -> Self:
+        from broodcast.tables import read_ensemble
+
+        assert model is not None
+        result, ensembles = record["result"], []
+        for engine in ("agents", "exact"):
+            own = result | result["engines"][engine] | {"engine": engine}
+            ensembles.append(Runs(**vars(read_ensemble(folder, record, model, own, f"-{engine}"))))
+        return cls(ensembles[0], ensembles[1], *records.verdicts_from(result))

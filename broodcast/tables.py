@@ -1,18 +1,43 @@
-"""Results as pandas tables."""
+"""Ensembles as pandas tables, and back."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import asdict
+from pathlib import Path
+from types import MappingProxyType
 
 import numpy as np
 import pandas as pd
 
+from abm.histories import COLUMNS
+from broodcast import records
+from broodcast.csv_files import read_csv
+from broodcast.folders import RECORD
+from broodcast.result import Record
 from experiments.convergence import Convergence
-from experiments.ensemble import Ensemble
+from experiments.ensemble import Ensemble, read_only
 from experiments.summary import wilson
 from lifecycles.errors import BroodcastError
 from lifecycles.model import Model
 
 QUANTILES = {"q05": 0.05, "q25": 0.25, "q50": 0.5, "q75": 0.75, "q95": 0.95}
+_CELLS_AT_ONCE = 200_000
+
+
+def of_ensembles(ensembles: Sequence[Ensemble]) -> Iterator[tuple[str, Iterable[pd.DataFrame]]]:
+    yield "summary", [summary_table(ensembles)]
+    if ensembles[0].seed is not None:
+        yield "extinction", [extinction_table(ensembles)]
+    for runs in ensembles:
+        suffix = f"-{runs.engine}" * (len(ensembles) > 1)
+        if runs.paths is not None:
+            everyone, step = range(runs.replicates), max(1, _CELLS_AT_ONCE // runs.paths[0].size)
+            yield (
+                f"paths{suffix}",
+                (paths_table(runs, everyone[i:][:step]) for i in everyone[::step]),
+            )
+        if (lives := runs.histories) is not None:
+            firsts = range(0, max(1, len(lives)), _CELLS_AT_ONCE)
+            yield f"histories{suffix}", (lives.iloc[i : i + _CELLS_AT_ONCE] for i in firsts)
 
 
 def paths_table(runs: Ensemble, replicates: range) -> pd.DataFrame:
@@ -67,3 +92,27 @@ def parameters_table(model: Model) -> pd.DataFrame:
 
 def convergence_table(convergence: Convergence) -> pd.DataFrame:
     return pd.DataFrame(asdict(convergence)).rename(columns={"sizes": "size"})
+
+
+def read_ensemble(
+    path: Path, record: Record, model: Model, result: Record, suffix: str
+) -> Ensemble:
+    fields = records.summaries_from(result, model)
+    paths = histories = None
+    if (name := f"paths{suffix}.csv") in record["files"]:
+        table = read_csv(
+            path / name, dict.fromkeys(["replicate", "time", *model.stages], "float64")
+        )
+        table = table.sort_values(["replicate", "time"], kind="stable")
+        shape = (result["replicates"], len(fields["time"]), len(model.stages))
+        if len(table) != shape[0] * shape[1]:
+            raise BroodcastError(f"{name} has {len(table):,} rows, not {shape[0] * shape[1]:,}")
+        paths = read_only(table[list(model.stages)].to_numpy().reshape(shape))
+        if not np.allclose(paths.mean(axis=0).T, list(fields["mean"].values()), rtol=1e-9, atol=0):
+            raise BroodcastError(f"{name} no longer has the means that {RECORD} records")
+    if (name := f"histories{suffix}.csv") in record["files"]:
+        histories = read_csv(path / name, {"replicate": "int64"} | COLUMNS)
+    options = {k: v for k, v in record["options"][result["engine"]].items() if k != "replicates"}
+    return Ensemble(
+        model=model, paths=paths, histories=histories, options=MappingProxyType(options), **fields
+    )

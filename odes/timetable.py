@@ -25,15 +25,23 @@ _HIDDEN_SHARE = 0.05
 
 
 def timetable(outputs: Sequence[Node], time: Node, until: float) -> list[Stretch]:
-    forcings = [n for n in needed(outputs) if n.args and n.uses & (TIME | STATE) == TIME]
+    forcings = _timed(outputs)
     if not forcings:
         return [(0.0, until)]
-    steps = [node for node in forcings if node.op in COMPARISONS or node.op == "floor"]
-    smooth = _between_jumps(_bounds(steps, time), until)
-    return _around_pulses(smooth, to_python([time], forcings), _bounds(forcings, time), until)
+    values, bounds = to_python([time], forcings), bounds_over_time(forcings, time)
+    return _around_pulses(smooth_stretches(outputs, time, until), values, bounds, until)
 
 
-def _bounds(nodes: Sequence[Node], time: Node) -> Formula:
+def smooth_stretches(outputs: Sequence[Node], time: Node, until: float) -> list[Stretch]:
+    steps = [node for node in _timed(outputs) if node.op in COMPARISONS or node.op == "floor"]
+    return _between_jumps(bounds_over_time(steps, time), until)
+
+
+def _timed(outputs: Sequence[Node]) -> list[Node]:
+    return [node for node in needed(outputs) if node.args and node.uses & (TIME | STATE) == TIME]
+
+
+def bounds_over_time(nodes: Sequence[Node], time: Node) -> Formula:
     """From the ends of a stretch to every lower bound, followed by every upper one."""
     end = time.graph.variable(TIME)
     pairs = enclose(nodes, {time: (time, end)})

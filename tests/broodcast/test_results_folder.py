@@ -7,7 +7,7 @@ import pytest
 from matplotlib import pyplot
 
 import broodcast as bc
-from broodcast import figures
+from broodcast import drawing
 from tests.support import make
 
 SHORT = bc.load("honey", preset="collapse").replace(until=5)
@@ -67,7 +67,7 @@ def test_an_interrupted_save_changes_nothing(runs, tmp_path, monkeypatch):
     def interrupt(*_):
         raise KeyboardInterrupt
 
-    monkeypatch.setattr(figures, "write_figure", interrupt)
+    monkeypatch.setattr(drawing, "write_figure", interrupt)
     for name in ("old", "new"):
         with pytest.raises(KeyboardInterrupt):
             runs.save(tmp_path / name)

@@ -1,0 +1,208 @@
+"""Follow equilibria as a parameter moves, round folds, and name the points at which they change.
+
+This is pseudo-arclength continuation on the unknowns of `balance`. In logarithms, a
+branch that runs into the boundary is an asymptote, so it is followed until the parameter stops
+moving. That finds a transcritical point even where the boundary has no derivative.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from itertools import pairwise
+
+import numpy as np
+
+from odes.steady.balance import Balance, Pattern, Point
+from odes.steady.newton import is_real, newton
+from odes.steady.search import Search
+from odes.steady.stability import Stability, stability
+from odes.terms import Vector
+
+# The parameter's range is given this length, beside which an e-fold change in a count is 1.
+_RANGE, _LONGEST, _SHORTEST, _ASYMPTOTE = 20.0, 0.2, 1e-7, 1e-8
+_MOST_STEPS, _BISECTIONS = 3_000, 36
+# Where in the range to search afresh for branches. Odd shares, so as not to hit a round threshold.
+_SEARCHED = (0.4937, 0.0013, 0.9989, 0.1231, 0.2617, 0.3779, 0.6211, 0.7433, 0.8747)
+
+
+@dataclass(frozen=True)
+class Station:
+    """A point of a branch. `place` is its unknowns, and last its position in the range."""
+
+    point: Point
+    place: Vector
+    tangent: Vector
+    stability: Stability
+
+
+@dataclass(frozen=True)
+class Change:
+    kind: str
+    point: Point
+
+
+class Continuation:
+    def __init__(self, balance: Balance, usual: Vector, low: float, high: float) -> None:
+        self._balance, self._usual, self._low, self._span = balance, usual, low, high - low
+        self.branches: list[list[Station]] = []
+        self.changes: list[Change] = []
+        self.thorough = True
+
+    def run(self) -> None:
+        for share in _SEARCHED:
+            found = Search(self._balance, self._usual, self._low + share * self._span, 0.4).run()
+            self.thorough &= found.thorough
+            for seed in found.isolated:
+                place = np.append(seed.unknowns, share * _RANGE)
+                if not any(_passes(branch, seed.pattern, place) for branch in self.branches):
+                    with np.errstate(all="ignore"):
+                        self._follow(seed.pattern, place)
+        self.changes.sort(key=lambda change: change.point.value)
+
+    def _point(self, pattern: Pattern, place: Vector) -> Point:
+        return Point(pattern, place[:-1], float(self._low + self._span * place[-1] / _RANGE))
+
+    def _residual(self, pattern: Pattern, place: Vector) -> tuple[Vector, Vector]:
+        point = self._point(pattern, place)
+        excess, jacobian = self._balance.residual(point)
+        step = 1e-6 * min(self._span, max(abs(point.value), 1e-6 * self._span))
+        step *= 1 if place[-1] < _RANGE / 2 else -1
+        beside = self._balance.residual(replace(point, value=point.value + step))[0]
+        return excess, np.column_stack([jacobian, (beside - excess) / step * self._span / _RANGE])
+
+    def _station(self, pattern: Pattern, place: Vector, heading: Vector) -> Station:
+        tangent = np.linalg.svd(self._residual(pattern, place)[1])[2][-1]
+        point = self._point(pattern, place)
+        verdict = stability(self._balance, point, checked=False)
+        return Station(point, place, tangent if tangent @ heading >= 0 else -tangent, verdict)
+
+    def _step(self, here: Station, length: float) -> Station | None:
+        """The branch's point a length ahead, or at the end of the range if that is nearer."""
+        pattern, normal = here.point.pattern, here.tangent
+        guess = here.place + length * here.tangent
+        if not 0 <= guess[-1] <= _RANGE:
+            normal = np.eye(len(guess))[-1]
+            reach = (np.clip(guess[-1], 0, _RANGE) - here.place[-1]) / here.tangent[-1]
+            guess = here.place + reach * here.tangent
+
+        def residual(place: Vector) -> tuple[Vector, Vector]:
+            excess, jacobian = self._residual(pattern, place)
+            return np.append(excess, normal @ (place - guess)), np.vstack([jacobian, normal])
+
+        place = newton(residual, guess, 8)
+        # A very short step may turn a corner, as at the kink of a min().
+        reach = max(length, 1e-5) * (0.3 if length > 1e-3 else 30)
+        if place is None or np.linalg.norm(place - guess) > reach:
+            return None
+        if not is_real(self._balance, self._point(pattern, place)):
+            return None
+        return self._station(pattern, place, here.tangent)
+
+    def _follow(self, pattern: Pattern, place: Vector) -> None:
+        seed = self._station(pattern, place, np.eye(len(place))[-1])
+        ahead, closed = self._walk(seed)
+        behind = [] if closed else self._walk(replace(seed, tangent=-seed.tangent))[0][:0:-1]
+        self.branches.append(behind + ahead)
+
+    def _walk(self, seed: Station) -> tuple[list[Station], bool]:
+        """The stations one way from a seed, and whether they came round to it."""
+        stations, length = [seed], _LONGEST / 4
+        for _ in range(_MOST_STEPS):
+            here = stations[-1]
+            there = self._step(here, length)
+            if there is None:
+                if (length := length / 2) < _SHORTEST:
+                    self._note("boundary", here)
+                    return stations, False
+                continue
+            stations += [*self._changes_between(here, there, length), there]
+            length = min(1.5 * length, _LONGEST)
+            if not 1e-12 < there.place[-1] < _RANGE - 1e-12:
+                return stations, False
+            if max(abs(here.tangent[-1]), abs(there.tangent[-1])) < _ASYMPTOTE:
+                self._note_asymptote(stations)
+                return stations, False
+            if len(stations) > 8 and _passes([here, there], seed.point.pattern, seed.place):
+                return stations, True
+        self.thorough = False
+        return stations, False
+
+    def _changes_between(self, here: Station, there: Station, length: float) -> list[Station]:
+        """Locate and note a change, and return the stations on its two sides."""
+        slopes = here.tangent[-1], there.tangent[-1]
+        if slopes[0] * slopes[1] < 0 and max(np.abs(slopes)) > 100 * _ASYMPTOTE:
+            pair = self._bisect(here, there, length, lambda s: s.tangent[-1] * slopes[0] > 0)
+            smooth = max(abs(station.tangent[-1]) for station in pair) < 1e-4
+            self._note("fold" if smooth else "boundary", pair[0])
+            return pair
+        exits = here.stability.exits, there.stability.exits
+        # A pair of roots that crosses where the branch is unstable anyway changes nothing seen.
+        if exits[0] == exits[1] or (min(exits) > 0 and sum(exits) % 2 == 0):
+            return []
+        pair = self._bisect(here, there, length, lambda s: s.stability.exits == exits[0])
+        self._note(_kind_of_crossing(pair[0], here, there), pair[0])
+        return pair
+
+    def _bisect(
+        self, here: Station, there: Station, length: float, as_here: Callable[[Station], bool]
+    ) -> list[Station]:
+        pair, lengths = [here, there], [0.0, length]
+        for _ in range(_BISECTIONS):
+            middle = self._step(here, sum(lengths) / 2)
+            # So near a change, a kink can hide the derivative.
+            if middle is None or (
+                here.stability.eigenvalues.size and not middle.stability.eigenvalues.size
+            ):
+                break
+            side = 0 if as_here(middle) else 1
+            pair[side], lengths[side] = middle, sum(lengths) / 2
+        return pair
+
+    def _note_asymptote(self, stations: list[Station]) -> None:
+        """A stage vanishes here. Another branch is met if an eigenvalue vanishes with it."""
+        last = stations[-1]
+        logs = last.tangent[: len(last.point.pattern.present)]
+        if logs.max(initial=0) > 1e-3:  # It grows without bound instead.
+            return
+        slowest = [np.abs(s.stability.eigenvalues).min(initial=np.inf) for s in stations]
+        vanishes = slowest[-1] < 1e-4 * max((x for x in slowest if x < np.inf), default=0)
+        unknowns = np.where(last.tangent[:-1] < -1e-3, -np.inf, last.point.unknowns)
+        met = replace(last, point=replace(last.point, unknowns=unknowns))
+        self._note("transcritical" if vanishes else "boundary", met)
+
+    def _note(self, kind: str, station: Station) -> None:
+        if not 1e-5 < station.place[-1] < _RANGE - 1e-5:
+            return
+        point, balance = station.point, self._balance
+        counts = balance.values(point)[: balance.stages]
+        for number, other in enumerate(self.changes):
+            others = balance.values(other.point)[: balance.stages]
+            same_state = (np.abs(counts - others) <= 1e-2 * (self._usual + counts)).all()
+            if same_state and abs(other.point.value - point.value) < 1e-5 * self._span:
+                if other.kind == "boundary":
+                    self.changes[number] = Change(kind, point)
+                return
+        self.changes.append(Change(kind, point))
+
+
+def _kind_of_crossing(station: Station, *ends: Station) -> str:
+    """From the root nearest the imaginary axis, which has reached it unless it jumped."""
+    roots = station.stability.eigenvalues
+    if not roots.size:
+        return "transcritical"
+    critical = roots[np.abs(roots.real).argmin()]
+    small = 1e-4 * max(np.abs(end.stability.eigenvalues.real).min(initial=np.inf) for end in ends)
+    if abs(critical.real) > small:
+        return "boundary"
+    return "hopf" if abs(critical.imag) > small else "transcritical"
+
+
+def _passes(branch: list[Station], pattern: Pattern, place: Vector) -> bool:
+    own = branch[0].point.pattern
+    if (own.present, own.sliding) != (pattern.present, pattern.sliding):
+        return False
+    for first, second in pairwise(station.place for station in branch):
+        chord = second - first
+        along = np.clip((place - first) @ chord / (chord @ chord + 1e-300), 0, 1)
+        if np.linalg.norm(first + along * chord - place) < 0.1 * np.linalg.norm(chord) + 1e-6:
+            return True
+    return False

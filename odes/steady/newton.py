@@ -1,0 +1,79 @@
+"""Newton's method for a balance, and the tests that what it finds is a true equilibrium."""
+
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+
+from odes.steady.balance import TRACE, Balance, Point
+from odes.terms import Vector
+
+_LONGEST_STEP, _CONVERGED, _RESIDUAL = 2.0, 1e-7, 1e-9
+# The logarithms of the fewest and the most individuals that are looked for.
+_LIMITS = (-60.0, 60.0)
+
+
+def newton(
+    residual: Callable[[Vector], tuple[Vector, Vector]], guess: Vector, iterations: int
+) -> Vector | None:
+    """By least squares, so that spare equations and a continuum of roots do no harm."""
+    for _ in range(iterations):
+        with np.errstate(all="ignore"):
+            excess, jacobian = residual(guess)
+        if not (np.isfinite(excess).all() and np.isfinite(jacobian).all()):
+            return None
+        step = np.linalg.lstsq(jacobian, -excess, rcond=1e-13)[0]
+        length = np.abs(step).max(initial=0)
+        guess = guess + step * (_LONGEST_STEP / max(length, _LONGEST_STEP))
+        if length < _CONVERGED:
+            left = np.abs(excess + jacobian @ step).max(initial=0)
+            return guess if left < _RESIDUAL else None
+        if guess.min() < _LIMITS[0] or guess.max() > _LIMITS[1]:
+            return None
+    return None
+
+
+def settle(balance: Balance, guess: Point, iterations: int = 50) -> Point | None:
+    found = newton(
+        lambda u: balance.residual(replace(guess, unknowns=u)), guess.unknowns, iterations
+    )
+    return None if found is None else replace(guess, unknowns=found)
+
+
+def true_sides(balance: Balance, point: Point) -> tuple[float, ...]:
+    sides = balance.sides_at(balance.values(point, TRACE), point.value)
+    return tuple(1.0 if i in point.pattern.sliding else side for i, side in enumerate(sides))
+
+
+def is_real(balance: Balance, point: Point) -> bool:
+    """Whether it lies where its pattern supposes, with no flow negative."""
+    shares, values = point.shares, balance.values(point)
+    if ((shares < -1e-10) | (shares > 1 + 1e-10)).any():
+        return False
+    flows = balance.flows(values, point)[0]
+    rounding = 1e-9 * np.abs(flows).max(initial=0)
+    if (flows < -rounding).any():
+        return False
+    # A switch that is on its other side may make no difference to any flow.
+    there = replace(point, pattern=replace(point.pattern, sides=true_sides(balance, point)))
+    return bool((np.abs(balance.flows(values, there)[0] - flows) <= rounding).all())
+
+
+def in_a_continuum(balance: Balance, point: Point) -> bool:
+    """Whether there are others as near as one likes. At a fold, Newton comes back instead."""
+    if not point.unknowns.size:
+        return False
+    _, strengths, directions = np.linalg.svd(balance.residual(point)[1])
+    if len(strengths) == len(directions) and strengths[-1] > 1e-6:
+        return False
+    beside = settle(balance, replace(point, unknowns=point.unknowns + 0.05 * directions[-1]))
+    return beside is not None and bool(np.abs(beside.unknowns - point.unknowns).max() > 1e-3)
+
+
+def is_continuous(balance: Balance, point: Point) -> bool:
+    """False where the flows stop only because 0/0 is 0, and would run with one individual there."""
+    traces = TRACE * np.random.default_rng(0).uniform(0.1, 1, len(balance.terms.variables))
+    at, beside = (balance.flows(balance.values(point, x), point)[0] for x in (0.0, traces))
+    effects = balance.terms.effects[balance.kept]
+    jumps = np.abs(effects @ (beside - at))
+    return bool((jumps <= 1e-9 * (np.abs(effects) @ np.abs(at) + balance.model.size)).all())

@@ -1,0 +1,82 @@
+"""Find the phases of a run in which no rate changes with time, since only they have equilibria."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from lifecycles.graph import STATE, TIME, Node, forcings_of, needed
+from lifecycles.kinetics import Kinetics
+from lifecycles.model import Model
+from odes.terms import Terms
+from odes.timetable import bounds_over_time, smooth_stretches
+
+Span = tuple[float, float]
+_MOST_PHASES = 12
+
+
+@dataclass(frozen=True)
+class Phase:
+    """The spans of time that share one set of constant rates."""
+
+    spans: tuple[Span, ...]
+
+    @property
+    def time(self) -> float:
+        return sum(self.spans[0]) / 2
+
+
+@dataclass(frozen=True)
+class Timeline:
+    phases: tuple[Phase, ...] = ()
+    # Where the rates change smoothly, and the pulses that happen once.
+    changing: tuple[Span, ...] = ()
+    pulses: tuple[float, ...] = ()
+    # Why there is nothing to analyse at all.
+    obstacle: str = ""
+
+
+def timeline(models: Sequence[Model]) -> Timeline:
+    """Of one model at several values of a parameter. A phase is constant in all of them."""
+    kinetics = [Kinetics(model) for model in models]
+    live = [
+        p for k in kinetics for p in k.pulses if not (p.amount.constant and p.amount.value == 0)
+    ]
+    until = models[0].until
+    if repeating := [pulse for pulse in live if pulse.first + pulse.every <= until]:
+        return Timeline(obstacle=f"{repeating[0].ways[0].place} repeats")
+    pulses = tuple(sorted({pulse.first for pulse in live if pulse.first <= until}))
+
+    forcings = [forcings_of(Terms(k).flows) for k in kinetics]
+    cuts = [smooth_stretches(f, k.time, until) for f, k in zip(forcings, kinetics, strict=True)]
+    bounds = [bounds_over_time(f, k.time) for f, k in zip(forcings, kinetics, strict=True)]
+    by_rates: dict[tuple[float, ...] | None, list[Span]] = {}
+    for stretch in _common(cuts):
+        limits = [bound(*stretch) for bound in bounds]
+        constant = all(ends[: len(ends) // 2] == ends[len(ends) // 2 :] for ends in limits)
+        spans = by_rates.setdefault(sum(limits, ()) if constant else None, [])
+        start, end = (float(f"{round(time / until, 13) * until:.10g}") for time in stretch)
+        spans.append((spans.pop()[0] if spans and spans[-1][1] == start else start, end))
+
+    changing = tuple(by_rates.pop(None, []))
+    phases = tuple(Phase(tuple(spans)) for spans in by_rates.values())
+    if (changing or len(phases) > 1) and _periodic(forcings[0]):
+        return Timeline(obstacle="the rates are seasonal")
+    if not phases:
+        return Timeline(obstacle="the rates change with time throughout the run")
+    if len(phases) > _MOST_PHASES:
+        return Timeline(obstacle=f"the rates pass through more than {_MOST_PHASES} phases")
+    return Timeline(phases, changing, pulses)
+
+
+def _common(cuts: Sequence[Sequence[Span]]) -> list[Span]:
+    """The stretches that lie within one stretch of each list."""
+    common = list(cuts[0])
+    for stretches in cuts[1:]:
+        if stretches != common:
+            overlaps = ((max(a, c), min(b, d)) for a, b in common for c, d in stretches)
+            common = [(start, end) for start, end in overlaps if start < end]
+    return common
+
+
+def _periodic(forcings: Sequence[Node]) -> bool:
+    timed = (node for node in needed(forcings) if node.uses & (TIME | STATE) == TIME)
+    return any(node.op in ("sin", "cos", "floor") for node in timed)

@@ -1,0 +1,163 @@
+"""Search for every non-negative equilibrium: on each face, from many starts, among the switches."""
+
+from collections import deque
+from collections.abc import Iterator
+from dataclasses import dataclass, field, replace
+from itertools import combinations, islice
+
+import numpy as np
+
+from odes.steady.balance import TRACE, Balance, Pattern, Point
+from odes.steady.newton import in_a_continuum, is_continuous, is_real, settle, true_sides
+from odes.terms import Vector
+
+_MOST_SLIDING_SETS, _MOST_SLIDING = 24, 3
+# Starts are spread over this many powers of ten, either side of each stage's usual count.
+_DECADES = 4
+
+
+@dataclass
+class Findings:
+    isolated: list[Point] = field(default_factory=list)
+    # One example from each face that has a continuum.
+    continua: list[Point] = field(default_factory=list)
+    # Where every flow stops, but only by the rule that 0/0 is 0.
+    singular: list[Point] = field(default_factory=list)
+    # Whether every face, and every way to slide, was tried.
+    thorough: bool = True
+
+
+class Search:
+    """A face is a set of stages that are present while the others are absent."""
+
+    def __init__(self, balance: Balance, usual: Vector, value: float = 0.0, effort: float = 1):
+        self._balance, self._value = balance, value
+        self._usual = np.append(usual, usual[balance.terms.delayed] / balance.durations(value))
+        self._random = np.random.default_rng(0)
+        stages = max(len(balance.kept), 1)
+        self._starts = max(4, int(effort * min(60, 1200 / stages)))
+        self._most_faces = max(3, min(128, 20_000 // stages**2))
+        self._found = Findings()
+
+    def run(self) -> Findings:
+        with np.errstate(all="ignore"):
+            for face in self._faces():
+                self._search(self._balance.with_ripening(face))
+        self._found.isolated.sort(
+            key=lambda p: self._balance.values(p)[: self._balance.stages].sum()
+        )
+        return self._found
+
+    def _guess(self, present: tuple[int, ...], number: int) -> Point:
+        """The usual counts first, then all scaled alike, and every third time each by itself."""
+        together, apart = (0, 0) if number == 0 else (_DECADES, 1) if number % 3 else (0, _DECADES)
+        decades = self._random.uniform(-apart, apart, len(present))
+        decades += self._random.uniform(-together, together)
+        point = Point(
+            Pattern(present, ()), np.log(self._usual[list(present)] * 10**decades), self._value
+        )
+        return _on_sides(point, true_sides(self._balance, point))
+
+    def _traffic(self, face: tuple[int, ...], inside: bool) -> tuple[Vector, Vector]:
+        """The share of some states of the face in which each stage gains, and loses."""
+        balance, changes = self._balance, []
+        for number in range(12):
+            point = self._guess(balance.with_ripening(face), number)
+            values = balance.values(point)
+            if not inside:
+                point = _on_sides(point, balance.sides_at(values, self._value))
+            changes.append(balance.terms.effects * balance.flows(values, point)[0])
+        gains, losses = ((way * np.array(changes) > 0).any(axis=2).mean(axis=0) for way in (1, -1))
+        return gains, losses
+
+    def _closure(self, face: tuple[int, ...]) -> tuple[int, ...]:
+        """Add each stage that the others always feed, unless it can be emptied as fast."""
+        while True:
+            fed, drained = self._traffic(face, False)[0] == 1, self._traffic(face, True)[1] > 0
+            grown = tuple(s for s in self._balance.kept if s in face or (fed[s] and not drained[s]))
+            if grown == face:
+                return face
+            face = grown
+
+    def _faces(self) -> list[tuple[int, ...]]:
+        kept = self._balance.kept
+        faces = dict.fromkeys([self._closure(()), tuple(kept)])
+        waiting, budget = deque(faces), 8 * self._most_faces
+        while waiting:
+            face = waiting.popleft()
+            for stage in (stage for stage in kept if stage not in face):
+                if (budget := budget - 1) < 0 or len(faces) >= self._most_faces:
+                    self._found.thorough = False
+                    return list(faces)
+                if (larger := self._closure(tuple(sorted((*face, stage))))) not in faces:
+                    faces[larger] = None
+                    waiting.append(larger)
+        return list(faces)
+
+    def _search(self, present: tuple[int, ...]) -> None:
+        balance = self._balance
+        guesses = [self._guess(present, number) for number in range(self._starts if present else 1)]
+        seen = {guess.pattern.sides for guess in guesses}
+        for guess in guesses:
+            # A root that lies beyond a switch suggests the sides on which to look next.
+            for _ in range(3):
+                root = settle(balance, guess)
+                if root is None or self._admit(root):
+                    break
+                guess = _on_sides(root, true_sides(balance, root))
+                seen.add(guess.pattern.sides)
+
+        edge = balance.sides_at(balance.values(guesses[0]), self._value)
+        switches = [i for i, side in enumerate(edge) if len({side, *(s[i] for s in seen)}) > 1]
+        sets = _subsets(switches)
+        for sliding in islice(sets, _MOST_SLIDING_SETS):
+            for guess in guesses[: max(4, len(guesses) // 3)]:
+                sides = tuple(1.0 if i in sliding else s for i, s in enumerate(guess.pattern.sides))
+                unknowns = np.append(guess.unknowns, np.full(len(sliding), 0.5))
+                root = settle(
+                    balance, Point(Pattern(present, sides, sliding), unknowns, self._value)
+                )
+                if root and not self._admit(root):
+                    root = settle(balance, _on_sides(root, true_sides(balance, root)))
+                    if root:
+                        self._admit(root)
+        if next(sets, None) or len(switches) > _MOST_SLIDING:
+            self._found.thorough = False
+
+    def _admit(self, root: Point) -> bool:
+        """Keep a root if it is real and new. False if it is not real."""
+        balance, found = self._balance, self._found
+        if not is_real(balance, root):
+            return False
+        values, present = balance.values(root), root.pattern.present
+        # A flow that only tends to a balance, far from any count of interest, is no equilibrium.
+        if np.abs(np.log10(values / self._usual)[list(present)]).max(initial=0) > 12:
+            return True
+        known = (balance.values(other) for other in (*found.isolated, *found.singular))
+        if any(np.allclose(values, other, rtol=1e-5, atol=0) for other in known):
+            return True
+        if not is_continuous(balance, root):
+            if all(other.pattern.present != present for other in found.singular):
+                found.singular.append(root)
+        elif not in_a_continuum(balance, root):
+            found.isolated.append(root)
+        elif not _idle_switch(balance, root) and all(
+            o.pattern.present != present for o in found.continua
+        ):
+            found.continua.append(root)
+        return True
+
+
+def _on_sides(point: Point, sides: tuple[float, ...]) -> Point:
+    return replace(point, pattern=replace(point.pattern, sides=sides))
+
+
+def _subsets(switches: list[int]) -> Iterator[tuple[int, ...]]:
+    for size in range(1, _MOST_SLIDING + 1):
+        yield from combinations(switches, size)
+
+
+def _idle_switch(balance: Balance, point: Point) -> bool:
+    """Whether a sliding switch changes no flow here, so that its share may be anything."""
+    by_share = balance.flows(balance.values(point, TRACE), point)[2]
+    return bool((np.abs(by_share).max(axis=0, initial=0) < 1e9 * TRACE).any())

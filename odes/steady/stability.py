@@ -1,0 +1,189 @@
+"""Whether an equilibrium is stable, from the eigenvalues of the equations linearised there.
+
+With a delay they are the roots of the characteristic equation. A delayed stage is then written as a
+density over the time spent in it, and that is collocated at Radau points. The eigenvalues converge
+to the rightmost roots, which is checked by comparing two grids.
+"""
+
+from dataclasses import dataclass
+from functools import cache
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.integrate import solve_ivp
+from scipy.linalg import null_space
+from scipy.special import roots_jacobi
+
+from odes.steady.balance import TRACE, Balance, Point
+from odes.terms import Vector
+
+Roots = NDArray[np.complex128]
+
+_NODES, _ROOTS_SHOWN = (32, 48, 96, 192), 8
+_KINK, _NEUTRAL = 1e-5, 1e-10
+
+
+@dataclass(frozen=True)
+class Stability:
+    # None if the linearised equations cannot tell.
+    stable: bool | None
+    # With the largest real part first.
+    eigenvalues: Roots
+    # Why the eigenvalues are not the whole story.
+    caveat: str = ""
+    # How many ways there are to leave, counting a complex pair as two.
+    exits: int = 0
+
+
+def stability(balance: Balance, point: Point, *, checked: bool = True) -> Stability:
+    """Unless `checked`, the roots of a delay equation are taken from the coarsest grid."""
+    linear = linearise(balance, point)
+    if linear is None:
+        return _without_a_derivative(balance, point)
+    roots, attracts = _eigenvalues(balance, point, linear, _NODES[0])
+    if attracts is None:
+        caveat = "the switch acts on its own level only through other stages"
+        return Stability(None, roots[:0], caveat)
+    margin, shown = _NEUTRAL * np.abs(roots).max(initial=0), roots
+    if balance.terms.delayed and checked:
+        for nodes in _NODES[1:]:
+            coarse, (roots, _) = roots, _eigenvalues(balance, point, linear, nodes)
+            agreed = np.abs(roots[:, None] - coarse).min(axis=1) <= 1e-7 * np.abs(roots) + margin
+            shown = roots[agreed][:_ROOTS_SHOWN]
+            if agreed[0] or max(roots[0].real, coarse[0].real) < -margin:
+                break
+        else:
+            return Stability(None, shown, "its characteristic roots could not be resolved")
+    exits, growth = int((roots.real > 0).sum()), roots.real.max(initial=-np.inf)
+    if not attracts:
+        return Stability(False, shown, "the two sides push away from the switch", exits + 1)
+    if abs(growth) <= margin:
+        return Stability(None, shown, "an eigenvalue has no real part", exits)
+    return Stability(bool(growth < 0), shown, "", exits)
+
+
+@dataclass(frozen=True)
+class Linear:
+    values: Vector
+    flows: Vector
+    by_variable: Vector
+    by_share: Vector
+
+
+def linearise(balance: Balance, point: Point) -> Linear | None:
+    """None if the slopes depend on the side from which the point is approached."""
+    random, count = np.random.default_rng(0), len(balance.terms.variables)
+    effects, found = balance.terms.effects[balance.kept], []
+    for _ in range(2):
+        nudge = 1e-8 * random.uniform(-1, 1, count)
+        for way in (1, -1):
+            values = balance.values(point, TRACE * 10 ** random.uniform(-2, 2, count))
+            values *= 1 + way * nudge
+            with np.errstate(all="ignore"):
+                found.append((values, *balance.flows(values, point)))
+    slopes = np.array([effects @ by_variable for _, _, by_variable, _ in found])
+    if not np.isfinite(slopes).all():
+        return None
+    # Gains and losses may cancel, so a jump is judged against their sum.
+    scale = (np.abs(effects) @ np.abs(found[0][2])).max(initial=0)
+    if (np.ptp(slopes, axis=0) > _KINK * scale + 1e9 * TRACE).any():
+        return None
+    return Linear(*(np.mean(part, axis=0) for part in zip(*found, strict=True)))
+
+
+def _eigenvalues(
+    balance: Balance, point: Point, linear: Linear, nodes: int
+) -> tuple[Roots, bool | None]:
+    """The eigenvalues along any sliding switches, and whether those attract."""
+    terms = balance.terms
+    plain = [stage for stage in balance.kept if stage not in terms.delayed]
+    size = len(plain) + nodes * len(terms.delayed)
+    # The state is the plain stages, then the densities. It changes by `drift` and by the flows.
+    variables, drift = np.zeros((len(terms.variables), size)), np.zeros((size, size))
+    by_flow = np.zeros((size, len(terms.all)))
+    variables[plain, range(len(plain))], by_flow[: len(plain)] = 1, terms.effects[plain]
+    for row, (stage, delay) in enumerate(
+        zip(terms.delayed, balance.durations(point.value), strict=True)
+    ):
+        ages, weights, derivative = _radau(nodes)
+        block = slice(len(plain) + row * nodes, len(plain) + (row + 1) * nodes)
+        hazard = terms.losses[row] @ linear.flows / linear.values[stage]
+        profile = np.exp(-hazard * delay * (ages - ages[0]))
+        profile /= delay * weights @ profile
+        variables[stage, block], variables[balance.stages + row, block.stop - 1] = (
+            delay * weights,
+            1,
+        )
+        mixing = np.outer(profile, delay * weights) - np.eye(nodes)
+        drift[block, block] = hazard * mixing - derivative[:, 1:] / delay
+        by_flow[block] = -np.outer(derivative[:, 0] / delay, terms.entries[row])
+        by_flow[block] -= np.outer(profile, terms.losses[row])
+    matrix = drift + by_flow @ linear.by_variable @ variables
+
+    fixed, attracts = balance.laws @ variables[: balance.stages], True
+    if sliding := list(point.pattern.sliding):
+        normals = balance.gaps(linear.values, point)[1][sliding] @ variables
+        pushes = by_flow @ linear.by_share
+        grip = normals @ pushes
+        if np.linalg.matrix_rank(grip) < len(sliding):
+            return np.zeros(0, complex), None
+        attracts = bool((np.linalg.eigvals(grip).real < 0).all())
+        matrix -= pushes @ np.linalg.solve(grip, normals @ matrix)
+        fixed = np.vstack([fixed, normals / np.abs(normals).max(axis=1, keepdims=True)])
+    if len(fixed):
+        free = null_space(fixed)
+        matrix = free.T @ matrix @ free
+    roots = np.linalg.eigvals(matrix).astype(complex)
+    return roots[np.lexsort((-roots.imag, -roots.real))], attracts
+
+
+@cache
+def _radau(nodes: int) -> tuple[Vector, Vector, Vector]:
+    """Points in (0, 1] that end at 1, their weights, and the derivative from them and 0."""
+    inner, weights = roots_jacobi(nodes - 1, 1, 0)
+    points = np.concatenate([[0], (inner + 1) / 2, [1]])
+    gaps = points[:, None] - points + np.eye(nodes + 1)
+    # Each factor is scaled by 4, so that the products neither overflow nor underflow.
+    products = (4 * gaps).prod(axis=1)
+    derivative = products[:, None] / products / gaps
+    derivative -= np.diag(derivative.sum(axis=1))
+    return points[1:], np.append(weights / (1 - inner), 2 / nodes**2) / 2, derivative[1:]
+
+
+def _without_a_derivative(balance: Balance, point: Point) -> Stability:
+    none, pattern = np.zeros(0, complex), point.pattern
+    if not (pattern.present or pattern.sliding or balance.terms.delayed):
+        growth = _growth_from_nothing(balance, point)
+        if growth is not None:
+            caveat = (
+                "the equations have no derivative there, so stability is judged from the growth "
+                f"rate of a very small population, {growth:.6g}"
+            )
+            return Stability(growth < 0, none, caveat, int(growth > 0))
+    return Stability(None, none, "the equations have no derivative there")
+
+
+def _growth_from_nothing(balance: Balance, point: Point) -> float | None:
+    """Where rates depend on shares, as in F / N, follow the shares until they settle."""
+    kept, effects = balance.kept, balance.terms.effects[balance.kept]
+
+    def velocity(shares: Vector, scale: float = TRACE) -> Vector:
+        values = np.zeros(balance.stages)
+        values[kept] = scale * np.maximum(shares, 0)
+        return effects @ balance.flows(values, point)[0] / scale
+
+    def turning(_time: float, shares: Vector) -> Vector:
+        change = velocity(shares / shares.sum())
+        return change - float(change.sum() / shares.sum()) * shares
+
+    rates = []
+    for start in np.random.default_rng(0).dirichlet(np.ones(len(kept)), 3):
+        speed = np.abs(velocity(start)).sum()
+        if not (0 < speed < np.inf and np.allclose(velocity(start), velocity(start, 1e6 * TRACE))):
+            return None
+        path = solve_ivp(turning, (0, 3e3 / speed), start, "LSODA", rtol=1e-7, atol=1e-10)
+        shares = path.y[:, -1]
+        if np.abs(turning(0, shares)).max() > 1e-6 * speed:
+            return None
+        rates.append(float(velocity(shares / shares.sum()).sum()))
+    return max(rates)
