@@ -33,6 +33,9 @@ def measurements() -> Iterator[Measurement]:
     for engine, work in (("exact", "--size 1e6"), ("agents", "--replicates 50000")):
         taken = _time_to_stop(f"run honey --engine {engine} {work}")
         yield Measurement(f"Ctrl-C on the {engine} engine: seconds", taken, 2, False)
+    began = time.perf_counter()
+    _run("verify")
+    yield Measurement("verify: seconds", time.perf_counter() - began, 180, False)
 
 
 def _run(arguments: str) -> None:

@@ -10,8 +10,9 @@ from typing import TYPE_CHECKING
 if TYPE_CHECKING:
     from abm.agents.individuals import Bee, Individual, Larva, Mite, Moth
     from abm.agents.population import Population
-    from broodcast.api import analyse, compare, run
+    from broodcast.api import analyse, compare, run, verify
     from broodcast.equilibria.result import Analysis
+    from broodcast.ledger.result import Ledger
     from broodcast.results import Comparison, Runs
     from broodcast.storage import open
     from lifecycles.errors import BroodcastError
@@ -26,6 +27,7 @@ __all__ = [
     "Comparison",
     "Individual",
     "Larva",
+    "Ledger",
     "Mite",
     "Model",
     "Moth",
@@ -37,12 +39,14 @@ __all__ = [
     "models",
     "open",
     "run",
+    "verify",
 ]
 
 _HOMES = {
     "abm.agents.individuals": ("Bee", "Individual", "Larva", "Mite", "Moth"),
     "abm.agents.population": ("Population",),
-    "broodcast.api": ("analyse", "compare", "run"),
+    "broodcast.api": ("analyse", "compare", "run", "verify"),
+    "broodcast.ledger.result": ("Ledger",),
     "broodcast.equilibria.result": ("Analysis",),
     "broodcast.results": ("Comparison", "Runs"),
     "broodcast.storage": ("open",),

@@ -7,11 +7,14 @@ from typing import TYPE_CHECKING
 
 from abm.streams import choose_seed
 from broodcast.equilibria.result import Analysis
+from broodcast.ledger.result import Ledger
 from broodcast.progress import showing_progress
 from broodcast.results import Comparison, Runs
 from experiments.analysis import portray
 from experiments.comparison import compare_engines
 from experiments.ensemble import simulate
+from experiments.ledger.audit import audit
+from experiments.ledger.schema import checked_models
 from experiments.plan import make_plan
 from lifecycles.loading import ModelLike, as_model
 
@@ -101,3 +104,21 @@ def analyse(
     points at which they change. `seed` is only for the sample paths in the figures.
     """
     return Analysis(**vars(portray(as_model(model), vary or {})), seed=choose_seed(seed))
+
+
+def verify(
+    model: ModelLike | None = None,
+    *,
+    seed: int | None = None,
+    workers: int | None = None,
+    progress: bool = False,
+) -> Ledger:
+    """Check the claims of a model's source against its equations and large ensembles.
+
+    By default, of every catalogue model. A changed model is held to the claims under its name.
+    """
+    models = [as_model(one) for one in (checked_models() if model is None else [model])]
+    seed = choose_seed(seed)
+    with showing_progress(progress) as report:
+        claims, figures = audit(models, seed, workers, report)
+    return Ledger(claims, seed, figures)

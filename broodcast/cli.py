@@ -172,6 +172,33 @@ def analyse(
     _deliver(analysis, out, force, as_json)
 
 
+@app.command()
+def verify(
+    model: flags.AnyModel = None,
+    parameters: flags.Set = None,
+    seed: flags.Seed = None,
+    workers: flags.Workers = None,
+    out: flags.Out = None,
+    force: flags.Force = False,
+    as_json: flags.Json = False,
+) -> None:
+    """Check the sources' published numbers. The exit status is 1 if one fails."""
+    if parameters and model is None:
+        raise BroodcastError("--set needs a MODEL")
+    chosen = (
+        None if model is None else flags.chosen_model(model, None, parameters, None, None, None)
+    )
+    _check_folder(out, force)
+    ledger = broodcast.verify(
+        chosen,
+        seed=flags.whole("--seed", seed, least=0),
+        workers=flags.whole("--workers", workers),
+        progress=True,
+    )
+    _deliver(ledger, out, force, as_json)
+    raise typer.Exit(int(not ledger.passed))
+
+
 def _run_options(
     replicates: str | None,
     seed: str | None,

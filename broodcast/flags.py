@@ -24,6 +24,10 @@ ModelName = Annotated[
         metavar="MODEL", help="A catalogue name, or a model file's path.", show_default=False
     ),
 ]
+AnyModel = Annotated[
+    str | None,
+    typer.Argument(metavar="[MODEL]", help="By default, every one.", show_default=False),
+]
 Preset = Annotated[str | None, _flag("--preset", "NAME", "One of the model's presets.", "Model")]
 Set = Annotated[list[str] | None, _flag("--set", "NAME=VALUE", "A parameter. Repeatable.", "Model")]
 Initial = Annotated[

@@ -23,7 +23,7 @@ def showing_progress(wanted: bool) -> Iterator[Progress]:
         def write_line(task: str, done: int, total: int) -> None:
             nonlocal due
             if time.monotonic() >= due:
-                print(f"{task}: {done:,} of {total:,} replicates", file=sys.stderr, flush=True)
+                print(f"{task}: {done:,} of {total:,} done", file=sys.stderr, flush=True)
                 due = time.monotonic() + _SECONDS_BETWEEN_LINES
 
         yield write_line

@@ -27,6 +27,7 @@ def fragment(blocks: Sequence[Block]) -> str:
 def page(
     findings: Sequence[Block],
     pictures: Sequence[tuple[bytes, str]],
+    appendix: Sequence[Block],
     model: Model | None,
     seed: int | None,
     versions: Mapping[str, str],
@@ -39,6 +40,7 @@ def page(
         findings=rest,
         pictures=[(base64.b64encode(svg).decode(), caption) for svg, caption in pictures],
         model=describe(model) if model else None,
+        appendix=appendix,
         seed=seed,
         versions=versions,
     )

@@ -55,6 +55,10 @@ class Result:
     def _findings(self) -> list[Block]:
         raise NotImplementedError
 
+    def _appendix(self) -> list[Block]:
+        """What only the report has room for."""
+        return []
+
     def _sketches(self, stages: Sequence[str] | None = None) -> dict[str, Sketch]:
         raise NotImplementedError
 

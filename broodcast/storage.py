@@ -19,7 +19,7 @@ from lifecycles.text_files import read_text
 
 FORMAT = 1
 _LIBRARIES = ("mesa", "numba", "llvmlite", "numpy", "scipy", "pandas", "matplotlib")
-_RESULTS = {"run": "Runs", "compare": "Comparison", "analyse": "Analysis"}
+_RESULTS = {"run": "Runs", "compare": "Comparison", "analyse": "Analysis", "verify": "Ledger"}
 
 
 def save(result: Result, folder: str | os.PathLike[str], force: bool) -> Path:
@@ -37,7 +37,7 @@ def save(result: Result, folder: str | os.PathLike[str], force: bool) -> Path:
             write_csv(draft / f"{name}.csv", parts)
         sketches = result._sketches()
         pictures = [(write_figure(s, draft / name), s.caption) for name, s in sketches.items()]
-        report = page(result._findings(), pictures, model, seed, versions)
+        report = page(result._findings(), pictures, result._appendix(), model, seed, versions)
         (draft / "report.html").write_bytes(report.encode())
         record = {
             "format": FORMAT,

@@ -30,3 +30,23 @@ def threshold(p: Parameters) -> float:
     """R0, from the next-generation matrices of section 3.4.1."""
     LS, _, B = disease_free(p)
     return B * p["tau"] / (p["c"] * B / (LS + B))
+
+
+def eigenvalues(p: Parameters) -> list[float]:
+    """At the disease-free equilibrium, from section 3.4.2, before it simplifies them."""
+    LS, _, B = disease_free(p)
+    trace = p["sigma"] * (B**2 - LS**2) / (LS + B) ** 2 - p["alpha"] - p["mu"]
+    root = math.sqrt(trace**2 - 4 * p["mu"] * (p["alpha"] - p["sigma"] * B**2 / (LS + B) ** 2))
+    return [B * p["tau"] - p["c"] * B / (LS + B), (trace + root) / 2, (trace - root) / 2]
+
+
+def eigenvalues_as_simplified(p: Parameters) -> list[float]:
+    """The last two of those, in the simplified form that is wrong."""
+    LS, _, B = disease_free(p)
+    net = p["sigma"] * (B - LS) / (LS + B) - p["alpha"]
+    return [(net - p["mu"] + sign * abs(net + p["mu"])) / 2 for sign in (1, -1)]
+
+
+def critical_transmission(p: Parameters) -> float:
+    """The tau at which R0 is 1."""
+    return p["tau"] / threshold(p)

@@ -22,3 +22,13 @@ def derivative(t: float, state: Sequence[float], p: Parameters) -> list[float]:
 def exposed_equilibrium(p: Parameters) -> list[float]:
     """A2* under lasting exposure, from section 3.1.2."""
     return [p["K"] * (1 - p["m"] / p["r"])]
+
+
+def growth_when_rare(p: Parameters) -> float:
+    """The eigenvalue at A1* under lasting exposure, from section 3.1.2."""
+    return p["r"] - p["m"]
+
+
+def return_rate(p: Parameters) -> float:
+    """The eigenvalue at A2*."""
+    return p["m"] - p["r"]

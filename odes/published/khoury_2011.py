@@ -26,3 +26,9 @@ def threshold(p: Parameters) -> float:
     L, w, alpha, sigma = p["L"], p["w"], p["alpha"], p["sigma"]
     root = math.sqrt((alpha - sigma) ** 2 + 4 * L * sigma / w)
     return L / (2 * w) * (alpha + sigma + root) / (alpha - L / w)
+
+
+def threshold_as_printed(p: Parameters) -> float:
+    """The review's right-hand side, with m under the root."""
+    root = math.sqrt((p["alpha"] - p["sigma"]) ** 2 + 4 * p["L"] * p["sigma"] / p["m"])
+    return p["L"] / (2 * p["w"]) * (p["alpha"] + p["sigma"] + root) / (p["alpha"] - p["L"] / p["w"])

@@ -90,7 +90,7 @@ def test_ctrl_c_leaves_no_folder_and_no_process(engine, tmp_path):
         text=True,
         start_new_session=True,
     ) as process:
-        assert "replicates" in process.stderr.readline()
+        assert "done" in process.stderr.readline()
         os.killpg(process.pid, signal.SIGINT)
         # The pipe closes only when every worker has gone too.
         assert process.stderr.read() == "Stopped.\n"

@@ -1,0 +1,1 @@
+"""What `verify` returns, says and draws."""

@@ -1,0 +1,78 @@
+"""What `verify` returns."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass
+from functools import partial
+from pathlib import Path
+from typing import TYPE_CHECKING, Self
+
+from broodcast.display import Block
+from broodcast.ledger import findings
+from broodcast.records import frozen, plain
+from broodcast.result import Record, Result
+from experiments.ledger.curves import Chart, Curve, Redrawn
+from experiments.ledger.verdicts import Claim
+from lifecycles.model import Model
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from broodcast.drawing import Sketch
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Ledger(Result):
+    """The sources' `claims`, each with its `status`: "agrees", "erratum" or "fails"."""
+
+    claims: tuple[Claim, ...]
+    seed: int
+    _figures: tuple[Redrawn, ...]
+
+    _command = "verify"
+
+    @property
+    def passed(self) -> bool:
+        return all(claim.status != "fails" for claim in self.claims)
+
+    def to_frame(self) -> pd.DataFrame:
+        """One row for each claim."""
+        import pandas as pd
+
+        return pd.DataFrame(plain(self.claims))
+
+    def to_dict(self) -> Record:
+        """What `broodcast verify --json` prints."""
+        return {"passed": self.passed, "seed": self.seed, "claims": plain(self.claims)}
+
+    def _findings(self) -> list[Block]:
+        return findings.summary(self.claims, self.seed)
+
+    def _appendix(self) -> list[Block]:
+        return findings.appendix(self.claims)
+
+    def _sketches(self, stages: Sequence[str] | None = None) -> dict[str, Sketch]:
+        from broodcast.drawing import Sketch
+        from broodcast.ledger.figures import KEY, redraw
+
+        return {f.name: Sketch(partial(redraw, f), f"{f.caption} {KEY}") for f in self._figures}
+
+    def _tables(self) -> Iterator[tuple[str, Iterable[pd.DataFrame]]]:
+        yield "claims", [self.to_frame()]
+
+    def _stored(self) -> Record:
+        return super()._stored() | {"figures": plain(self._figures)}
+
+    @classmethod
+    def _restore(cls, record: Record, model: Model | None, folder: Path) -> Self:
+        def chart(entry: Record) -> Chart:
+            fields: Record = entry | {"curves": tuple(Curve(**c) for c in entry["curves"])}
+            return Chart(**fields)
+
+        figures = (
+            Redrawn(figure["name"], figure["caption"], tuple(map(chart, figure["charts"])))
+            for figure in frozen(record["figures"])
+        )
+        claims = tuple(Claim(**claim) for claim in record["result"]["claims"])
+        return cls(claims, record["seed"], tuple(figures))

@@ -1,0 +1,1 @@
+"""The ledger: each source's claims as data, and how they are checked."""
