@@ -23,5 +23,14 @@ class Batch:
     histories: pd.DataFrame | None = None
 
 
+@dataclass(frozen=True)
+class Falls:
+    """When each of some replicates first fell, or infinity, and its last margin above the level."""
+
+    times: NDArray[np.float64]
+    margins: NDArray[np.float64]
+    events: int
+
+
 class TooManyEvents(BroodcastError):
     """A batch used up the events that it was allowed."""

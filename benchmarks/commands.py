@@ -18,6 +18,12 @@ _PEAK = (
     "subprocess.run(sys.argv[1:], check=True, capture_output=True);"
     "print(resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)"
 )
+# These are run once each.
+_LONG = (
+    ("verify", "verify", 180),
+    ("splitting", "risk pesticide --preset fluvalinate --size 20 --method splitting", 60),
+    ("a 20 by 20 sweep", "sweep honey --vary sigma=0.2:0.7:20 --vary beta=0.7:1.2:20", 60),
+)
 
 
 def measurements() -> Iterator[Measurement]:
@@ -33,9 +39,10 @@ def measurements() -> Iterator[Measurement]:
     for engine, work in (("exact", "--size 1e6"), ("agents", "--replicates 50000")):
         taken = _time_to_stop(f"run honey --engine {engine} {work}")
         yield Measurement(f"Ctrl-C on the {engine} engine: seconds", taken, 2, False)
-    began = time.perf_counter()
-    _run("verify")
-    yield Measurement("verify: seconds", time.perf_counter() - began, 180, False)
+    for what, line, target in _LONG:
+        began = time.perf_counter()
+        _run(line)
+        yield Measurement(f"{what}: seconds", time.perf_counter() - began, target, False)
 
 
 def _run(arguments: str) -> None:

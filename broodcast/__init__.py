@@ -10,8 +10,9 @@ from typing import TYPE_CHECKING
 if TYPE_CHECKING:
     from abm.agents.individuals import Bee, Individual, Larva, Mite, Moth
     from abm.agents.population import Population
-    from broodcast.api import analyse, compare, run, verify
+    from broodcast.api import allee, analyse, compare, risk, run, sweep, verify
     from broodcast.equilibria.result import Analysis
+    from broodcast.extinction.results import Allee, Risk, Sweep
     from broodcast.ledger.result import Ledger
     from broodcast.results import Comparison, Runs
     from broodcast.storage import open
@@ -21,6 +22,7 @@ if TYPE_CHECKING:
 
 __version__ = "0.1.0"
 __all__ = [
+    "Allee",
     "Analysis",
     "Bee",
     "BroodcastError",
@@ -32,20 +34,26 @@ __all__ = [
     "Model",
     "Moth",
     "Population",
+    "Risk",
     "Runs",
+    "Sweep",
+    "allee",
     "analyse",
     "compare",
     "load",
     "models",
     "open",
+    "risk",
     "run",
+    "sweep",
     "verify",
 ]
 
 _HOMES = {
     "abm.agents.individuals": ("Bee", "Individual", "Larva", "Mite", "Moth"),
     "abm.agents.population": ("Population",),
-    "broodcast.api": ("analyse", "compare", "run", "verify"),
+    "broodcast.api": ("allee", "analyse", "compare", "risk", "run", "sweep", "verify"),
+    "broodcast.extinction.results": ("Allee", "Risk", "Sweep"),
     "broodcast.ledger.result": ("Ledger",),
     "broodcast.equilibria.result": ("Analysis",),
     "broodcast.results": ("Comparison", "Runs"),

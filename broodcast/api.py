@@ -7,16 +7,21 @@ from typing import TYPE_CHECKING
 
 from abm.streams import choose_seed
 from broodcast.equilibria.result import Analysis
+from broodcast.extinction.results import Allee, Risk, Sweep
 from broodcast.ledger.result import Ledger
 from broodcast.progress import showing_progress
 from broodcast.results import Comparison, Runs
 from experiments.analysis import portray
 from experiments.comparison import compare_engines
 from experiments.ensemble import simulate
+from experiments.extinction.allee import find_viability
+from experiments.extinction.risk import assess, choose_effort
+from experiments.extinction.sweep import survey
 from experiments.ledger.audit import audit
 from experiments.ledger.schema import checked_models
 from experiments.plan import make_plan
 from lifecycles.loading import ModelLike, as_model
+from lifecycles.passage import choose_passage
 
 if TYPE_CHECKING:
     from abm.agents.individuals import Individual
@@ -96,14 +101,20 @@ def compare(
 
 
 def analyse(
-    model: ModelLike, *, vary: Mapping[str, Sequence[float]] | None = None, seed: int | None = None
+    model: ModelLike,
+    *,
+    vary: Mapping[str, Sequence[float]] | None = None,
+    seed: int | None = None,
+    progress: bool = False,
 ) -> Analysis:
     """Find the equilibria of a model's equations, with their stability and fluctuations.
 
     `vary={"sigma": (0.1, 0.9)}` also follows them over a range of one parameter, and names the
     points at which they change. `seed` is only for the sample paths in the figures.
     """
-    return Analysis(**vars(portray(as_model(model), vary or {})), seed=choose_seed(seed))
+    seed = choose_seed(seed)
+    with showing_progress(progress) as report:
+        return Analysis(**vars(portray(as_model(model), vary or {}, report)), seed=seed)
 
 
 def verify(
@@ -122,3 +133,88 @@ def verify(
     with showing_progress(progress) as report:
         claims, figures = audit(models, seed, workers, report)
     return Ledger(claims, seed, figures)
+
+
+def risk(
+    model: ModelLike,
+    *,
+    of: str | None = None,
+    below: float = 0,
+    until: float | None = None,
+    method: str = "auto",
+    precision: float | None = None,
+    every: float = 1,
+    engine: str | None = None,
+    replicates: int | None = None,
+    seed: int | None = None,
+    workers: int | None = None,
+    max_events: float | None = None,
+    progress: bool = False,
+) -> Risk:
+    """The chance that `of` falls to `below` or less, at any moment up to `until`.
+
+    `of` is an expression of the stages in individuals, by default all the living ones. `method` is
+    "ensemble", "master", "splitting" or "auto". Sampling goes on until the interval is no wider
+    than `precision`.
+
+        risk("foulbrood", of="LI").probability   # that the infection is ever gone
+        run("foulbrood").zero["LI"]              # not the same: that it is gone at an output time
+    """
+    chosen = as_model(model).replace(until=until)
+    passage = choose_passage(chosen, of, below)
+    with showing_progress(progress) as report:
+        effort = choose_effort(engine, replicates, seed, workers, max_events, report, precision)
+        sampled = engine is not None or replicates is not None
+        return Risk(**vars(assess(chosen, passage, method, every, effort, sampled)))
+
+
+def allee(
+    model: ModelLike,
+    *,
+    survival: float = 0.95,
+    of: str | None = None,
+    below: float = 0,
+    until: float | None = None,
+    engine: str | None = None,
+    replicates: int | None = None,
+    seed: int | None = None,
+    workers: int | None = None,
+    max_events: float | None = None,
+    progress: bool = False,
+) -> Allee:
+    """Survival against the starting total, and the smallest that survives with chance `survival`.
+
+    The start is scaled in proportion. To survive is to escape the fall that `risk` asks about.
+    """
+    chosen = as_model(model).replace(until=until)
+    passage = choose_passage(chosen, of, below)
+    with showing_progress(progress) as report:
+        effort = choose_effort(engine, replicates, seed, workers, max_events, report)
+        sampled = engine is not None or replicates is not None
+        return Allee(**vars(find_viability(chosen, passage, survival, effort, sampled)))
+
+
+def sweep(
+    model: ModelLike,
+    *,
+    vary: Mapping[str, Sequence[float]],
+    of: str | None = None,
+    below: float = 0,
+    until: float | None = None,
+    engine: str | None = None,
+    replicates: int | None = None,
+    seed: int | None = None,
+    workers: int | None = None,
+    max_events: float | None = None,
+    progress: bool = False,
+) -> Sweep:
+    """The risk over one or two settings, as in `vary={"sigma": (0.3, 0.6, 20)}`.
+
+    Each is a parameter, a stage's start in individuals or "size", with its low end, its high end
+    and its number of points. The points share their random numbers.
+    """
+    chosen = as_model(model).replace(until=until)
+    passage = choose_passage(chosen, of, below)
+    with showing_progress(progress) as report:
+        effort = choose_effort(engine, replicates, seed, workers, max_events, report)
+        return Sweep(**vars(survey(chosen, passage, vary, effort)))

@@ -113,7 +113,8 @@ def run(
         engine=engine,
         keep_paths=out is not None,
         histories=histories,
-        **_run_options(replicates, seed, every, workers, max_events),
+        every=flags.number("--every", every),
+        **_run_options(replicates, seed, workers, max_events),
     )
     _deliver(runs, out, force, as_json)
 
@@ -144,7 +145,8 @@ def compare(
         chosen,
         agent_replicates=flags.whole("--agent-replicates", agent_replicates),
         sizes=flags.size_list(sizes),
-        **_run_options(replicates, seed, every, workers, max_events),
+        every=flags.number("--every", every),
+        **_run_options(replicates, seed, workers, max_events),
     )
     _deliver(comparison, out, force, as_json)
 
@@ -167,7 +169,10 @@ def analyse(
     chosen = flags.chosen_model(model, preset, parameters, initial, size, until)
     _check_folder(out, force)
     analysis = broodcast.analyse(
-        chosen, vary=flags.ranges(vary, "LOW:HIGH"), seed=flags.whole("--seed", seed, least=0)
+        chosen,
+        vary=flags.ranges(vary, "LOW:HIGH"),
+        seed=flags.whole("--seed", seed, least=0),
+        progress=True,
     )
     _deliver(analysis, out, force, as_json)
 
@@ -199,17 +204,121 @@ def verify(
     raise typer.Exit(int(not ledger.passed))
 
 
+@app.command()
+def risk(
+    model: flags.ModelName,
+    preset: flags.Preset = None,
+    parameters: flags.Set = None,
+    initial: flags.Initial = None,
+    size: flags.Size = None,
+    until: flags.Until = None,
+    of: flags.Of = None,
+    below: flags.Below = "0",
+    method: flags.Method = "auto",
+    precision: flags.Precision = None,
+    every: flags.Every = "1",
+    engine: flags.Sampler = None,
+    replicates: flags.Samples = None,
+    seed: flags.Seed = None,
+    workers: flags.Workers = None,
+    max_events: flags.MaxEvents = None,
+    out: flags.Out = None,
+    force: flags.Force = False,
+    as_json: flags.Json = False,
+) -> None:
+    """The chance that a population dies out, or falls to a level."""
+    chosen = flags.chosen_model(model, preset, parameters, initial, size, until)
+    _check_folder(out, force)
+    found = broodcast.risk(
+        chosen,
+        of=of,
+        below=flags.number("--below", below),
+        method=method,
+        precision=None if precision is None else flags.number("--precision", precision),
+        every=flags.number("--every", every),
+        engine=engine,
+        **_run_options(replicates, seed, workers, max_events),
+    )
+    _deliver(found, out, force, as_json)
+
+
+@app.command()
+def allee(
+    model: flags.ModelName,
+    preset: flags.Preset = None,
+    parameters: flags.Set = None,
+    initial: flags.Initial = None,
+    size: flags.Size = None,
+    until: flags.Until = None,
+    of: flags.Of = None,
+    below: flags.Below = "0",
+    survival: flags.Survival = "0.95",
+    engine: flags.Sampler = None,
+    replicates: flags.Samples = None,
+    seed: flags.Seed = None,
+    workers: flags.Workers = None,
+    max_events: flags.MaxEvents = None,
+    out: flags.Out = None,
+    force: flags.Force = False,
+    as_json: flags.Json = False,
+) -> None:
+    """Survival against starting size, and the smallest population that is safe."""
+    chosen = flags.chosen_model(model, preset, parameters, initial, size, until)
+    _check_folder(out, force)
+    found = broodcast.allee(
+        chosen,
+        of=of,
+        below=flags.number("--below", below),
+        survival=flags.number("--survival", survival),
+        engine=engine,
+        **_run_options(replicates, seed, workers, max_events),
+    )
+    _deliver(found, out, force, as_json)
+
+
+@app.command()
+def sweep(
+    model: flags.ModelName,
+    preset: flags.Preset = None,
+    parameters: flags.Set = None,
+    initial: flags.Initial = None,
+    size: flags.Size = None,
+    until: flags.Until = None,
+    of: flags.Of = None,
+    below: flags.Below = "0",
+    vary: flags.Grid = None,
+    engine: flags.Sampler = None,
+    replicates: flags.Samples = None,
+    seed: flags.Seed = None,
+    workers: flags.Workers = None,
+    max_events: flags.MaxEvents = None,
+    out: flags.Out = None,
+    force: flags.Force = False,
+    as_json: flags.Json = False,
+) -> None:
+    """The risk over one or two parameters, starts or the size."""
+    chosen = flags.chosen_model(model, preset, parameters, initial, size, until)
+    _check_folder(out, force)
+    found = broodcast.sweep(
+        chosen,
+        of=of,
+        below=flags.number("--below", below),
+        vary=flags.ranges(vary, "LOW:HIGH:POINTS"),
+        engine=engine,
+        **_run_options(replicates, seed, workers, max_events),
+    )
+    _deliver(found, out, force, as_json)
+
+
 def _run_options(
     replicates: str | None,
     seed: str | None,
-    every: str,
     workers: str | None,
     max_events: str | None,
 ) -> dict[str, Any]:
     return {
         "replicates": flags.whole("--replicates", replicates),
         "seed": flags.whole("--seed", seed, least=0),
-        "every": flags.number("--every", every),
         "workers": flags.whole("--workers", workers),
         "max_events": flags.whole("--max-events", max_events),
         "progress": True,

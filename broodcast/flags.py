@@ -39,6 +39,26 @@ Size = Annotated[
 ]
 Until = Annotated[str | None, _flag("--until", "TIME", "When to stop.", "Model")]
 
+Of = Annotated[
+    str | None, _flag("--of", "EXPR", "What may fall. By default, all individuals.", "Question")
+]
+Below = Annotated[str, _flag("--below", "N", "The level, 0 by default.", "Question")]
+Survival = Annotated[
+    str, _flag("--survival", "P", "The chance wanted, 0.95 by default.", "Question")
+]
+Grid = Annotated[
+    list[str] | None,
+    _flag("--vary", "NAME=LOW:HIGH:POINTS", "A parameter, stage or size. Up to two.", "Question"),
+]
+
+Method = Annotated[
+    str, _flag("--method", "NAME", "auto (the default), ensemble, master or splitting.", "Run")
+]
+Precision = Annotated[
+    str | None, _flag("--precision", "WIDTH", "Sample until the interval is this narrow.", "Run")
+]
+Sampler = Annotated[str | None, _flag("--engine", "NAME", "exact (the default) or agents.", "Run")]
+Samples = Annotated[str | None, _flag("--replicates", "N", "For each ensemble.", "Run")]
 Engine = Annotated[
     str | None, _flag("--engine", "NAME", "exact (the default), agents or ode.", "Run")
 ]

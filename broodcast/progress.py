@@ -5,7 +5,7 @@ import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-from experiments.ensemble import Progress
+from experiments.ensemble import Progress, silent
 
 _QUIET_SECONDS, _SECONDS_BETWEEN_LINES = 3, 10
 
@@ -13,7 +13,7 @@ _QUIET_SECONDS, _SECONDS_BETWEEN_LINES = 3, 10
 @contextmanager
 def showing_progress(wanted: bool) -> Iterator[Progress]:
     if not wanted:
-        yield lambda _task, _done, _total: None
+        yield silent
     elif sys.stderr.isatty():
         with _bar() as report:
             yield report
@@ -23,7 +23,8 @@ def showing_progress(wanted: bool) -> Iterator[Progress]:
         def write_line(task: str, done: int, total: int) -> None:
             nonlocal due
             if time.monotonic() >= due:
-                print(f"{task}: {done:,} of {total:,} done", file=sys.stderr, flush=True)
+                out_of = f" of {total:,}" if total else ""
+                print(f"{task}: {done:,}{out_of} done", file=sys.stderr, flush=True)
                 due = time.monotonic() + _SECONDS_BETWEEN_LINES
 
         yield write_line
@@ -48,7 +49,7 @@ def _bar() -> Iterator[Progress]:
 
         def report(task: str, done: int, total: int) -> None:
             if task != bar.tasks[0].description:
-                bar.reset(row, total=total, description=task)
-            bar.update(row, completed=done)
+                bar.reset(row, description=task)
+            bar.update(row, completed=done, total=total or done + 1)
 
         yield report

@@ -19,7 +19,15 @@ from lifecycles.text_files import read_text
 
 FORMAT = 1
 _LIBRARIES = ("mesa", "numba", "llvmlite", "numpy", "scipy", "pandas", "matplotlib")
-_RESULTS = {"run": "Runs", "compare": "Comparison", "analyse": "Analysis", "verify": "Ledger"}
+_RESULTS = {
+    "run": "Runs",
+    "compare": "Comparison",
+    "analyse": "Analysis",
+    "verify": "Ledger",
+    "risk": "Risk",
+    "allee": "Allee",
+    "sweep": "Sweep",
+}
 
 
 def save(result: Result, folder: str | os.PathLike[str], force: bool) -> Path:

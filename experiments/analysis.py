@@ -6,6 +6,7 @@ from types import MappingProxyType
 
 import numpy as np
 
+from experiments.ensemble import Progress, silent
 from lifecycles.errors import BroodcastError
 from lifecycles.faults import check_constants
 from lifecycles.kinetics import Kinetics
@@ -25,8 +26,9 @@ from odes.terms import Vector
 State = Mapping[str, float]
 Range = tuple[str, float, float]
 
-# How many times the model's own horizon is run, to see whether anything grows for ever.
-_LONG_RUN = 32
+# How many times the model's own horizon is run, to see whether anything grows for ever, and the
+# most steps of the solver that this may take.
+_LONG_RUN, _LONG_STEPS = 32, 40_000
 
 
 @dataclass(frozen=True)
@@ -56,7 +58,7 @@ class Branch:
 
 @dataclass(frozen=True)
 class Bifurcation:
-    """`kind` is "transcritical", "fold", "hopf", or "boundary" where a branch meets a switch."""
+    """`kind` is "transcritical", "fold", "pitchfork", "hopf", "boundary" or "unbounded"."""
 
     phase: int
     kind: str
@@ -81,7 +83,9 @@ class Portrait:
         return self.model.thresholds
 
 
-def portray(model: Model, ranges: Mapping[str, Sequence[float]]) -> Portrait:
+def portray(
+    model: Model, ranges: Mapping[str, Sequence[float]], progress: Progress = silent
+) -> Portrait:
     check_constants(Kinetics(model), list(model.initial.values()))
     vary = _checked_range(model, ranges) if ranges else None
     tried = () if vary is None else tuple(np.linspace(*vary[1:], 4).tolist())
@@ -95,7 +99,8 @@ def portray(model: Model, ranges: Mapping[str, Sequence[float]]) -> Portrait:
             f"--vary: {vary[0]} moves the times at which the rates change, not the equilibria"
         )
 
-    usual, notes = _usual_counts(model), list(_notes_on_time(times))
+    own = _attempt(model)
+    usual, notes = _usual_counts(model, own), list(_notes_on_time(times))
     equilibria: list[Equilibrium] = []
     branches: list[Branch] = []
     bifurcations: list[Bifurcation] = []
@@ -105,17 +110,17 @@ def portray(model: Model, ranges: Mapping[str, Sequence[float]]) -> Portrait:
         equilibria += (_equilibrium(number, balance, point) for point in found.isolated)
         if vary:
             moving = Balance(model, phase.time, vary[0], tried)
-            followed = Continuation(moving, usual, *vary[1:])
-            followed.run()
+            followed = Continuation(moving, usual, *vary[1:], model.parameters[vary[0]])
+            followed.run(lambda points: progress("points on the branches", points, 0))
             found.thorough &= followed.thorough
             branches += _branches(number, moving, followed)
             bifurcations += (
                 Bifurcation(number, change.kind, change.point.value, _state(moving, change.point))
                 for change in followed.changes
             )
-        notes += _notes_on_search(balance, found)
+        notes += _notes_on_search(balance, found, bool(times.pulses))
     if len(times.phases) == 1 and not times.changing:
-        notes += _notes_on_growth(model, Balance(model, 0).kept, equilibria)
+        notes += _notes_on_growth(model, own, Balance(model, 0).kept, equilibria)
     return Portrait(
         model,
         times.phases,
@@ -156,8 +161,8 @@ def _attempt(model: Model) -> Solution | None:
         return None
 
 
-def _usual_counts(model: Model) -> Vector:
-    solution, counts = _attempt(model), np.array(list(model.initial.values()))
+def _usual_counts(model: Model, solution: Solution | None) -> Vector:
+    counts = np.array(list(model.initial.values()))
     if solution is not None and not solution.runaway:
         counts = np.minimum(solution.peak, 1e6 * max(*counts, model.size))
     return np.where(counts > 0, counts, counts.max() or model.size)
@@ -210,7 +215,7 @@ def _notes_on_time(times: Timeline) -> Iterator[str]:
         yield f"The pulses at t = {when} move the counts, and are left out of the equilibria."
 
 
-def _notes_on_search(balance: Balance, found: Findings) -> Iterator[str]:
+def _notes_on_search(balance: Balance, found: Findings, pulsed: bool) -> Iterator[str]:
     def written(point: Point) -> str:
         return ", ".join(f"{name} = {count:.4g}" for name, count in _state(balance, point).items())
 
@@ -228,17 +233,26 @@ def _notes_on_search(balance: Balance, found: Findings) -> Iterator[str]:
     if len(balance.laws):
         yield (
             f"The model conserves {len(balance.laws)} total(s). These are the equilibria with the "
-            "totals of its start."
+            "totals of its start"
+            + ", so they no longer hold once a pulse changes one" * pulsed
+            + ". Among individuals a total holds only on average, and wanders"
+            * (not balance.laws_are_strict)
+            + "."
         )
     if not found.thorough:
         yield "The model is too large to try every set of absent stages and switches."
 
 
-def _notes_on_growth(model: Model, kept: list[int], equilibria: list[Equilibrium]) -> Iterator[str]:
+def _notes_on_growth(
+    model: Model, own: Solution | None, kept: list[int], equilibria: list[Equilibrium]
+) -> Iterator[str]:
     stocks = any(model.definition.stages[model.stages[stage]].stock for stage in kept)
     if not stocks and any(e.stable and any(e.state.values()) for e in equilibria):
         return
-    solution = _attempt(model.replace(until=min(_LONG_RUN * model.until, 1e15)))
+    factor = min(_LONG_RUN, _LONG_STEPS // len(own.step_times)) if own else 0
+    solution = (
+        _attempt(model.replace(until=min(factor * model.until, 1e15))) if factor > 3 else None
+    )
     if solution is None:
         return
     if solution.runaway:
@@ -249,6 +263,6 @@ def _notes_on_growth(model: Model, kept: list[int], equilibria: list[Equilibrium
     highest = np.max([[0.0] * len(kept), *(list(e.state.values()) for e in equilibria)], axis=0)
     if growing := [model.stages[kept[i]] for i in np.flatnonzero(steady & (end > highest))]:
         yield (
-            f"From this start {', '.join(growing)} is still growing at {_LONG_RUN} times the "
+            f"From this start {', '.join(growing)} is still growing at {factor} times the "
             "length of the run, past any equilibrium. It seems to grow for ever."
         )

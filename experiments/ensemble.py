@@ -26,7 +26,7 @@ if TYPE_CHECKING:
 
 Array = NDArray[np.float64]
 ByStage = Mapping[str, Array]
-# Told the task, the replicates done and their total, several times a second.
+# Told the task, how much is done and the total, or 0 if that is not known.
 Progress = Callable[[str, int, int], None]
 
 
@@ -54,6 +54,10 @@ class Ensemble:
     histories: pd.DataFrame | None
     # What else is needed to repeat the run.
     options: Mapping[str, Any]
+
+
+def silent(task: str, done: int, total: int) -> None:
+    """The `Progress` that shows nothing."""
 
 
 def by_stage(model: Model, values: Array) -> ByStage:
@@ -137,8 +141,8 @@ def _start_engine(
     if plan.engine == "exact":
         from abm.exact.engine import ExactEngine
 
-        exact = ExactEngine(plan.model, plan.times, seed, plan.workers)
-        return exact.run, threads(plan.workers, exact.stop)
+        exact = ExactEngine(plan.model, seed, plan.workers)
+        return partial(exact.run, plan.times), threads(plan.workers, exact.stop)
     from abm.agents.engine import AgentsEngine
 
     agents = AgentsEngine(plan.model, plan.times, seed, plan.agents, plan.histories)

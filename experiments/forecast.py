@@ -1,18 +1,39 @@
 """Foresee a run's work from its equations, and refuse what cannot finish."""
 
 import math
+from collections.abc import Iterator
+from contextlib import contextmanager
 
 import numpy as np
 
+from abm.batch import TooManyEvents
 from abm.memory import BYTES_PER_AGENT, BYTES_PER_STAY, usable_bytes
 from lifecycles.errors import BroodcastError
 from lifecycles.model import Model, living_stages
 from lifecycles.schema import MAX_COUNT
+from lifecycles.typed_numbers import read_whole
 from odes.solver import Solution
 
 MAX_EVENTS = {"exact": 10**12, "agents": 10**9}
 # What the agents are given unless told otherwise: about half a minute of one core.
 _AGENT_EVENTS = 4e6
+
+
+def most_events(engine: str, given: float | None) -> int:
+    if given is None:
+        return MAX_EVENTS.get(engine, 0)
+    return min(read_whole("--max-events", given, least=1), 2**62)
+
+
+@contextmanager
+def explaining_overrun() -> Iterator[None]:
+    try:
+        yield
+    except TooManyEvents:
+        raise BroodcastError(
+            "the run passed the limit on events, though the equations forecast fewer. Some "
+            "replicates may run away. Lower --until or --replicates, or raise --max-events."
+        ) from None
 
 
 def events_per_replicate(solution: Solution) -> float:

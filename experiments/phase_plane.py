@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from experiments.analysis import Portrait
-from experiments.ensemble import Ensemble, simulate
+from experiments.ensemble import Ensemble, silent, simulate
 from experiments.plan import make_plan
 from lifecycles.errors import BroodcastError
 from lifecycles.model import Model
@@ -34,21 +34,24 @@ def sample_paths(model: Model, seed: int) -> Ensemble | None:
                 every=model.until / _POINTS,
                 max_events=_MOST_EVENTS,
             )
-            return simulate(plan, lambda *_: None)
+            return simulate(plan, silent)
         except BroodcastError:
             continue
     return None
 
 
+def held_state(portrait: Portrait, phase: int) -> dict[str, float]:
+    """The equilibrium with the most stages present, a stable one if there is a choice."""
+    found = [e for e in portrait.equilibria if e.phase == phase]
+    ranked = sorted(found, key=lambda e: (sum(map(bool, e.state.values())), bool(e.stable)))
+    return dict(portrait.model.initial) | dict(ranked[-1].state if ranked else {})
+
+
 def velocities(
     portrait: Portrait, phase: int, stages: Sequence[str], grids: Sequence[Vector]
 ) -> Vector:
-    """Of each of the stages, at each point of the grids. The rest are held at an equilibrium."""
-    model = portrait.model
-    found = [e for e in portrait.equilibria if e.phase == phase]
-    held = dict(model.initial)
-    if found:
-        held |= max(found, key=lambda e: (any(e.state.values()), bool(e.stable))).state
+    """Of each of the stages, at each point of the grids. The rest are at `held_state`."""
+    model, held = portrait.model, held_state(portrait, phase)
     balance, counts = Balance(model, portrait.phases[phase].time), np.array(list(held.values()))
     places = [model.stages.index(stage) for stage in stages]
     result = np.empty((len(stages), *grids[0].shape))

@@ -76,9 +76,7 @@ def make_plan(
     engine = _choose_engine(engine, histories, bool(agents))
     if replicates is not None:
         replicates = read_whole("--replicates", replicates, least=1)
-    most = forecast.MAX_EVENTS.get(engine, 0)
-    if max_events is not None:
-        most = min(read_whole("--max-events", max_events, least=1), 2**62)
+    most = forecast.most_events(engine, max_events)
     seed, most_workers = choose_seed(seed), choose_workers(workers)
 
     times = output_times(model, every, 0, most_workers)

@@ -13,13 +13,13 @@ from lifecycles.errors import BroodcastError
 from lifecycles.faults import check_constants, moment
 from lifecycles.kinetics import Kinetics
 from lifecycles.model import Model
+from lifecycles.timetable import RESOLUTION, timetable
 from lifecycles.timing import last_moment
 from odes.agenda import SLIVER, Agenda
 from odes.field import Field, Regime
 from odes.regimes import Watch
 from odes.switches import Switch, SwitchLog
 from odes.terms import Vector
-from odes.timetable import RESOLUTION, timetable
 
 _RELATIVE = 1e-10
 # The absolute tolerance starts at this share of an individual, or of the size if that is less.
@@ -184,7 +184,7 @@ class _Path:
         for step in range(1, _MOST_STEPS):
             resolved |= self.state > _FOLLOW * self._tolerance
             solver.step()
-            if solver.status == "failed":
+            if solver.status == "failed" or solver.t == solver.t_old:
                 return False
             reached = end if solver.status == "finished" else origin + solver.t
             if agenda.cohorts and agenda.steps_over_a_spike(

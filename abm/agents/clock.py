@@ -2,6 +2,7 @@
 
 import math
 from bisect import bisect_right
+from collections.abc import Callable, Sequence
 from math import log
 from random import Random
 
@@ -26,6 +27,8 @@ class Clock:
         self.now, self.events, self.most_events = 0.0, 0, math.inf
         self._formulas, self._counts, self._random = formulas, roster.counts, random.random
         self._schedule, self._events = roster.schedule, events
+        # If set, a run ends as soon as this says of the counts that they have fallen.
+        self.has_fallen: Callable[[Sequence[float]], bool] | None = None
         self._bounds: list[float] = []
         self._timed = bool(formulas.thinning.bounds)
         self._end, self._span, self._doubts, self._instants = math.inf, 1.0, 0, 0
@@ -41,7 +44,7 @@ class Clock:
         """Move to `until`, through all that happens up to then and at that time."""
         propose, counts, bounds = self._formulas.propose, self._counts, self._bounds
         random, schedule, actions = self._random, self._schedule, self._events.actions
-        channels, now = len(actions), self.now
+        channels, now, has_fallen = len(actions), self.now, self.has_fallen
         while True:
             if self.events > self.most_events:
                 raise TooManyEvents
@@ -49,7 +52,7 @@ class Clock:
                 self._kept = None
                 self.events += self._events.fire_scheduled(now)
                 continue
-            if now >= until:
+            if now >= until or (has_fallen and has_fallen(counts)):
                 return
             if self._kept is None:
                 if self._reopen:

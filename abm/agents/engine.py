@@ -1,5 +1,7 @@
 """Run a batch of replicates as Mesa models."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 
 import numpy as np
@@ -8,9 +10,10 @@ from numpy.typing import NDArray
 
 from abm.agents.population import Population
 from abm.agents.roster import AgentClasses
-from abm.batch import Batch, TooManyEvents
+from abm.batch import Batch, Falls, TooManyEvents
 from lifecycles.errors import BroodcastError
 from lifecycles.model import Model
+from lifecycles.passage import Passage
 
 
 @dataclass(frozen=True)
@@ -25,16 +28,8 @@ class AgentsEngine:
         paths = np.empty((len(replicates), len(self.times), len(self.model.stages)))
         events, tables = 0, []
         for replicate, path in zip(replicates, paths, strict=True):
-            which = f"replicate {replicate} of seed {self.seed}"
-            try:
+            with _named(replicate, self.seed):
                 population = self._replicate(replicate, path, most_events - events)
-            except TooManyEvents:
-                raise
-            except BroodcastError as error:
-                raise BroodcastError(f"{which}: {error}") from None
-            except Exception as error:
-                error.add_note(f"Raised in {which}.")
-                raise
             events += population.events
             if self.histories:
                 tables.append(population.histories)
@@ -54,3 +49,36 @@ class AgentsEngine:
             population._advance(time)
             row[:] = population._roster.counts
         return population
+
+
+def falls(model: Model, seed: int, passage: Passage, replicates: range, most_events: int) -> Falls:
+    """Up to its fall, each replicate is the one that `AgentsEngine.run` gives."""
+    read, events = passage.reader(model), 0
+    times, margins = np.empty((2, len(replicates)))
+    for place, replicate in enumerate(replicates):
+        with _named(replicate, seed):
+            population = Population(model, seed=seed, replicate=replicate)
+            clock = population._clock
+            clock.most_events = most_events - events
+            clock.has_fallen = lambda counts: not read(counts) > passage.below
+            population._advance(model.until)
+        margins[place] = read(population._roster.counts) - passage.below
+        times[place] = np.inf if margins[place] > 0 else clock.now
+        events += clock.events
+    if np.isnan(margins).any():
+        raise passage.undefined()
+    return Falls(times, margins, events)
+
+
+@contextmanager
+def _named(replicate: int, seed: int) -> Iterator[None]:
+    which = f"replicate {replicate} of seed {seed}"
+    try:
+        yield
+    except TooManyEvents:
+        raise
+    except BroodcastError as error:
+        raise BroodcastError(f"{which}: {error}") from None
+    except Exception as error:
+        error.add_note(f"Raised in {which}.")
+        raise

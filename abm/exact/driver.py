@@ -1,8 +1,8 @@
 """The compiled loop around a model's generated step. It is the same for every model.
 
 It fills the lanes with replicates, and attends to each lane that a step leaves behind: for an
-output time, a scheduled time, the end of its window, a pick that is not plain, or a fault.
-`abm.thinning` has the method.
+output time, a scheduled time, the end of its window, a pick that is not plain, a passage or a
+fault. `abm.thinning` has the method.
 """
 
 import math
@@ -20,6 +20,7 @@ from abm.exact.layout import (
     FINISHED,
     INSTANTS,
     LANES,
+    MARGIN,
     OUTPUT,
     OWNER,
     PICK,
@@ -38,6 +39,7 @@ from abm.exact.layout import (
     Wholes,
     Words,
 )
+from abm.exact.legs import Leg, finish, resume
 from abm.exact.tables import Code, Tables
 from abm.thinning import (
     CLOCK_STALLS,
@@ -59,6 +61,7 @@ def drive(
     streams: Words,
     times: Reals,
     paths: Reals,
+    leg: Leg,
     most_events: int,
     stop: Wholes,
 ) -> tuple[int, int]:
@@ -67,7 +70,7 @@ def drive(
     started = active = steps = 0
     while True:
         while active < len(lanes.dues) and started < len(streams):
-            outcome = _start(code, tables, lanes, active, streams, started)
+            outcome = _start(code, tables, lanes, active, streams, leg, started)
             if outcome != RUNNING:
                 return outcome, active
             started, active = started + 1, active + 1
@@ -85,6 +88,8 @@ def drive(
                 waiting &= waiting - 1
                 events[0] -= 1
                 outcome = _attend(code, tables, lanes, lane, times, paths)
+                if outcome == FINISHED and code.watching:
+                    outcome = finish(tables, lanes, lane, leg)
                 if outcome > FINISHED:
                     return outcome, lane
                 finished += outcome
@@ -109,7 +114,7 @@ def drive(
 
 @helper
 def _start(
-    code: Code, tables: Tables, lanes: Lanes, lane: int, streams: Words, replicate: int
+    code: Code, tables: Tables, lanes: Lanes, lane: int, streams: Words, leg: Leg, replicate: int
 ) -> int:
     reals = lanes.reals
     for row in range(SLOT):
@@ -123,6 +128,8 @@ def _start(
     reals[END, lane], reals[DUE, lane] = 0.0 if code.bounds else math.inf, -math.inf
     for bound in range(code.bounds):
         reals[COUNTS + len(tables.start) + bound, lane] = math.nan
+    if len(leg.counts):
+        return resume(tables, lanes, lane, leg, replicate)
     return start_schedule(tables, lanes, lane)
 
 
@@ -134,6 +141,9 @@ def _attend(code: Code, tables: Tables, lanes: Lanes, lane: int, times: Reals, p
     if scheduled <= reals[TIME, lane]:
         # What is due at one time all happens before any rate is asked for.
         outcome = fire_scheduled(code, tables, lanes, lane)
+    elif code.watching and not reals[MARGIN, lane] > 0:
+        reals[OUTPUT, lane] = len(times)
+        return FINISHED
     elif math.isnan(reals[CEILING, lane]) or end <= reals[TIME, lane]:
         reopen = True
     else:

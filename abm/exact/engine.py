@@ -5,11 +5,12 @@ from concurrent.futures import CancelledError
 
 import numpy as np
 
-from abm.batch import Batch, TooManyEvents
+from abm.batch import Batch, Falls, TooManyEvents
 from abm.exact import layout
 from abm.exact.driver import drive
 from abm.exact.generate import FUNCTIONS, generate
-from abm.exact.layout import Lanes, Reals, Wholes
+from abm.exact.layout import Lanes, Reals, Wholes, Words
+from abm.exact.legs import Leg, States, new_leg
 from abm.exact.machine_code import load_library
 from abm.exact.tables import Code, tabulate
 from abm.memory import usable_bytes
@@ -19,20 +20,30 @@ from lifecycles.errors import BroodcastError
 from lifecycles.faults import check_constants, explain, runaway
 from lifecycles.kinetics import Kinetics
 from lifecycles.model import Model, whole_start
+from lifecycles.passage import Passage
 from lifecycles.timing import last_moment
 
-_FIRST_RING, _RING_GROWTH = 1024, 4
+_FIRST_RING, _GROWTH = 1024, 4
+_NO_ROOM = (
+    "a delayed stage holds more individuals than this machine's memory can keep times for. "
+    "Lower --size, {} or --workers."
+)
 
 
 class ExactEngine:
-    def __init__(self, model: Model, times: Reals, seed: int, threads: int = 1) -> None:
-        self._times = np.append(times[:-1], last_moment(model.until))
-        self._seed, self._threads = seed, threads
+    """With a `passage`, a replicate stops where it falls: use `falls` or `advance`, not `run`."""
+
+    def __init__(
+        self, model: Model, seed: int, threads: int = 1, passage: Passage | None = None
+    ) -> None:
+        self._end = last_moment(model.until)
+        self._seed, self._threads, self._passage = seed, threads, passage
         start, kinetics = whole_start(model), Kinetics(model)
         check_constants(kinetics, start)
         self._thinning = Thinning(kinetics)
         self._tables, self._details = tabulate(kinetics, start)
         self._rings = np.full(len(kinetics.delays), _FIRST_RING, np.int64)
+        self._margin = passage.margin(model, kinetics.scope) if passage else None
         self._stop = np.zeros(1, np.int64)
         self._lock = threading.Lock()
         self._code: Code | None = None
@@ -41,25 +52,62 @@ class ExactEngine:
         """Make every running batch give up."""
         self._stop[0] = 1
 
-    def run(self, replicates: range, most_events: int) -> Batch:
+    def run(self, times: Reals, replicates: range, most_events: int) -> Batch:
+        streams = stream_states(self._seed, "exact", replicates)
+        times = np.append(times[:-1], self._end)
+        return self._drive(None, times, streams, most_events, replicates.start, 0)[0]
+
+    def falls(self, replicates: range, most_events: int) -> Falls:
+        """Up to its fall, each replicate is the one that `run` gives."""
+        streams, times = stream_states(self._seed, "exact", replicates), np.array([self._end])
+        return self._falls(*self._drive(None, times, streams, most_events, replicates.start, 0))
+
+    def advance(
+        self, start: States | None, end: float, streams: Words, most_events: int
+    ) -> tuple[Falls, States]:
+        """From some states, or from the model's start. Only the survivors' states mean anything."""
+        store = 0 if not len(self._rings) else _FIRST_RING + (2 * len(start.dues) if start else 0)
+        batch, leg = self._drive(start, np.array([end]), streams, most_events, None, store)
+        dues = leg.kept_dues[: leg.kept_firsts[-1]]
+        return self._falls(batch, leg), States(end, batch.paths[:, 0], dues, leg.kept_firsts[:-1])
+
+    def _falls(self, batch: Batch, leg: Leg) -> Falls:
+        assert self._passage is not None
+        if np.isnan(leg.margins).any():
+            raise self._passage.undefined()
+        return Falls(leg.falls, leg.margins, batch.events)
+
+    def _drive(
+        self,
+        start: States | None,
+        times: Reals,
+        streams: Words,
+        most_events: int,
+        first: int | None,
+        store: int,
+    ) -> tuple[Batch, Leg]:
         # Compiling here, on a worker's thread, leaves the main one free to answer Ctrl-C.
         with self._lock:
             self._code = code = self._code or self._compile()
-        paths = np.empty((len(replicates), len(self._times), len(self._tables.start)))
-        streams = stream_states(self._seed, "exact", replicates)
+        tables = self._tables
+        paths = np.empty((len(streams), len(times), len(tables.start)))
+        # The driver cannot allocate. With more room, the same streams give the same paths.
         while True:
             rings = self._rings.copy()
-            lanes = self._allocate(code, rings, len(replicates))
+            lanes = self._allocate(code, rings, len(streams))
+            leg = new_leg(tables, start, len(streams), store)
             outcome, lane = drive(
-                code, self._tables, lanes, streams, self._times, paths, most_events, self._stop
+                code, tables, lanes, streams, times, paths, leg, most_events, self._stop
             )
-            if outcome != layout.QUEUE_FULL:
+            if outcome == layout.QUEUE_FULL:
+                rings[lanes.culprit[0]] *= _GROWTH
+                self._rings = np.maximum(self._rings, rings)
+            elif outcome != layout.STORE_FULL:
                 break
-            # The driver cannot allocate. With a longer ring, the same seeds give the same paths.
-            rings[lanes.culprit[0]] *= _RING_GROWTH
-            self._rings = np.maximum(self._rings, rings)
+            elif 16 * (store := store * _GROWTH) * self._threads > usable_bytes():
+                raise BroodcastError(_NO_ROOM.format("--replicates"))
         if outcome == layout.FINISHED:
-            return Batch(paths, int(lanes.events[0]))
+            return Batch(paths, int(lanes.events[0])), leg
         if outcome == layout.STOPPED:
             raise CancelledError
         if outcome == layout.TOO_MANY_EVENTS:
@@ -67,13 +115,12 @@ class ExactEngine:
         column = lanes.reals[:, lane].tolist()
         with self._lock:
             fault = self._fault(outcome, column, int(lanes.culprit[0]))
-        raise BroodcastError(
-            f"replicate {replicates[int(column[layout.OWNER])]} of seed {self._seed}: {fault}"
-        )
+        which = "a replicate" if first is None else f"replicate {first + column[layout.OWNER]:.0f}"
+        raise BroodcastError(f"{which} of seed {self._seed}: {fault}")
 
     def _compile(self) -> Code:
         thinning = self._thinning
-        source = generate(thinning, self._details)
+        source = generate(thinning, self._details, self._margin)
         # The code holds only their addresses, so these two must be kept.
         self._library = load_library(source.text)
         self._constants = np.array(source.constants, float)
@@ -83,6 +130,7 @@ class ExactEngine:
             bounds=len(thinning.bounds),
             channels=len(thinning.kinetics.channels),
             plain=thinning.plain,
+            watching=self._margin is not None,
         )
 
     def _allocate(self, code: Code, rings: Wholes, replicates: int) -> Lanes:
@@ -96,10 +144,7 @@ class ExactEngine:
         if length:
             slots = min(slots, int(usable_bytes() / (8 * length * self._threads)))
         if slots == 0:
-            raise BroodcastError(
-                "a delayed stage holds more individuals than this machine's memory can keep times "
-                "for. Lower --size, --until or --workers."
-            )
+            raise BroodcastError(_NO_ROOM.format("--until"))
         return Lanes(
             reals=reals,
             words=reals.view(np.uint64),

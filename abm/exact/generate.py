@@ -27,7 +27,8 @@ class Source:
     constants: list[float]
 
 
-def generate(thinning: Thinning, details: Sequence[Node]) -> Source:
+def generate(thinning: Thinning, details: Sequence[Node], margin: Node | None) -> Source:
+    """With a `margin`, a lane fires only while that is positive."""
     constants: dict[Node, int] = {}
     step, *scalars = writers = [Writer(width, constants) for width in (layout.WIDTH, 1, 1, 1)]
     kinetics = thinning.kinetics
@@ -43,7 +44,7 @@ def generate(thinning: Thinning, details: Sequence[Node]) -> Source:
         windows = [thinning.looseness, *thinning.window_bounds]
     functions = [
         _draw(),
-        _step(step, thinning),
+        _step(step, thinning, margin),
         *map(scalar_function, FUNCTIONS[1:], scalars, (doubts, windows, details)),
     ]
     declarations = sorted({line for code in writers for line in code.declarations})
@@ -72,7 +73,7 @@ def _draw() -> str:
     return _over_lanes("draw", "", code, used)
 
 
-def _step(code: Writer, thinning: Thinning) -> str:
+def _step(code: Writer, thinning: Thinning, margin: Node | None) -> str:
     graph, plain = thinning.kinetics.graph, thinning.sure[: thinning.plain]
     wait, for_pick = code.load(layout.WAIT), code.load(layout.PICK)
     ceiling, sure = code.value(thinning.unchecked), code.value(graph.total(plain))
@@ -83,6 +84,9 @@ def _step(code: Writer, thinning: Thinning) -> str:
     excess = code.real_op("fsub", pick, sure)
     in_time = code.real_op("fcmp olt", proposed, code.load(layout.DUE))
     valid = code.real_op("fcmp ord", checked, checked)
+    if margin is not None:
+        code.store(layout.MARGIN, code.value(margin))
+        valid = code.both(valid, code.real_op("fcmp ogt", code.value(margin), 0.0))
     fires = code.both(in_time, code.both(valid, code.real_op("fcmp olt", excess, 0.0)))
 
     for stage, change in _changes(code, thinning, pick).items():

@@ -27,12 +27,15 @@ END, SPAN, DOUBTS, INSTANTS = 11, 12, 13, 14
 OWNER, OUTPUT = 15, 16
 # The next scheduled time, the place in the calendar of pulses, and the lane's row of queues.
 SCHEDULED, PULSE, SLOT = 17, 18, 19
+# Written by a step that watches for a passage: how far the lane is from it, before the step.
+MARGIN = 20
 # A row for each stage, then one for each of `Thinning.bounds`, then one for the sure part of each
 # channel that is not plain.
-COUNTS = 20
+COUNTS = 21
 
 # How a lane, or the whole loop, stands. BAD_WAY and QUEUE_FULL come with `Lanes.culprit`.
 RUNNING, FINISHED, STOPPED, TOO_MANY_EVENTS, RUNAWAY, BAD_FLOW, BAD_WAY, QUEUE_FULL = range(8)
+STORE_FULL = 8
 
 
 class Lanes(NamedTuple):

@@ -9,7 +9,7 @@ import math
 
 from abm.exact.draws import uniform
 from abm.exact.jit import helper, inlined
-from abm.exact.layout import SCHEDULED, SLOT, Lanes
+from abm.exact.layout import SCHEDULED, SLOT, Lanes, Reals
 
 _HEAD, _TAIL, _GAP = 0, 1, -1.0
 
@@ -78,3 +78,15 @@ def take_at_random(lanes: Lanes, lane: int, queue: int, present: float) -> None:
             if position == head:
                 pop(lanes, lane, queue)
             return
+
+
+@inlined
+def copy(lanes: Lanes, lane: int, queue: int, store: Reals, place: int) -> int:
+    """Write the times in order from a place in the store, and return the next place."""
+    slot = int(lanes.reals[SLOT, lane])
+    for position in range(lanes.ends[slot, queue, _HEAD], lanes.ends[slot, queue, _TAIL]):
+        due = lanes.dues[slot, _place(lanes, queue, position)]
+        if due != _GAP:
+            store[place] = due
+            place += 1
+    return place

@@ -29,6 +29,7 @@ class Code(NamedTuple):
     bounds: int
     channels: int
     plain: int
+    watching: bool
 
 
 class Tables(NamedTuple):

@@ -10,17 +10,24 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from broodcast import drawing
+from broodcast.display import amount
 from broodcast.drawing import BLUE, EQUATIONS, PALETTE, VERMILION, Sketch
 from broodcast.equilibria.findings import during
-from experiments.analysis import Equilibrium, Portrait
+from experiments.analysis import Bifurcation, Branch, Equilibrium, Portrait
 from experiments.ensemble import Ensemble
-from experiments.phase_plane import moving_stages, sample_paths, velocities
+from experiments.phase_plane import held_state, moving_stages, sample_paths, velocities
 from lifecycles.validation import require_known
 
-_LINES = {True: ("-", "stable"), False: ("--", "unstable"), None: (":", "undecided")}
-_MARKERS = {"transcritical": "s", "fold": "o", "hopf": "^", "boundary": "D"}
+_WORDS = {True: "stable", False: "unstable", None: "undecided"}
+# Where branches share a count, the unstable one is drawn over the stable one.
+_LINES: dict[bool | None, dict[str, Any]] = {
+    True: {"color": BLUE, "linewidth": 2.4},
+    False: {"color": VERMILION, "linewidth": 1.2, "linestyle": "--", "zorder": 2.5},
+    None: {"color": "0.3", "linewidth": 1.2, "linestyle": ":"},
+}
+_MARKERS = {"transcritical": "s", "fold": "o", "hopf": "^", "boundary": "D", "pitchfork": "P"}
 _PATHS: dict[str, Any] = {"color": "0.45", "linewidth": 0.4, "alpha": 0.6, "label": "sample paths"}
-_MOST_PANELS, _GRID = 6, 90
+_MOST_PANELS, _GRID = 6, 160
 
 
 def sketches(portrait: Portrait, stages: Sequence[str] | None, seed: int) -> dict[str, Sketch]:
@@ -28,54 +35,61 @@ def sketches(portrait: Portrait, stages: Sequence[str] | None, seed: int) -> dic
     if not moving:
         return {}
     require_known("stage", stages or [], dict.fromkeys(moving))
-    shown, found = list(dict.fromkeys(stages or moving)), {}
-    if portrait.branches:
-        caption = "The equilibria as one parameter moves."
-        found["bifurcation"] = Sketch(partial(_diagram, portrait, shown[:_MOST_PANELS]), caption)
+    shown, found = list(dict.fromkeys(stages or moving)), dict[str, Sketch]()
+    for phase in sorted({branch.phase for branch in portrait.branches}):
+        caption = f"The equilibria{during(portrait, phase)}, as one parameter moves."
+        name = "bifurcation" + f"-{phase + 1}" * bool(found)
+        found[name] = Sketch(partial(_diagram, portrait, phase, shown[:_MOST_PANELS]), caption)
     when, draw = during(portrait, 0), _plane
     caption = f"The equilibria and nullclines{when}, and paths from the start."
     if len(shown) == 1:
         caption, draw = "The rate of change and its equilibria, and paths from the start.", _line
-    if len(moving) > len(shown[:2]):
-        caption += " For the rates, the other stages are held at an equilibrium if there is one."
     return found | {"phase-plane": Sketch(partial(draw, portrait, shown[:2], seed), caption)}
 
 
-def _diagram(portrait: Portrait, stages: Sequence[str], figure: Figure) -> None:
-    assert portrait.vary is not None
-    model, (name, low, high) = portrait.model, portrait.vary
+def _diagram(whole: Portrait, phase: int, stages: Sequence[str], figure: Figure) -> None:
+    assert whole.vary is not None
+    model, (name, low, high) = whole.model, whole.vary
+    branches = [branch for branch in whole.branches if branch.phase == phase]
+    points = [point for point in whole.bifurcations if point.phase == phase]
     for stage, axes in drawing.stage_panels(figure, model, stages):
-        for branch in portrait.branches:
-            colour, first = PALETTE[branch.phase % len(PALETTE)], 0
+        for branch in branches:
+            first = 0
             for stable, run in groupby(branch.stable):
                 last = first + len(list(run))
-                part, (dash, word) = slice(max(first - 1, 0), last), _LINES[stable]
-                # A station that falls on a bifurcation is undecided, and needs no legend.
-                label = word + during(portrait, branch.phase) if last - first > 4 else ""
+                # The few stations that fall on a bifurcation are undecided, and need no legend.
+                label = _WORDS[stable] if stable is not None or last - first > 12 else ""
+                part, first = slice(max(first - 1, 0), last), last
                 counts = branch.states[stage][part]
-                axes.plot(branch.values[part], counts, dash, color=colour, label=label)
-                first = last
-        for point in portrait.bifurcations:
-            style: dict[str, Any] = {"color": "black", "markersize": 4.5, "clip_on": False}
-            label = point.kind.replace("hopf", "Hopf")
-            axes.plot(point.value, point.state[stage], _MARKERS[point.kind], label=label, **style)
+                axes.plot(branch.values[part], counts, label=label, **_LINES[stable])
+        for point in points:
+            label, place = point.kind.replace("hopf", "Hopf"), (point.value, point.state[stage])
+            if point.kind == "unbounded":
+                axes.axvline(
+                    point.value, color="black", ls=":", label="a stage grows without bound"
+                )
+            else:
+                marker = _MARKERS[point.kind]
+                axes.plot(
+                    *place, marker, c="black", mfc="none", zorder=4, clip_on=False, label=label
+                )
         if low <= (value := model.parameters[name]) <= high:
             axes.axvline(value, color="0.6", linewidth=0.7, label=f"this model: {value:.4g}")
         axes.set(xlim=(low, high), xlabel=drawing.parameter_label(model, name))
         drawing.as_values(axes.xaxis)
-        drawing.from_zero(axes, _ceiling(portrait, stage))
-    drawing.legend(figure, 4 if len(portrait.phases) == 1 else 2)
+        drawing.from_zero(axes, _ceiling(branches, points, stage))
+    drawing.legend(figure, 4)
 
 
-def _ceiling(portrait: Portrait, stage: str) -> float:
+def _ceiling(branches: list[Branch], points: list[Bifurcation], stage: str) -> float:
     """Cuts off a branch that goes to infinity, but no bifurcation."""
-    counts = np.concatenate([branch.states[stage] for branch in portrait.branches])
-    widths = np.concatenate([np.diff(b.values, prepend=b.values[0]) for b in portrait.branches])
+    counts = np.concatenate([branch.states[stage] for branch in branches])
+    widths = np.concatenate([np.diff(b.values, prepend=b.values[0]) for b in branches])
     weights = np.abs(widths) * (counts > 0)
     if not weights.any():
         return float(counts.max())
     usual = np.quantile(counts, 0.8, weights=weights, method="inverted_cdf")
-    marked = (point.state[stage] for point in portrait.bifurcations)
+    marked = (point.state[stage] for point in points if point.state[stage] < np.inf)
     return max([float(min(counts.max(), 4 * usual)), *marked])
 
 
@@ -92,7 +106,7 @@ def _mark(axes: Axes, x: float, y: float, equilibrium: Equilibrium, colour: str 
     fill, size = {True: colour, False: "white", None: "0.6"}[stable], 8 * 0.55**equilibrium.phase
     axes.plot(x, y, "o", color=colour, mfc=fill, ms=max(size, 2), zorder=6, clip_on=False)
     fill = "black" if stable else fill
-    axes.plot([], [], "o", color="black", mfc=fill, label=_LINES[stable][1])
+    axes.plot([], [], "o", color="black", mfc=fill, label=_WORDS[stable])
 
 
 def _paths(axes: Axes, runs: Ensemble | None, x: str | None, y: str) -> None:
@@ -127,7 +141,14 @@ def _plane(portrait: Portrait, stages: Sequence[str], seed: int, figure: Figure)
         axis.set_label_text(f"{stage} ({drawing.unit_of(model, stage)})")
         drawing.as_amounts(axis)
     axes.set(xlim=(-0.02 * tops[0], tops[0]), ylim=(-0.02 * tops[1], tops[1]))
+    _name_the_slice(axes, portrait, stages)
     drawing.legend(figure, 4)
+
+
+def _name_the_slice(axes: Axes, portrait: Portrait, stages: Sequence[str]) -> None:
+    held = held_state(portrait, 0)
+    if others := [f"{s} = {amount(held[s])}" for s in moving_stages(portrait) if s not in stages]:
+        drawing.title(axes, f"With the rates at {', '.join(others)}")
 
 
 def _line(portrait: Portrait, stages: Sequence[str], seed: int, figure: Figure) -> None:
@@ -149,4 +170,5 @@ def _line(portrait: Portrait, stages: Sequence[str], seed: int, figure: Figure) 
         drawing.as_amounts(axis)
     drawing.from_zero(paths, counts[-1])
     drawing.time_axis(paths, model)
+    _name_the_slice(rates, portrait, stages)
     drawing.legend(figure, 3)

@@ -56,10 +56,11 @@ def _sentences(number: int, equilibrium: Equilibrium, living: list[str]) -> Iter
     verdict, caveat = _VERDICTS[equilibrium.stable], equilibrium.caveat
     yield f"Equilibrium {number} is {verdict}{f': {caveat}' if caveat else ''}."
     for level, share in equilibrium.sliding.items():
-        yield (
-            f"It is a pseudo-equilibrium, which slides on {level} and spends {share:.2%} of the "
-            "time above it."
-        )
+        stage = level.removesuffix(" = 0")
+        if stage not in equilibrium.state:
+            yield f"It is a pseudo-equilibrium on {level}, with {share:.2%} of the time above it."
+        elif share > 1e-9:
+            yield f"{stage} is used as fast as it comes, and meets {share:.2%} of the demand."
     if roots := [root for root in equilibrium.eigenvalues if root.imag >= 0]:
         written = (f"{z.real:.6g}" + (f" ± {z.imag:.6g}i" if z.imag else "") for z in roots)
         more = ", ..." if len(roots) > _MOST_ROOTS else "."
@@ -72,7 +73,7 @@ def _sentences(number: int, equilibrium: Equilibrium, living: list[str]) -> Iter
                 "guide and extinction is a real risk."
             )
     elif equilibrium.stable and any(equilibrium.state.values()):
-        yield "The linear noise approximation does not apply with delays or switches: no sd."
+        yield "The linear noise approximation does not apply there, so there is no sd."
 
 
 def _bifurcations(portrait: Portrait) -> list[Block]:

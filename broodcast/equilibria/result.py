@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
+from types import MappingProxyType
 from typing import TYPE_CHECKING, Any, Self
 
 from broodcast.display import Block
@@ -83,13 +85,17 @@ class Analysis(Portrait, Result):
             roots = tuple(complex(**root) for root in entry["eigenvalues"])
             return replace(Equilibrium(**entry), eigenvalues=roots)
 
+        def bifurcation(entry: Record) -> Bifurcation:
+            state = {stage: math.inf if n is None else n for stage, n in entry["state"].items()}
+            return replace(Bifurcation(**entry), state=MappingProxyType(state))
+
         return cls(
             model=model,
             phases=tuple(Phase(**phase) for phase in found["phases"]),
             equilibria=tuple(map(equilibrium, found["equilibria"])),
             vary=vary and (vary["name"], vary["low"], vary["high"]),
             branches=tuple(Branch(**branch) for branch in found["branches"]),
-            bifurcations=tuple(Bifurcation(**point) for point in found["bifurcations"]),
+            bifurcations=tuple(map(bifurcation, found["bifurcations"])),
             notes=found["notes"],
             seed=found["seed"],
         )

@@ -1,21 +1,28 @@
 """The things that a claim can be about. Each is worked out from the transitions alone."""
 
+import math
 from collections.abc import Callable, Iterator
 from functools import lru_cache
 
 import numpy as np
 
 from experiments.analysis import portray
+from experiments.ensemble import silent
+from experiments.extinction.by_ensemble import by_ensemble
+from experiments.extinction.by_master import MOST_WORK, by_master
+from experiments.extinction.question import Effort, Question, ask
 from experiments.ledger.schema import Check
 from experiments.ledger.trial import Trial, reading, solution, value
 from experiments.output_grid import output_times
 from lifecycles.errors import BroodcastError
 from lifecycles.kinetics import Kinetics
 from lifecycles.model import Model
+from lifecycles.passage import choose_passage
 from lifecycles.to_python import to_python
 from odes.terms import Terms, Vector
 
 _SAMPLES, _PEAK_POINTS = 400, 24_000
+_RISK_REPLICATES = 10_000
 
 
 def setting(trial: Trial, check: Check, of: str) -> float:
@@ -91,6 +98,29 @@ def slides(trial: Trial, check: Check, of: str) -> float:
     """How many times the solution slides along a switch."""
     switches = solution(trial.model, [trial.model.until]).switches
     return sum(switch.kind == "sliding" for switch in switches)
+
+
+def risk(trial: Trial, check: Check, of: str) -> float:
+    """The chance that `of` falls to zero by the end, from the master equation."""
+    return float(by_master(_question(trial, of), MOST_WORK, with_long_run=False).curve[-1])
+
+
+def mean_time(trial: Trial, check: Check, of: str) -> float:
+    found = by_master(_question(trial, of), MOST_WORK).mean_time
+    if found is None:
+        raise BroodcastError("the master equation gives no mean time")
+    return found
+
+
+def sampled_risk(trial: Trial, of: str) -> tuple[float, float]:
+    """That chance from an ensemble, with its standard error."""
+    effort = Effort(trial.seed, 1, silent, replicates=_RISK_REPLICATES)
+    share = float(by_ensemble(_question(trial, of), effort).curve[-1])
+    return share, math.sqrt(share * (1 - share) / _RISK_REPLICATES)
+
+
+def _question(trial: Trial, of: str) -> Question:
+    return ask(trial.model, choose_passage(trial.model, of, 0))
 
 
 def mismatch(trial: Trial, check: Check, of: str) -> float:
@@ -183,5 +213,6 @@ MEASURES: dict[str, Callable[[Trial, Check, str], float]] = {
         *(setting, differing, mismatch, path_mismatch, escapes),
         *(equilibrium, equilibria, eigenvalue, bifurcation),
         *(path, excess, persists, peak, peak_time, best, slides),
+        *(risk, mean_time),
     )
 }

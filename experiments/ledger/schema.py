@@ -28,6 +28,8 @@ class Printed(Table):
     closed_form: str = ""
     # For a value that is an input, and so was not rounded.
     exact: bool = False
+    # For a value that is itself from a sample.
+    standard_error: float = 0
     # For an erratum: the right value, and how that is known.
     right: str = ""
     evidence: str = ""
@@ -57,7 +59,7 @@ class Check(Table):
 
     where: str
     claim: str
-    # A key of `measures.MEASURES`, whose function says which of the keys below it reads.
+    # A function in `measures`, which says which of the keys below it reads.
     measure: str
     of: OneOrMore[str] = ("",)
     # If absent, these are taken in turn from the case's.
@@ -103,8 +105,8 @@ class Plate(Table):
 
 
 class Claims(Table):
-    # The module of `odes.published`.
-    study: str
+    # The module of `odes.published`, if the model has a source.
+    study: str = ""
     scenarios: list[Scenario]
     figures: tuple[Plate, ...] = ()
 

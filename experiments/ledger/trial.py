@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from experiments.analysis import Equilibrium, Portrait, portray
-from experiments.ensemble import Ensemble, simulate
+from experiments.ensemble import Ensemble, silent, simulate
 from experiments.ledger.schema import Setting
 from experiments.plan import make_plan
 from lifecycles.errors import BroodcastError
@@ -25,7 +25,7 @@ REPLICATES = 64
 class Trial:
     def __init__(self, model: Model, study: str, seed: int, ensemble: Setting) -> None:
         self.model, self.seed, self._ensemble = model, seed, ensemble
-        self.study: Any = import_module(f"odes.published.{study}")
+        self.study: Any = study and import_module(f"odes.published.{study}")
 
     @cached_property
     def portrait(self) -> Portrait:
@@ -54,7 +54,7 @@ class Trial:
 
 def replicates(model: Model, seed: int, every: float) -> Ensemble:
     plan = make_plan(model, replicates=REPLICATES, seed=seed, every=every, workers=1)
-    return simulate(plan, lambda *_: None)
+    return simulate(plan, silent)
 
 
 def solution(model: Model, times: Sequence[float] | Vector) -> Solution:

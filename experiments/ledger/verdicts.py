@@ -9,7 +9,7 @@ from itertools import cycle, product
 
 import numpy as np
 
-from experiments.ledger.measures import MEASURES
+from experiments.ledger.measures import MEASURES, sampled_risk
 from experiments.ledger.schema import Case, Check, Printed, Scenario
 from experiments.ledger.trial import Trial, reading
 from lifecycles.errors import BroodcastError
@@ -62,7 +62,12 @@ def _row(trial: Trial, check: Check, entry: int, printed: Printed) -> Claim:
         margin = _CLOSED_FORM * abs(float(text))
     computed = mean = error = None
     try:
-        computed = float(MEASURES[check.measure](trial, check, check.of[0]))
+        if check.measure == "sampled_risk":
+            mean, error = sampled_risk(trial, check.of[0])
+            computed = mean
+            margin = STANDARD_ERRORS * math.hypot(error, printed.standard_error)
+        else:
+            computed = float(MEASURES[check.measure](trial, check, check.of[0]))
         if check.estimate:
             mean, error = _estimate(trial, check.estimate.replace("{}", check.of[0]))
     except BroodcastError as obstacle:

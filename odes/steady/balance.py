@@ -97,20 +97,30 @@ class Balance:
             or i in terms.delayed
             or (terms.effects[i] < 0).any()
         ]
-        self.laws = self._conservation_laws(flows, tried)
+        self.laws, self.laws_are_strict = self._conservation_laws(tried)
         self._start = np.array(list(model.initial.values()))
 
-    def _conservation_laws(self, flows: list[Node], tried: tuple[float, ...]) -> Vector:
-        """Rows of weights on the stages, whose weighted sum no transition changes."""
-        random, live = np.random.default_rng(0), np.zeros(len(flows), bool)
-        for value, _ in product(tried, range(24)):
+    def _conservation_laws(self, tried: tuple[float, ...]) -> tuple[Vector, bool]:
+        """Rows of weights on the stages whose sum stays fixed, and whether each event keeps it.
+
+        Births at mu N that match the deaths keep a total only on average.
+        """
+        random, samples = np.random.default_rng(0), []
+        for value, _ in product(tried, range(24 + self.stages)):
             values = self.model.size * 10 ** random.uniform(-4, 6, len(self.terms.variables))
             sides = random.choice([-1.0, 1.0], len(self.surfaces)).tolist()
-            live |= self._flows(self._time, *values.tolist(), value, *sides)[0] != 0
-        weights = null_space(self.terms.effects[self.kept][:, live].T).T
+            samples.append(self._flows(self._time, *values.tolist(), value, *sides)[0])
+        flows, effects = np.array(samples), self.terms.effects[self.kept]
+        strict = _tidy(null_space(effects[:, (flows != 0).any(axis=0)].T).T)
+        flows = flows[np.isfinite(flows).all(axis=1) & flows.any(axis=1)]
+        flows /= np.abs(flows).max(axis=1, keepdims=True, initial=0)
+        loose = _tidy(null_space(flows @ effects.T, 1e-11).T) if len(flows) else strict
+        weighed = _tidy(loose @ effects)
+        holds = (np.abs(weighed @ flows.T) <= 1e-9 * np.abs(weighed) @ np.abs(flows.T)).all()
+        weights = loose if holds and len(loose) > len(strict) else strict
         laws = np.zeros((len(weights), self.stages))
-        laws[:, self.kept] = np.where(np.abs(weights) > 1e-13, weights, 0)
-        return laws
+        laws[:, self.kept] = weights
+        return laws, weights is strict
 
     def with_ripening(self, stages: tuple[int, ...]) -> tuple[int, ...]:
         delayed = enumerate(self.terms.delayed, self.stages)
@@ -197,6 +207,10 @@ class Balance:
                 parts.append((np.log([values[ripening] * delay / held]) - share, tilt[None]))
         rows = np.concatenate([rows for rows, _ in parts])
         return rows if np.isfinite(flows).all() else rows * np.nan, np.vstack([t for _, t in parts])
+
+
+def _tidy(weights: Vector) -> Vector:
+    return np.where(np.abs(weights) > 1e-11, weights, 0)
 
 
 def _scaled(excess: Vector, slopes: Vector, turnover: Vector | float) -> tuple[Vector, Vector]:

@@ -5,6 +5,7 @@ branch that runs into the boundary is an asymptote, so it is followed until the 
 moving. That finds a transcritical point even where the boundary has no derivative.
 """
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from itertools import pairwise
@@ -38,41 +39,56 @@ class Station:
 class Change:
     kind: str
     point: Point
+    # Whether the branch turns back there.
+    turns: bool = False
 
 
 class Continuation:
-    def __init__(self, balance: Balance, usual: Vector, low: float, high: float) -> None:
+    """A range that dwarfs the model's `own` value is walked on a logarithmic scale."""
+
+    def __init__(self, balance: Balance, usual: Vector, low: float, high: float, own: float):
         self._balance, self._usual, self._low, self._span = balance, usual, low, high - low
+        self._unit = min(self._span, max(abs(own), abs(low)) or self._span)
+        self._stretch = math.asinh(self._span / self._unit) / _RANGE
+        self._seeds = [share * _RANGE for share in _SEARCHED]
+        if low < own < high:
+            self._seeds.append(math.asinh((own - low) / self._unit) / self._stretch * (1 - 1e-4))
         self.branches: list[list[Station]] = []
         self.changes: list[Change] = []
         self.thorough = True
 
-    def run(self) -> None:
-        for share in _SEARCHED:
-            found = Search(self._balance, self._usual, self._low + share * self._span, 0.4).run()
+    def run(self, report: Callable[[int], None]) -> None:
+        """`report` is told how many points have been found so far."""
+        for position in self._seeds:
+            found = Search(self._balance, self._usual, self._value(position), 0.4).run()
             self.thorough &= found.thorough
             for seed in found.isolated:
-                place = np.append(seed.unknowns, share * _RANGE)
+                place = np.append(seed.unknowns, position)
                 if not any(_passes(branch, seed.pattern, place) for branch in self.branches):
                     with np.errstate(all="ignore"):
                         self._follow(seed.pattern, place)
+                    report(sum(map(len, self.branches)))
         self.changes.sort(key=lambda change: change.point.value)
 
+    def _value(self, position: float) -> float:
+        return self._low + self._unit * math.sinh(self._stretch * position)
+
     def _point(self, pattern: Pattern, place: Vector) -> Point:
-        return Point(pattern, place[:-1], float(self._low + self._span * place[-1] / _RANGE))
+        return Point(pattern, place[:-1], self._value(place[-1]))
 
     def _residual(self, pattern: Pattern, place: Vector) -> tuple[Vector, Vector]:
         point = self._point(pattern, place)
         excess, jacobian = self._balance.residual(point)
-        step = 1e-6 * min(self._span, max(abs(point.value), 1e-6 * self._span))
+        step = 1e-6 * min(self._span, max(abs(point.value), 1e-6 * self._unit))
         step *= 1 if place[-1] < _RANGE / 2 else -1
         beside = self._balance.residual(replace(point, value=point.value + step))[0]
-        return excess, np.column_stack([jacobian, (beside - excess) / step * self._span / _RANGE])
+        pace = self._unit * self._stretch * math.cosh(self._stretch * place[-1])
+        return excess, np.column_stack([jacobian, (beside - excess) / step * pace])
 
     def _station(self, pattern: Pattern, place: Vector, heading: Vector) -> Station:
         tangent = np.linalg.svd(self._residual(pattern, place)[1])[2][-1]
         point = self._point(pattern, place)
-        verdict = stability(self._balance, point, checked=False)
+        verdict = stability(self._balance, point)
         return Station(point, place, tangent if tangent @ heading >= 0 else -tangent, verdict)
 
     def _step(self, here: Station, length: float) -> Station | None:
@@ -132,7 +148,7 @@ class Continuation:
         if slopes[0] * slopes[1] < 0 and max(np.abs(slopes)) > 100 * _ASYMPTOTE:
             pair = self._bisect(here, there, length, lambda s: s.tangent[-1] * slopes[0] > 0)
             smooth = max(abs(station.tangent[-1]) for station in pair) < 1e-4
-            self._note("fold" if smooth else "boundary", pair[0])
+            self._note("fold" if smooth else "boundary", pair[0], turns=True)
             return pair
         exits = here.stability.exits, there.stability.exits
         # A pair of roots that crosses where the branch is unstable anyway changes nothing seen.
@@ -158,10 +174,12 @@ class Continuation:
         return pair
 
     def _note_asymptote(self, stations: list[Station]) -> None:
-        """A stage vanishes here. Another branch is met if an eigenvalue vanishes with it."""
+        """A stage diverges or vanishes. It meets another branch if an eigenvalue vanishes too."""
         last = stations[-1]
         logs = last.tangent[: len(last.point.pattern.present)]
-        if logs.max(initial=0) > 1e-3:  # It grows without bound instead.
+        if logs.max(initial=0) > 1e-3:
+            unknowns = np.where(last.tangent[:-1] > 1e-3, np.inf, last.point.unknowns)
+            self._note("unbounded", replace(last, point=replace(last.point, unknowns=unknowns)))
             return
         slowest = [np.abs(s.stability.eigenvalues).min(initial=np.inf) for s in stations]
         vanishes = slowest[-1] < 1e-4 * max((x for x in slowest if x < np.inf), default=0)
@@ -169,19 +187,22 @@ class Continuation:
         met = replace(last, point=replace(last.point, unknowns=unknowns))
         self._note("transcritical" if vanishes else "boundary", met)
 
-    def _note(self, kind: str, station: Station) -> None:
+    def _note(self, kind: str, station: Station, *, turns: bool = False) -> None:
         if not 1e-5 < station.place[-1] < _RANGE - 1e-5:
             return
         point, balance = station.point, self._balance
         counts = balance.values(point)[: balance.stages]
         for number, other in enumerate(self.changes):
             others = balance.values(other.point)[: balance.stages]
-            same_state = (np.abs(counts - others) <= 1e-2 * (self._usual + counts)).all()
-            if same_state and abs(other.point.value - point.value) < 1e-5 * self._span:
-                if other.kind == "boundary":
-                    self.changes[number] = Change(kind, point)
+            same_state = np.isclose(counts, others, rtol=1e-2, atol=1e-2 * self._usual).all()
+            near = 1e-5 * min(self._span, self._unit + abs(point.value))
+            if same_state and abs(other.point.value - point.value) < near:
+                if (turns or other.turns) and "transcritical" in (kind, other.kind):
+                    self.changes[number] = Change("pitchfork", point)
+                elif other.kind == "boundary":
+                    self.changes[number] = Change(kind, point, turns)
                 return
-        self.changes.append(Change(kind, point))
+        self.changes.append(Change(kind, point, turns))
 
 
 def _kind_of_crossing(station: Station, *ends: Station) -> str:

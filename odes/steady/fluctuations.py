@@ -4,6 +4,8 @@ The covariance C of the counts solves J C + C J' + D = 0, where J is the Jacobia
 the kinds of event, the rate times the expected outer product of the change.
 """
 
+import warnings
+
 import numpy as np
 from scipy.linalg import null_space, solve_continuous_lyapunov
 
@@ -13,10 +15,13 @@ from odes.terms import Vector
 
 
 def standard_deviations(balance: Balance, point: Point) -> Vector | None:
-    """Of the kept stages. None with delays, on a switch, or where there is no derivative."""
+    """Of the kept stages. None with delays, on a switch, or where there is no derivative.
+
+    None too if a total is free to wander, or if the flows stop and leave no noise to first order.
+    """
     terms, kept = balance.terms, balance.kept
     linear = None if terms.delayed or point.pattern.sliding else linearise(balance, point)
-    if linear is None:
+    if linear is None or not balance.laws_are_strict:
         return None
     flows, effects = balance.flows(balance.values(point), point)[0], terms.effects[kept]
     noise = np.zeros((len(kept), len(kept)))
@@ -29,7 +34,12 @@ def standard_deviations(balance: Balance, point: Point) -> Vector | None:
             noise += np.diag(effects[:, first + 1 : last] @ flows[first + 1 : last])
     free = null_space(balance.laws[:, kept]) if len(balance.laws) else np.eye(len(kept))
     jacobian = free.T @ effects @ linear.by_variable[:, kept] @ free
-    covariance = free @ solve_continuous_lyapunov(jacobian, -free.T @ noise @ free) @ free.T
+    try:
+        with warnings.catch_warnings(action="error", category=RuntimeWarning):
+            covariance = free @ solve_continuous_lyapunov(jacobian, -free.T @ noise @ free) @ free.T
+    except RuntimeWarning:  # The return to rest is too slow to be told from none.
+        return None
     # Nothing comes into an absent stage, so whatever it has here is rounding.
-    variances = np.where(balance.values(point)[kept] > 0, covariance.diagonal(), 0)
-    return np.sqrt(np.maximum(variances, 0))
+    counts = balance.values(point)[kept]
+    variances = np.where(counts > 0, covariance.diagonal(), 0)
+    return None if (variances < 1e-9 * counts).any() else np.sqrt(variances)

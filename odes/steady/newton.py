@@ -9,6 +9,8 @@ from odes.steady.balance import TRACE, Balance, Point
 from odes.terms import Vector
 
 _LONGEST_STEP, _CONVERGED, _RESIDUAL = 2.0, 1e-7, 1e-9
+# A start is given up after this many full steps that bring it no nearer.
+_PATIENCE = 6
 # The logarithms of the fewest and the most individuals that are looked for.
 _LIMITS = (-60.0, 60.0)
 
@@ -17,6 +19,7 @@ def newton(
     residual: Callable[[Vector], tuple[Vector, Vector]], guess: Vector, iterations: int
 ) -> Vector | None:
     """By least squares, so that spare equations and a continuum of roots do no harm."""
+    least, idle = np.inf, 0
     for _ in range(iterations):
         with np.errstate(all="ignore"):
             excess, jacobian = residual(guess)
@@ -24,6 +27,11 @@ def newton(
             return None
         step = np.linalg.lstsq(jacobian, -excess, rcond=1e-13)[0]
         length = np.abs(step).max(initial=0)
+        distance = float(excess @ excess)
+        nearer, least = distance < 0.99 * least, min(distance, least)
+        idle = 0 if nearer else idle + (length > _LONGEST_STEP)
+        if idle > _PATIENCE:
+            return None
         guess = guess + step * (_LONGEST_STEP / max(length, _LONGEST_STEP))
         if length < _CONVERGED:
             left = np.abs(excess + jacobian @ step).max(initial=0)
@@ -50,8 +58,10 @@ def is_real(balance: Balance, point: Point) -> bool:
     shares, values = point.shares, balance.values(point)
     if ((shares < -1e-10) | (shares > 1 + 1e-10)).any():
         return False
-    flows = balance.flows(values, point)[0]
-    rounding = 1e-9 * np.abs(flows).max(initial=0)
+    flows, slopes, _ = balance.flows(values, point)
+    # A net rate, such as r N (1 - N / K), is nothing but rounding at its root.
+    steepness = np.nan_to_num(np.abs(slopes), posinf=0) @ values
+    rounding = 1e-9 * (np.abs(flows).max(initial=0) + steepness)
     if (flows < -rounding).any():
         return False
     # A switch that is on its other side may make no difference to any flow.

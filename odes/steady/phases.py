@@ -6,8 +6,8 @@ from dataclasses import dataclass
 from lifecycles.graph import STATE, TIME, Node, forcings_of, needed
 from lifecycles.kinetics import Kinetics
 from lifecycles.model import Model
+from lifecycles.timetable import bounds_over_time, smooth_stretches
 from odes.terms import Terms
-from odes.timetable import bounds_over_time, smooth_stretches
 
 Span = tuple[float, float]
 _MOST_PHASES = 12

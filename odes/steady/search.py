@@ -7,11 +7,12 @@ from itertools import combinations, islice
 
 import numpy as np
 
+from lifecycles.schema import MAX_COUNT
 from odes.steady.balance import TRACE, Balance, Pattern, Point
 from odes.steady.newton import in_a_continuum, is_continuous, is_real, settle, true_sides
 from odes.terms import Vector
 
-_MOST_SLIDING_SETS, _MOST_SLIDING = 24, 3
+_MOST_SLIDING_SETS, _MOST_SLIDING, _MOST_NEIGHBOURS = 24, 3, 12
 # Starts are spread over this many powers of ten, either side of each stage's usual count.
 _DECADES = 4
 
@@ -53,6 +54,8 @@ class Search:
         together, apart = (0, 0) if number == 0 else (_DECADES, 1) if number % 3 else (0, _DECADES)
         decades = self._random.uniform(-apart, apart, len(present))
         decades += self._random.uniform(-together, together)
+        if number % 10 == 7:  # A capacity may lie far above any count that the run reaches.
+            decades += self._random.uniform(0, np.log10(MAX_COUNT / self._usual.max()).clip(0))
         point = Point(
             Pattern(present, ()), np.log(self._usual[list(present)] * 10**decades), self._value
         )
@@ -92,7 +95,16 @@ class Search:
                 if (larger := self._closure(tuple(sorted((*face, stage))))) not in faces:
                     faces[larger] = None
                     waiting.append(larger)
-        return list(faces)
+        # A stage that is fed may yet be empty, if what it feeds could take more than comes in.
+        starvable = self._balance.terms.starving.sum(axis=1)
+        for face in (found := list(faces)):
+            for stage in (stage for stage in face if starvable[stage]):
+                if (smaller := tuple(s for s in face if s != stage)) not in found:
+                    found.append(smaller)
+            if len(found) > 2 * self._most_faces:
+                self._found.thorough = False
+                break
+        return found
 
     def _search(self, present: tuple[int, ...]) -> None:
         balance = self._balance
@@ -106,6 +118,7 @@ class Search:
                     break
                 guess = _on_sides(root, true_sides(balance, root))
                 seen.add(guess.pattern.sides)
+        self._search_nearby(present)
 
         edge = balance.sides_at(balance.values(guesses[0]), self._value)
         switches = [i for i, side in enumerate(edge) if len({side, *(s[i] for s in seen)}) > 1]
@@ -124,6 +137,26 @@ class Search:
         if next(sets, None) or len(switches) > _MOST_SLIDING:
             self._found.thorough = False
 
+    def _search_nearby(self, present: tuple[int, ...]) -> None:
+        """From afar, Newton's method finds only the outer ones of several close roots."""
+        balance, tried = self._balance, list[Point]()
+        for root in self._found.isolated:  # The list grows as more are found.
+            if root.pattern.present != present or root.pattern.sliding or not present:
+                continue
+            if len(tried) >= _MOST_NEIGHBOURS:
+                self._found.thorough = False
+                return
+            gaps = [other.unknowns - root.unknowns for other in tried]
+            places = [root.unknowns + share * gap for gap in gaps for share in (0.25, 0.5, 0.75)]
+            places += [
+                root.unknowns + way * step for step in (0.03, 0.1, 0.3, 1) for way in (1, -1)
+            ]
+            for place in places:
+                guess = replace(root, unknowns=place)
+                if found := settle(balance, _on_sides(guess, true_sides(balance, guess))):
+                    self._admit(found)
+            tried.append(root)
+
     def _admit(self, root: Point) -> bool:
         """Keep a root if it is real and new. False if it is not real."""
         balance, found = self._balance, self._found
@@ -131,7 +164,8 @@ class Search:
             return False
         values, present = balance.values(root), root.pattern.present
         # A flow that only tends to a balance, far from any count of interest, is no equilibrium.
-        if np.abs(np.log10(values / self._usual)[list(present)]).max(initial=0) > 12:
+        far = np.abs(np.log10(values / self._usual)) > 12
+        if (far & ((values < 1) | (values > MAX_COUNT)))[list(present)].any():
             return True
         known = (balance.values(other) for other in (*found.isolated, *found.singular))
         if any(np.allclose(values, other, rtol=1e-5, atol=0) for other in known):

@@ -7,6 +7,7 @@ to the rightmost roots, which is checked by comparing two grids.
 
 from dataclasses import dataclass
 from functools import cache
+from itertools import pairwise
 
 import numpy as np
 from numpy.typing import NDArray
@@ -19,8 +20,10 @@ from odes.terms import Vector
 
 Roots = NDArray[np.complex128]
 
-_NODES, _ROOTS_SHOWN = (32, 48, 96, 192), 8
-_KINK, _NEUTRAL = 1e-5, 1e-10
+_NODES, _ROOTS_SHOWN = (24, 36, 72, 144), 8
+# A real part is taken for zero within this share of its own root, plus this of the largest.
+_NEUTRAL, _ROUNDING = 1e-10, 1e-14
+_KINK = 1e-5
 
 
 @dataclass(frozen=True)
@@ -35,8 +38,7 @@ class Stability:
     exits: int = 0
 
 
-def stability(balance: Balance, point: Point, *, checked: bool = True) -> Stability:
-    """Unless `checked`, the roots of a delay equation are taken from the coarsest grid."""
+def stability(balance: Balance, point: Point) -> Stability:
     linear = linearise(balance, point)
     if linear is None:
         return _without_a_derivative(balance, point)
@@ -44,22 +46,27 @@ def stability(balance: Balance, point: Point, *, checked: bool = True) -> Stabil
     if attracts is None:
         caveat = "the switch acts on its own level only through other stages"
         return Stability(None, roots[:0], caveat)
-    margin, shown = _NEUTRAL * np.abs(roots).max(initial=0), roots
-    if balance.terms.delayed and checked:
-        for nodes in _NODES[1:]:
+    rounding, shown = _ROUNDING * np.abs(roots).max(initial=0), roots
+    if balance.terms.delayed:
+        rounding, delay = 1e3 * rounding, max(balance.durations(point.value))
+        for coarse_nodes, nodes in pairwise(_NODES):
             coarse, (roots, _) = roots, _eigenvalues(balance, point, linear, nodes)
-            agreed = np.abs(roots[:, None] - coarse).min(axis=1) <= 1e-7 * np.abs(roots) + margin
-            shown = roots[agreed][:_ROOTS_SHOWN]
-            if agreed[0] or max(roots[0].real, coarse[0].real) < -margin:
+            agreed = np.abs(roots[:, None] - coarse).min(axis=1) <= 1e-6 * np.abs(roots) + rounding
+            # A root that turns faster than the grid can follow, and moves with it, is the grid's.
+            slow = np.abs(roots.imag) * delay < coarse_nodes / 2
+            leading = roots.real > min(0, roots[agreed].real.max(initial=-np.inf))
+            if agreed.any() and not (slow & leading & ~agreed).any():
                 break
         else:
-            return Stability(None, shown, "its characteristic roots could not be resolved")
-    exits, growth = int((roots.real > 0).sum()), roots.real.max(initial=-np.inf)
+            return Stability(None, roots[:0], "its characteristic roots could not be resolved")
+        roots, shown = roots[agreed], roots[agreed][:_ROOTS_SHOWN]
+    margins = _NEUTRAL * np.abs(roots) + rounding
+    exits = int((roots.real > margins).sum())
     if not attracts:
         return Stability(False, shown, "the two sides push away from the switch", exits + 1)
-    if abs(growth) <= margin:
-        return Stability(None, shown, "an eigenvalue has no real part", exits)
-    return Stability(bool(growth < 0), shown, "", exits)
+    if not exits and (roots.real >= -margins).any():
+        return Stability(None, shown, "an eigenvalue has no real part")
+    return Stability(not exits, shown, "", exits)
 
 
 @dataclass(frozen=True)
@@ -108,16 +115,14 @@ def _eigenvalues(
         ages, weights, derivative = _radau(nodes)
         block = slice(len(plain) + row * nodes, len(plain) + (row + 1) * nodes)
         hazard = terms.losses[row] @ linear.flows / linear.values[stage]
-        profile = np.exp(-hazard * delay * (ages - ages[0]))
-        profile /= delay * weights @ profile
-        variables[stage, block], variables[balance.stages + row, block.stop - 1] = (
-            delay * weights,
-            1,
-        )
-        mixing = np.outer(profile, delay * weights) - np.eye(nodes)
-        drift[block, block] = hazard * mixing - derivative[:, 1:] / delay
+        # The density is divided by the survival to its age, so that the grid need not follow that.
+        survival = np.exp(-hazard * delay * ages)
+        held = delay * weights * survival
+        variables[stage, block] = held
+        variables[balance.stages + row, block.stop - 1] = survival[-1]
+        drift[block, block] = hazard * held / held.sum() - derivative[:, 1:] / delay
         by_flow[block] = -np.outer(derivative[:, 0] / delay, terms.entries[row])
-        by_flow[block] -= np.outer(profile, terms.losses[row])
+        by_flow[block] -= terms.losses[row] / held.sum()
     matrix = drift + by_flow @ linear.by_variable @ variables
 
     fixed, attracts = balance.laws @ variables[: balance.stages], True
@@ -154,7 +159,7 @@ def _without_a_derivative(balance: Balance, point: Point) -> Stability:
     none, pattern = np.zeros(0, complex), point.pattern
     if not (pattern.present or pattern.sliding or balance.terms.delayed):
         growth = _growth_from_nothing(balance, point)
-        if growth is not None:
+        if growth:
             caveat = (
                 "the equations have no derivative there, so stability is judged from the growth "
                 f"rate of a very small population, {growth:.6g}"
@@ -185,5 +190,6 @@ def _growth_from_nothing(balance: Balance, point: Point) -> float | None:
         shares = path.y[:, -1]
         if np.abs(turning(0, shares)).max() > 1e-6 * speed:
             return None
-        rates.append(float(velocity(shares / shares.sum()).sum()))
+        rate = float(velocity(shares / shares.sum()).sum())
+        rates.append(rate if abs(rate) > 1e-10 * speed else 0.0)
     return max(rates)

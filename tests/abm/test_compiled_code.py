@@ -15,6 +15,7 @@ from abm.exact.vector_random import minus_log
 from lifecycles.expressions import parse
 from lifecycles.graph import TIME, Graph
 from lifecycles.lowering import lower
+from lifecycles.to_numpy import to_numpy
 from lifecycles.to_python import to_python
 from tests.strategies import expressions
 from tests.support import command
@@ -34,7 +35,7 @@ def evaluate(code, outputs, points):
 
 @settings(max_examples=100)
 @given(expressions(["x"]))
-def test_compiled_formulas_agree_with_python(text):
+def test_compiled_and_array_formulas_agree_with_python(text):
     graph = Graph()
     x = graph.variable(TIME)
     node, code = lower(parse(text).tree, graph, {"x": x}), Writer(1, {})
@@ -42,6 +43,7 @@ def test_compiled_formulas_agree_with_python(text):
     points = [-2.0, -0.3, 0.0, 0.5, 1.0, 3.0, 800.0]
     expected = [to_python([x], [node])(point)[0] for point in points]
     np.testing.assert_allclose(evaluate(code, [node], points), expected, rtol=1e-13)
+    np.testing.assert_allclose(to_numpy([x], [node])(np.array(points))[0], expected, rtol=1e-13)
 
 
 def test_the_vector_logarithm_has_double_precision():

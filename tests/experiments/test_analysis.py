@@ -63,6 +63,98 @@ def test_an_allee_effect_and_its_fold():
     assert changes(allee(), "d", 0.1, 0.4) == [("fold", pytest.approx(10 / 1500**0.5, rel=1e-8))]
 
 
+def test_a_wide_range_hides_no_fold():
+    assert changes(allee(), "K", 1, 1e7) == [("fold", pytest.approx(2500))]
+    assert changes(allee(), "d", 0.1, 200) == [("fold", pytest.approx(10 / 1500**0.5))]
+
+
+def test_roots_that_are_close_together():
+    flows = {"to": "N", "rate": "3 * N^2 + 0.9975"}, {"source": "N", "rate": "N^3 + 2.9975 * N"}
+    found = states(bc.analyse(make({"N": 0.5}, *flows, size=100)))
+    assert found == [near([95], True), near([100], False), near([105], True)]
+
+
+@pytest.mark.parametrize("capacity", [100, 1e13])
+def test_a_net_rate(capacity):
+    model = make({"N": 1}, {"to": "N", "rate": f"0.5 * N * (1 - N / {capacity})"})
+    assert states(bc.analyse(model)) == [([0], False), near([capacity], True)]
+
+
+def test_a_stock_that_is_used_as_fast_as_it_comes():
+    model = make(
+        {"N": 10, "F": {"initial": 20, "stock": True}},
+        {"to": "F", "rate": 5},
+        {"to": "N", "rate": "N", "consumes": {"F": 1}},
+        {"source": "N", "each": 0.1},
+    )
+    analysis = bc.analyse(model)
+    assert states(analysis) == [near([50, 0], True)]
+    assert "meets 10.00% of the demand" in repr(analysis)
+
+
+def test_a_branch_that_goes_to_infinity(tmp_path):
+    flows = {"to": "N", "rate": "1 + b * N"}, {"source": "N", "each": 1}
+    analysis = bc.analyse(make({"N": 1}, *flows, parameters={"b": 0.5}), vary={"b": (0, 2)})
+    assert [(b.kind, b.value) for b in analysis.bifurcations] == [("unbounded", pytest.approx(1))]
+    analysis.save(tmp_path)
+    assert bc.open(tmp_path).bifurcations == analysis.bifurcations
+
+
+def test_a_centre_has_no_bifurcation():
+    model = make(
+        {"N": 80, "P": 50},
+        {"to": "N", "rate": "a * N"},
+        {"source": "N", "to": "P", "each": "P / 100"},
+        {"source": "P", "each": 1},
+        parameters={"a": 1},
+    )
+    analysis = bc.analyse(model, vary={"a": (0.5, 2)})
+    assert states(analysis) == [([0, 0], False), near([100, 100], None)]
+    assert analysis.bifurcations == ()
+
+
+def test_a_pitchfork():
+    flows = [{"to": x, "rate": f"a / (1 + {y}^2)"} for x, y in ("XY", "YX")]
+    flows += [{"source": x, "each": 1} for x in "XY"]
+    model = make({"X": 1, "Y": 2}, *flows, parameters={"a": 1.5})
+    assert changes(model, "a", 1, 4) == [("pitchfork", pytest.approx(2))]
+
+
+def test_rates_that_are_twelve_powers_of_ten_apart():
+    flows = [{"to": x, "rate": 100 * k} for x, k in (("A", 1e6), ("B", 1e-6))]
+    flows += [{"source": x, "each": k} for x, k in (("A", 1e6), ("B", 1e-6))]
+    assert states(bc.analyse(make({"A": 1, "B": 1}, *flows))) == [near([100, 100], True)]
+
+
+def test_a_total_that_is_kept_only_on_average():
+    model = make(
+        {"S": 990, "I": 10, "R": 0},
+        {"to": "S", "rate": "0.01 * (S + I + R)"},
+        {"source": "S", "to": "I", "each": "b * I / (S + I + R)"},
+        {"source": "I", "to": "R", "each": 0.1},
+        *({"source": stage, "each": 0.01} for stage in "SIR"),
+        parameters={"b": 0.5},
+    )
+    analysis = bc.analyse(model, vary={"b": (0.01, 1)})
+    [endemic] = (e for e in analysis.equilibria if e.stable)
+    assert (endemic.state["S"], endemic.sd) == (pytest.approx(220), None)
+    assert [(b.kind, b.value) for b in analysis.bifurcations] == [
+        ("transcritical", pytest.approx(0.11))
+    ]
+
+
+def test_a_delay_that_few_of_many_eggs_survive():
+    model = make(
+        {"J": 0, "A": 50},
+        {"to": "J", "rate": "1e4 * A"},
+        {"source": "J", "each": "k"},
+        {"source": "J", "to": "A", "after": 8},
+        {"source": "A", "each": "0.1 + A / 100"},
+        parameters={"k": 1},
+    )
+    assert changes(model, "k", 0.5, 3) == [("transcritical", pytest.approx(math.log(1e5) / 8))]
+
+
 def test_a_hopf_point():
     """Rosenzweig and MacArthur's prey and predator cycle once K passes h + 2 N*."""
     model = make(

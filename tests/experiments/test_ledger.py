@@ -77,7 +77,7 @@ def test_a_wrong_transition_fails():
 
 
 def test_a_region_that_is_too_small_fails():
-    assert status({"measure": "escapes", "values": {"M": "0.3"}, "published": "0"}) == "fails"
+    assert status({"measure": "escapes", "values": {"M": "0.2"}, "published": "0"}) == "fails"
 
 
 def test_a_small_ensemble_does_not_bear_out_the_equilibrium():

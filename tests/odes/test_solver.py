@@ -111,3 +111,17 @@ def test_sliding_along_empty_does_not_chatter(start):
     meal, supply = {"source": "F", "rate": "3 * (F > 0)"}, {"to": "F", "rate": 1}
     model = make({"F": 0}, meal, supply, until=10)
     assert len(solve(model, [start], np.array([0, 10.0])).step_times) < 200
+
+
+def test_a_delay_that_outlasts_the_adults():
+    """Generation k is 100 times a Poisson probability, and falls to 1e-43 between generations."""
+    model = make(
+        {"J": 0, "N": 100},
+        {"to": "J", "rate": "5 * N"},
+        {"source": "J", "to": "N", "after": 20},
+        {"source": "N", "each": 5},
+        until=81,
+    )
+    adults = bc.run(model, engine="ode").ode["N"][1::20]
+    expected = [100 * math.exp(-5) * 5**k / math.factorial(k) for k in range(5)]
+    assert adults == pytest.approx(expected, rel=1e-6)

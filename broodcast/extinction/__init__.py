@@ -1,0 +1,1 @@
+"""What `risk`, `allee` and `sweep` return, say and draw."""

@@ -1,0 +1,1 @@
+"""How likely a population is to fall to a level, by when, and from what start."""

@@ -1,0 +1,115 @@
+"""A risk as the share of replicates that fall."""
+
+import math
+from collections.abc import Callable, Iterator
+from concurrent.futures import Executor
+from contextlib import AbstractContextManager, contextmanager, nullcontext
+from functools import partial
+
+import numpy as np
+
+from abm.batch import Falls, TooManyEvents
+from experiments import forecast
+from experiments.ensemble import Array
+from experiments.extinction.question import Answer, Effort, Question
+from experiments.summary import Z_95, wilson
+from experiments.workers import in_order, processes, threads
+from lifecycles.errors import BroodcastError
+
+# By default as many as these events allow, within these bounds.
+_EVENTS, _FEWEST, _MOST = 1e9, 1_000, 10_000
+_MOST_KEPT = 50_000_000
+# An event with a delay or a litter is about this much slower than a plain one.
+_SCHEDULED_COST = 15
+
+
+def by_ensemble(question: Question, effort: Effort) -> Answer:
+    model, ode = question.model, question.ode
+    most = forecast.most_events(effort.engine, effort.max_events)
+    wanted = effort.replicates or _default_replicates(question, effort)
+    found, events = np.zeros(0), 0
+    with _engine(question, effort, wanted) as run:
+        while wanted > len(found):
+            if wanted > _MOST_KEPT:
+                raise BroodcastError(
+                    f"{wanted:.2g} replicates are past the limit of {_MOST_KEPT:,}. Lower "
+                    "--replicates, or ask for a wider --precision."
+                )
+            forecast.refuse_too_much_work(model, ode, effort.engine, wanted, most)
+            parts, done = [found], len(found)
+            for batch in run(range(len(found), wanted), most - events):
+                parts.append(batch.times)
+                done, events = done + len(batch.times), events + batch.events
+                if events > most:
+                    raise TooManyEvents
+                effort.progress("replicates", done, wanted)
+            found = np.concatenate(parts)
+            wanted = _needed(found, effort.precision)
+    return summarise(question.times, found)
+
+
+def summarise(times: Array, falls: Array) -> Answer:
+    """Every survivor is censored at the same time, so Kaplan and Meier's curve is a plain share."""
+    ordered = np.sort(falls)
+    curve = np.searchsorted(ordered, np.append(times[:-1], np.finfo(float).max), "right") / len(
+        falls
+    )
+    mean_time = float(falls.mean()) if curve[-1] == 1 else None
+    low, high = wilson(curve, len(falls))
+    return Answer("ensemble", curve, low, high, len(falls), falls=falls, mean_time=mean_time)
+
+
+def cost(question: Question) -> float:
+    """Of one replicate on the exact engine, in plain events."""
+    delayed = any(transition.after for transition in question.model.definition.transitions)
+    return (forecast.events_per_replicate(question.ode) + 30) * (_SCHEDULED_COST if delayed else 1)
+
+
+def _default_replicates(question: Question, effort: Effort) -> int:
+    if effort.engine == "agents":
+        return forecast.affordable_agents(question.ode, _FEWEST)
+    affordable = int(_EVENTS / cost(question)) // _FEWEST * _FEWEST
+    return _FEWEST if effort.precision else min(_MOST, max(_FEWEST, affordable))
+
+
+def _needed(falls: Array, precision: float | None) -> int:
+    share = float((falls < np.inf).mean())
+    low, high = map(float, wilson(share, len(falls)))
+    if precision is None or high - low <= precision:
+        return len(falls)
+    variance = max(share * (1 - share), precision / 4)
+    return math.ceil(1.05 * max(len(falls), variance * (2 * Z_95 / precision) ** 2))
+
+
+@contextmanager
+def _engine(
+    question: Question, effort: Effort, replicates: int
+) -> Iterator[Callable[[range, int], Iterator[Falls]]]:
+    model, ode, workers = question.model, question.ode, effort.workers
+    job: Callable[[range, int], Falls]
+    pool: AbstractContextManager[Executor | None]
+    if effort.engine == "exact":
+        from abm.exact.engine import ExactEngine
+
+        exact = ExactEngine(model, effort.seed, workers, question.passage)
+        job, pool = exact.falls, threads(workers, exact.stop)
+        size = min(max(64, int(1e7 / cost(question)) // 64 * 64), 65_536)
+    else:
+        from abm.agents.engine import falls
+
+        job, size = (
+            partial(falls, model, effort.seed, question.passage),
+            int(5e4 / forecast.agent_work(ode)) or 1,
+        )
+        workers = forecast.agent_workers(model, ode, workers, replicates, False)
+        pool = processes(workers) if workers > 1 and replicates > 10 * size else nullcontext()
+
+    def run(numbers: range, most_events: int) -> Iterator[Falls]:
+        jobs = (
+            partial(job, range(i, min(i + size, numbers.stop)), most_events)
+            for i in numbers[::size]
+        )
+        return in_order(executor, jobs, 4 * workers, lambda: None)
+
+    with pool as executor, forecast.explaining_overrun():
+        yield run

@@ -1,0 +1,120 @@
+"""A small risk by splitting, with an interval from independent repeats."""
+
+import math
+from functools import partial
+
+import numpy as np
+from scipy.special import stdtrit
+
+from abm.batch import TooManyEvents
+from experiments import forecast
+from experiments.ensemble import Array
+from experiments.extinction.by_ensemble import cost
+from experiments.extinction.question import Answer, Effort, Question
+from experiments.workers import in_order, threads
+from lifecycles.errors import BroodcastError
+from lifecycles.timing import last_moment
+
+_REPEATS = 32
+# By default a repeat has as many replicates as this cost allows in all, within these bounds.
+_COST, _USUAL = 9e9, (1_000, 8_000)
+_FEWEST_REPLICATES, _MOST_REPLICATES, _MOST_REPEATS = 50, 1_000_000, 100_000
+# In a leg, an individual has about this many events. There are this many legs at least and most.
+_TURNOVER, _FEWEST_LEGS, _MOST_LEGS = 0.05, 60, 400
+# Tails lighter than this share of the pilot's estimate get no more effort.
+_FLOOR = 0.03
+# Stopping and restarting a replicate costs about as much as this many events.
+_RESTART = 100
+
+
+def by_splitting(question: Question, effort: Effort) -> Answer | None:
+    """None if no replicate falls in a pilot repeat, whose own estimate is not used."""
+    from abm.exact.engine import ExactEngine
+    from abm.splitting import split
+
+    model, legs, replicates = question.model, _legs(question), effort.replicates or _usual(question)
+    if not _FEWEST_REPLICATES <= replicates <= _MOST_REPLICATES:
+        raise BroodcastError(
+            f"splitting needs --replicates from {_FEWEST_REPLICATES} to {_MOST_REPLICATES:,}"
+        )
+    most = forecast.most_events("exact", effort.max_events)
+    engine = ExactEngine(model, effort.seed, effort.workers, question.passage)
+
+    def repeat(number: int, floor: float) -> tuple[Array, int]:
+        random = np.random.default_rng(np.random.SeedSequence(effort.seed, spawn_key=(2, number)))
+        times, weights, events = split(engine, legs, replicates, floor, random, most)
+        places = np.searchsorted(question.times[:-1], times)
+        return np.bincount(places, weights, len(question.times)).cumsum(), events
+
+    curves, wanted, events = list[Array](), _REPEATS, 0
+    forecast.refuse_too_much_work(model, question.ode, "exact", wanted * replicates, most)
+    with threads(effort.workers, engine.stop) as pool, forecast.explaining_overrun():
+
+        def report() -> None:
+            effort.progress("repeats of splitting", len(curves), wanted)
+
+        [(pilot, _)] = in_order(pool, [partial(repeat, 0, 0.0)], 1, report)
+        if pilot[-1] == 0:
+            return None
+        while wanted > len(curves):
+            jobs = [partial(repeat, n + 1, _FLOOR * pilot[-1]) for n in range(len(curves), wanted)]
+            for curve, spent in in_order(pool, jobs, 2 * effort.workers, report):
+                curves.append(curve)
+                if (events := events + spent) > most:
+                    raise TooManyEvents
+                report()
+            answer = _summarise(np.array(curves), replicates)
+            if (
+                effort.precision
+                and (ratio := (answer.high - answer.low)[-1] / effort.precision) > 1
+            ):
+                wanted = math.ceil(min(1.1 * wanted * ratio**2, 1e30))
+                if wanted > _MOST_REPEATS:
+                    raise BroodcastError(
+                        f"that --precision needs about {wanted:.2g} repeats of splitting, past the "
+                        f"limit of {_MOST_REPEATS:,}. The risk is about {answer.curve[-1]:.2g}."
+                    )
+                forecast.refuse_too_much_work(
+                    model, question.ode, "exact", wanted * replicates, most
+                )
+    return answer if answer.curve[-1] > 0 else None
+
+
+def splitting_cost(question: Question) -> float:
+    return _usual(question) * _cost_of_each(question)
+
+
+def _cost_of_each(question: Question) -> float:
+    return _REPEATS * (cost(question) + _RESTART * len(_legs(question)))
+
+
+def _usual(question: Question) -> int:
+    return int(np.clip(round(_COST / _cost_of_each(question), -3), *_USUAL))
+
+
+def _legs(question: Question) -> Array:
+    """Short where individuals come and go quickly, so that no tail can dissolve within one."""
+    ode, times = question.ode, question.times
+    events = np.diff(np.interp(times, ode.step_times, ode.step_events))
+    totals = ode.counts.sum(axis=1)
+    turnover = np.append(0, (events / (totals[:-1] + 1)).cumsum())
+    progress = turnover / _TURNOVER + _FEWEST_LEGS * times / times[-1]
+    marks = np.linspace(0, progress[-1], min(round(progress[-1]), _MOST_LEGS) + 1)
+    return np.append(np.interp(marks[1:-1], progress, times), last_moment(times[-1]))
+
+
+def _summarise(curves: Array, replicates: int) -> Answer:
+    """Student's interval, on a logarithmic scale because the repeats are skewed."""
+    repeats, mean = len(curves), curves.mean(axis=0)
+    shares = curves / np.where(mean > 0, mean, 1)
+    factor = np.exp(stdtrit(repeats - 1, 0.975) * shares.std(axis=0, ddof=1) / math.sqrt(repeats))
+    # Where nothing has fallen yet, the bound is that of the first time when something has.
+    high = np.where(mean > 0, mean * factor, (mean * factor)[(mean > 0).argmax()])
+    notes: tuple[str, ...] = ()
+    if shares[:, -1].max() > repeats / 4:
+        notes = (
+            "One repeat carries much of the estimate, so the interval may be too narrow. Raise "
+            "--replicates.",
+        )
+    curve, low, high = (values.clip(0, 1) for values in (mean, mean / factor, high))
+    return Answer("splitting", curve, low, high, replicates, repeats, notes=notes)

@@ -1,0 +1,210 @@
+"""Choose a method, and put its answer beside that of the equations."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from abm.master.chain import Unsuitable
+from abm.streams import choose_seed
+from experiments.ensemble import Array, Progress, read_only
+from experiments.extinction.by_ensemble import by_ensemble
+from experiments.extinction.by_master import MOST_WORK, by_master
+from experiments.extinction.by_splitting import by_splitting, splitting_cost
+from experiments.extinction.question import Answer, Effort, Question, ask
+from experiments.output_grid import output_times
+from experiments.workers import choose_workers
+from lifecycles.errors import BroodcastError, unknown
+from lifecycles.kinetics import Kinetics
+from lifecycles.model import Model, whole_start
+from lifecycles.passage import Passage
+from lifecycles.scope import located
+from lifecycles.typed_numbers import read_number, read_whole
+
+METHODS = ("auto", "ensemble", "master", "splitting")
+# What `auto` will spend: some seconds on the master equation, and half a minute on splitting.
+_QUICK_WORK, _QUICK_SPLITTING = 8e9, 1.5e10
+_FEW_FALLS = 10
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Assessment:
+    model: Model
+    # None for all the living stages together.
+    of: str | None
+    below: float
+    method: str
+    # Why that method, if it was not named.
+    reason: str
+    # None where nothing was sampled.
+    engine: str | None
+    seed: int | None
+    replicates: int | None
+    repeats: int | None
+    # The chance of having fallen by each time, and the ends of its interval.
+    time: Array
+    curve: Array
+    curve_low: Array
+    curve_high: Array
+    # None where survivors, or the method, leave it unknown.
+    mean_time: float | None
+    median_time: float | None
+    # From an ensemble: when each replicate fell, or infinity if it had not by the end.
+    times: Array | None
+    # From the master equation.
+    states: int | None
+    truncation_error: float | None
+    quasi_stationary: Mapping[str, Array] | None
+    # The least that `of` gets in the equations, and when they reach the level, if they do.
+    ode_lowest: float
+    ode_time: float | None
+    notes: tuple[str, ...]
+
+    @property
+    def probability(self) -> float:
+        """Of falling by the model's end. If none was seen this is 0, and `high` is the answer."""
+        return float(self.curve[-1])
+
+    @property
+    def low(self) -> float:
+        return float(self.curve_low[-1])
+
+    @property
+    def high(self) -> float:
+        return float(self.curve_high[-1])
+
+
+def choose_effort(
+    engine: str | None,
+    replicates: int | None,
+    seed: int | None,
+    workers: int | None,
+    max_events: float | None,
+    progress: Progress,
+    precision: float | None = None,
+) -> Effort:
+    if engine == "ode":
+        raise BroodcastError("the equations have no chance in them. Use --engine exact or agents.")
+    if engine not in (None, "exact", "agents"):
+        raise BroodcastError(unknown("engine", engine, ("exact", "agents")))
+    if replicates is not None:
+        replicates = read_whole("--replicates", replicates, least=1)
+    if precision is not None:
+        with located("--precision"):
+            if not 0 < (precision := read_number(precision)) < 1:
+                raise BroodcastError(f"is an interval's width, between 0 and 1, not {precision:g}")
+    seed, workers = choose_seed(seed), choose_workers(workers)
+    return Effort(seed, workers, progress, engine or "exact", replicates, precision, max_events)
+
+
+def assess(
+    model: Model, passage: Passage, method: str, every: float, effort: Effort, sampled: bool
+) -> Assessment:
+    """`sampled` says that the user has set an option that only sampling has."""
+    if method not in METHODS:
+        raise BroodcastError(unknown("method", method, METHODS))
+    if effort.engine == "agents" and method in ("master", "splitting"):
+        raise BroodcastError("--engine agents goes only with --method ensemble")
+    question = ask(model, passage, every)
+    read = passage.reader(model)
+    if has_fallen_at_the_start(model, passage):
+        certain = np.ones(len(question.times))
+        answer = Answer(method.replace("auto", "master"), certain, certain, certain, mean_time=0.0)
+        reason = (
+            f"it starts at {read(whole_start(model)):g}, which is already at or below the level"
+        )
+    elif method == "auto":
+        answer, reason = _automatic(question, effort, sampled)
+    else:
+        answer, reason = _named(question, effort, method)
+
+    path = np.array([read(counts) for counts in question.ode.counts.tolist()])
+    reached = question.times[path <= passage.below]
+    shown = np.isin(question.times, output_times(model, every, 0, 1))
+    return Assessment(
+        model=model,
+        of=passage.of,
+        below=passage.below,
+        method=answer.method,
+        reason=reason,
+        engine=effort.engine if answer.replicates else None,
+        seed=effort.seed if answer.replicates else None,
+        replicates=answer.replicates,
+        repeats=answer.repeats,
+        time=read_only(question.times[shown]),
+        curve=read_only(answer.curve[shown]),
+        curve_low=read_only(answer.low[shown]),
+        curve_high=read_only(answer.high[shown]),
+        mean_time=answer.mean_time,
+        median_time=_median(question.times, answer),
+        times=None if answer.falls is None else read_only(answer.falls),
+        states=answer.states,
+        truncation_error=answer.truncation_error,
+        quasi_stationary=answer.quasi_stationary,
+        ode_lowest=float(np.fmin.reduce(path)),
+        ode_time=float(reached[0]) if len(reached) else None,
+        notes=answer.notes,
+    )
+
+
+def has_fallen_at_the_start(model: Model, passage: Passage) -> bool:
+    """A pulse at time 0 comes first, and may lift it."""
+    lifted = any(pulse.first == 0 for pulse in Kinetics(model).pulses)
+    return not lifted and passage.reader(model)(whole_start(model)) <= passage.below
+
+
+def try_master(question: Question, most_work: float, *, with_long_run: bool) -> Answer | str:
+    """Its answer if that is tight, and else the reason why not."""
+    try:
+        answer = by_master(question, most_work, with_long_run=with_long_run)
+    except BroodcastError as obstacle:
+        return str(obstacle) if isinstance(obstacle, Unsuitable) else "a rare state is invalid"
+    width = answer.high[-1] - answer.low[-1]
+    return answer if width <= 1e-3 * answer.curve[-1] + 1e-250 else "its truncation is too loose"
+
+
+def _automatic(question: Question, effort: Effort, sampled: bool) -> tuple[Answer, str]:
+    if sampled:
+        return by_ensemble(question, effort), "the replicates or the engine were given"
+    exact = try_master(question, _QUICK_WORK, with_long_run=True)
+    if isinstance(exact, Answer):
+        return exact, "it has few enough states, and no sampling error"
+    answer, reason = by_ensemble(question, effort), f"the master equation does not suit: {exact}"
+    assert answer.falls is not None
+    falls = int((answer.falls < np.inf).sum())
+    if falls >= _FEW_FALLS or effort.precision:
+        return answer, reason
+    if splitting_cost(question) > _QUICK_SPLITTING:
+        note = "For a smaller risk than this ensemble can see, try --method splitting."
+    elif rare := by_splitting(question, effort):
+        return rare, f"{reason}, and only {falls} of {answer.replicates:,} replicates fell"
+    else:
+        note = "Splitting saw no fall either, so the risk is likely to be far below this bound."
+    return replace(answer, notes=(note,)), reason
+
+
+def _named(question: Question, effort: Effort, method: str) -> tuple[Answer, str]:
+    if method == "master":
+        try:
+            return by_master(question, MOST_WORK), ""
+        except Unsuitable as obstacle:
+            raise BroodcastError(
+                f"the master equation does not suit this model, because {obstacle}. Use --method "
+                "ensemble, or --method splitting for a small risk."
+            ) from None
+    if method == "ensemble":
+        return by_ensemble(question, effort), ""
+    if rare := by_splitting(question, effort):
+        return rare, ""
+    bound = by_ensemble(question, replace(effort, precision=None))
+    return bound, "splitting saw no fall, and has no bound of its own"
+
+
+def _median(times: Array, answer: Answer) -> float | None:
+    if answer.curve[-1] < 0.5:
+        return None
+    if answer.falls is not None:
+        return float(np.quantile(answer.falls, 0.5, method="inverted_cdf"))
+    past = int((answer.curve >= 0.5).argmax())
+    near = slice(max(past - 1, 0), past + 1)
+    return float(np.interp(0.5, answer.curve[near], times[near]))

@@ -1,0 +1,216 @@
+"""Risk over a grid of one or two settings, with the equations' own threshold."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+from itertools import pairwise, product
+from types import MappingProxyType
+
+import numpy as np
+
+from abm.batch import Falls, TooManyEvents
+from experiments import forecast
+from experiments.ensemble import silent
+from experiments.extinction.by_ensemble import by_ensemble, summarise
+from experiments.extinction.fate import boundary, dies
+from experiments.extinction.question import Answer, Effort, ask
+from experiments.workers import in_order, threads
+from lifecycles.errors import BroodcastError, unknown
+from lifecycles.model import Model
+from lifecycles.passage import Passage
+from lifecycles.scope import located
+from lifecycles.typed_numbers import read_number, read_whole
+
+Place = tuple[float, ...]
+
+_REPLICATES, _MOST_POINTS, _MOST_REPLICATES = 1_000, 100_000, 10_000_000
+# The threshold is sought between this many values of each setting, by this many halvings.
+_LINES, _HALVINGS = {1: 9, 2: 7}, {1: 14, 2: 6}
+
+
+@dataclass(frozen=True)
+class Point:
+    values: Mapping[str, float]
+    probability: float
+    low: float
+    high: float
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Survey:
+    model: Model
+    of: str | None
+    below: float
+    engine: str
+    seed: int
+    replicates: int
+    # The values of each setting. In `points` the last varies fastest.
+    vary: Mapping[str, tuple[float, ...]]
+    points: tuple[Point, ...]
+    # Where the equations change between living and dying. Each piece is one place for one
+    # setting, and the two ends of a line for two.
+    threshold: tuple[tuple[Place, ...], ...]
+    # Whether they die at the first point.
+    ode_dies_first: bool
+
+
+def survey(
+    model: Model, passage: Passage, ranges: Mapping[str, Sequence[float]], effort: Effort
+) -> Survey:
+    vary = _grids(model, ranges)
+    grid, places = _Grid(model, passage, list(vary)), list(product(*vary.values()))
+    replicates = effort.replicates or _REPLICATES
+    if replicates > _MOST_REPLICATES:
+        raise BroodcastError(f"--replicates is past the limit of {_MOST_REPLICATES:,} for a point")
+    most = forecast.most_events(effort.engine, effort.max_events)
+    grid.refuse_too_much_work(vary, len(places) * replicates, most)
+    effort = replace(effort, replicates=replicates)
+    answers = (
+        grid.on_agents(places, effort)
+        if effort.engine == "agents"
+        else grid.compiled(places, effort, most)
+    )
+    points: list[Point] = []
+    for answer, place in zip(answers, places, strict=True):
+        values = MappingProxyType(dict(zip(vary, place, strict=True)))
+        points.append(
+            Point(values, *(float(x[-1]) for x in (answer.curve, answer.low, answer.high)))
+        )
+        effort.progress("points", len(points), len(places))
+    threshold, dies_first = grid.threshold(vary)
+    return Survey(
+        model=model,
+        of=passage.of,
+        below=passage.below,
+        engine=effort.engine,
+        seed=effort.seed,
+        replicates=replicates,
+        vary=MappingProxyType(vary),
+        points=tuple(points),
+        threshold=threshold,
+        ode_dies_first=dies_first,
+    )
+
+
+def _grids(model: Model, ranges: Mapping[str, Sequence[float]]) -> dict[str, tuple[float, ...]]:
+    if not 1 <= len(ranges) <= 2:
+        raise BroodcastError("a sweep needs --vary NAME=LOW:HIGH:POINTS, once or twice")
+    known, grids, total = [*model.parameters, *model.stages, "size"], {}, 1
+    for name, given in ranges.items():
+        if name not in known:
+            raise BroodcastError(f"--vary: {unknown('parameter or stage', name, known)}")
+        with located(f"--vary {name}"):
+            if np.shape(given) != (3,):
+                raise BroodcastError("give the low end, the high end and the number of points")
+            low, high = map(read_number, given[:2])
+            if low >= high:
+                fault = "empty" if low == high else "reversed"
+                raise BroodcastError(
+                    f"the range {low:g}:{high:g} is {fault}. Put the low end first"
+                )
+            count = read_whole("the number of points", given[2], least=2)
+            if (total := total * count) > _MOST_POINTS:
+                raise BroodcastError(f"{total:,} points are past the limit of {_MOST_POINTS:,}")
+        values = np.linspace(low, high, count)
+        # A start is rounded anyway, so the axis shows the counts that are run.
+        values = np.floor(values + 0.5) if name in model.stages else values
+        grids[name] = tuple(dict.fromkeys(float(f"{value:.14g}") for value in values))
+        if len(grids[name]) < 2:
+            raise BroodcastError(f"--vary {name}: the range is empty, once it is rounded")
+    return grids
+
+
+class _Grid:
+    def __init__(self, model: Model, passage: Passage, names: list[str]) -> None:
+        self._model, self._passage, self._names = model, passage, names
+
+    def _where(self, place: Place) -> str:
+        return "at " + ", ".join(f"{n} = {v:g}" for n, v in zip(self._names, place, strict=True))
+
+    def _at(self, place: Place) -> Model:
+        model, values = self._model, dict(zip(self._names, place, strict=True))
+        parameters = {name: values.pop(name) for name in self._names if name in model.parameters}
+        initial = {name: values.pop(name) for name in self._names if name in model.stages}
+        return model.replace(parameters=parameters, initial=initial, size=values.get("size"))
+
+    def refuse_too_much_work(self, vary: Mapping[str, Place], replicates: int, most: int) -> None:
+        """From the equations at the ends and the middle of each range."""
+        events = []
+        for place in product(*((v[0], v[len(v) // 2], v[-1]) for v in vary.values())):
+            with located(self._where(place)):
+                events.append(
+                    forecast.events_per_replicate(ask(self._at(place), self._passage).ode)
+                )
+        if (total := replicates * float(np.mean(events))) > most:
+            raise BroodcastError(
+                f"the equations forecast {total:.3g} events, past the limit of {most:.3g}. Take "
+                f"{total / most:.2g} times fewer points or --replicates, or raise --max-events."
+            )
+
+    def on_agents(self, places: list[Place], effort: Effort) -> Iterator[Answer]:
+        for place in places:
+            with located(self._where(place)):
+                question = ask(self._at(place), self._passage)
+                answer = by_ensemble(question, replace(effort, progress=silent))
+            yield answer
+
+    def compiled(self, places: list[Place], effort: Effort, most: int) -> Iterator[Answer]:
+        """Each point is one job, and has the same seed."""
+        from abm.exact.engine import ExactEngine
+
+        running: dict[Place, ExactEngine] = {}
+
+        def job(place: Place) -> Falls:
+            try:
+                return running[place].falls(range(effort.replicates or 0), most - events)
+            except TooManyEvents:
+                raise
+            except BroodcastError as error:
+                raise BroodcastError(f"{self._where(place)}: {error}") from None
+
+        def jobs() -> Iterator[partial[Falls]]:
+            for place in places:
+                with located(self._where(place)):
+                    model = self._at(place)
+                    running[place] = ExactEngine(model, effort.seed, effort.workers, self._passage)
+                yield partial(job, place)
+
+        def stop() -> None:
+            for engine in running.values():
+                engine.stop()
+
+        events, times = 0, np.array([self._model.until])
+        with threads(effort.workers, stop) as pool, forecast.explaining_overrun():
+            results = in_order(pool, jobs(), 2 * effort.workers, lambda: None)
+            for falls, place in zip(results, places, strict=True):
+                del running[place]
+                if (events := events + falls.events) > most:
+                    raise TooManyEvents
+                yield summarise(times, falls.times)
+
+    def threshold(self, vary: Mapping[str, Place]) -> tuple[tuple[tuple[Place, ...], ...], bool]:
+        """By marching squares on a coarse grid, with bisection along the edges that it crosses."""
+        lines = [np.linspace(v[0], v[-1], _LINES[len(vary)]).tolist() for v in vary.values()]
+        fates = {place: dies(self._at(place), self._passage) for place in product(*lines)}
+        crossings: dict[tuple[Place, Place], Place] = {}
+
+        def crossing(first: Place, second: Place) -> Place:
+            def between(share: float) -> Place:
+                return tuple(a + share * (b - a) for a, b in zip(first, second, strict=True))
+
+            def fate(share: float) -> bool:
+                return dies(self._at(between(share)), self._passage)
+
+            if (first, second) not in crossings:
+                share = boundary(fate, 0, 1, fates[first], _HALVINGS[len(vary)])
+                crossings[first, second] = between(share)
+            return crossings[first, second]
+
+        pieces: list[tuple[Place, ...]] = []
+        for cell in product(*map(pairwise, lines)):
+            corners = list(product(*cell))
+            sides = [(0, 1)] if len(vary) == 1 else [(0, 1), (1, 3), (2, 3), (0, 2)]
+            edges = ((corners[a], corners[b]) for a, b in sides)
+            found = [crossing(*edge) for edge in edges if fates[edge[0]] != fates[edge[1]]]
+            pieces += [tuple(found[first : first + 2]) for first in range(0, len(found), 2)]
+        return tuple(pieces), next(iter(fates.values()))
