@@ -115,10 +115,10 @@ def as_amounts(axis: Axis) -> None:
     axis.set_major_locator(MaxNLocator(6, steps=[1, 2, 5, 10]))
 
 
-def as_values(axis: Axis) -> None:
+def as_values(axis: Axis, most: int) -> None:
     """For a parameter: few ticks, each with its whole value and no shared offset."""
     axis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:.8g}"))
-    axis.set_major_locator(MaxNLocator(4, steps=[1, 2, 5, 10]))
+    axis.set_major_locator(MaxNLocator(most, steps=[1, 2, 5, 10]))
 
 
 def as_percent(axis: Axis) -> None:

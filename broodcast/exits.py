@@ -50,7 +50,8 @@ def _interrupt_again(unraisable: Any) -> None:
 
 
 def _leave(message: str, status: int) -> NoReturn:
-    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    for kind in (signal.SIGINT, signal.SIGTERM):
+        signal.signal(kind, signal.SIG_IGN)
     print(message, file=sys.stderr, flush=True)
     sys.stdout.flush()
     # A thread that is compiling cannot be stopped, and Python would wait for it.

@@ -21,6 +21,8 @@ from odes.regimes import Watch
 from odes.switches import Switch, SwitchLog
 from odes.terms import Vector
 
+Watcher = Callable[[float, Vector], None]
+
 _RELATIVE = 1e-10
 # The absolute tolerance starts at this share of an individual, or of the size if that is less.
 # It follows a falling stage down, since a deep trough sets the time of the recovery.
@@ -43,10 +45,13 @@ class Solution:
     switches: tuple[Switch, ...]
 
 
-def solve(model: Model, start: Sequence[float], times: Vector) -> Solution:
+def solve(
+    model: Model, start: Sequence[float], times: Vector, watch: Watcher | None = None
+) -> Solution:
+    """`watch` is told the time and the counts after each step, and may raise to end it."""
     kinetics = Kinetics(model)
     check_constants(kinetics, start)
-    path = _Path(Field(kinetics), start, times)
+    path = _Path(Field(kinetics), start, times, watch)
     runaway = None
     try:
         with warnings.catch_warnings(), np.errstate(all="ignore"):
@@ -69,8 +74,10 @@ class _Runaway(Exception):
 class _Path:
     """The solution so far. Its state is laid out as `Motion.velocity` is."""
 
-    def __init__(self, field: Field, start: Sequence[float], times: Vector) -> None:
-        self.field, self._model = field, field.kinetics.model
+    def __init__(
+        self, field: Field, start: Sequence[float], times: Vector, watch: Watcher | None
+    ) -> None:
+        self.field, self._model, self._watcher = field, field.kinetics.model, watch
         self._times = np.append(times[:-1], last_moment(self._model.until))
         self._agenda, self.log = Agenda(field.kinetics, start), SwitchLog(field.surfaces)
         stages, delays = len(start), len(self._agenda.cohorts)
@@ -247,3 +254,5 @@ class _Path:
         self.peak = np.maximum(self.peak, self.state[self._held])
         if self.peak.max() > _UNBOUNDED:
             raise _Runaway
+        if self._watcher:
+            self._watcher(self.time, self.state[self._held])

@@ -76,7 +76,7 @@ def _diagram(whole: Portrait, phase: int, stages: Sequence[str], figure: Figure)
         if low <= (value := model.parameters[name]) <= high:
             axes.axvline(value, color="0.6", linewidth=0.7, label=f"this model: {value:.4g}")
         axes.set(xlim=(low, high), xlabel=drawing.parameter_label(model, name))
-        drawing.as_values(axes.xaxis)
+        drawing.as_values(axes.xaxis, 4 if len(stages) > 2 else 6)
         drawing.from_zero(axes, _ceiling(branches, points, stage))
     drawing.legend(figure, 4)
 

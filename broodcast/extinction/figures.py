@@ -84,8 +84,7 @@ def _survival(allee: Viability, figure: Figure) -> None:
     for curve, colour, dash in zip(allee.curves, PALETTE, ("-", "--", ":"), strict=False):
         totals = np.append(0, curve.totals) * own.size / curve.size
         axes.fill_between(totals, (0, *curve.low), (0, *curve.high), color=colour, alpha=0.2, lw=0)
-        factor = f" ({curve.size / own.size:g} times)" * (curve is not own)
-        label = f"size {amount(curve.size)}{factor}"
+        label = "individuals" if curve is own else f"at {curve.size / own.size:g} times the size"
         axes.plot(totals, (0, *curve.probability), dash, color=colour, lw=1.6, label=label)
     if allee.minimum is not None:
         label = f"{100 * allee.survival:g}% from {allee.minimum:,}"
@@ -115,7 +114,7 @@ def _line(sweep: Survey, figure: Figure) -> None:
         axes.axvline(value, linestyle="--", color="black", label="threshold of the equations")
     axes.set(xlim=(values[0], values[-1]), xlabel=_setting(sweep.model, name), ylabel=_label(sweep))
     drawing.from_zero(axes, high.max())
-    drawing.as_values(axes.xaxis)
+    drawing.as_values(axes.xaxis, 7)
     drawing.legend(figure, 2)
 
 
@@ -131,6 +130,6 @@ def _map(sweep: Survey, figure: Figure) -> None:
         lines = LineCollection(sweep.threshold, colors="black", path_effects=outline)
         axes.add_collection(lines).set_label("threshold of the equations")
     axes.set(xlabel=_setting(sweep.model, x), ylabel=_setting(sweep.model, y))
-    drawing.as_values(axes.xaxis)
-    drawing.as_values(axes.yaxis)
+    drawing.as_values(axes.xaxis, 7)
+    drawing.as_values(axes.yaxis, 7)
     drawing.legend(figure, 1)

@@ -22,6 +22,10 @@ def event(result: Assessment | Viability | Survey) -> str:
     return f"{result.of or 'the population'} falling to {result.below:g} or less {by}"
 
 
+def _fates(result: Viability | Survey) -> tuple[str, str]:
+    return ("die", "live") if result.of is None and result.below < 1 else ("fall", "hold up")
+
+
 def chance(share: float, digits: int = 3) -> str:
     return f"{share:.{digits}g}" if share < 0.999 else f"{share:.{max(digits, 6)}g}"
 
@@ -76,7 +80,7 @@ def _equations(risk: Assessment) -> str:
     if risk.ode_time is not None:
         when = at_time(risk.model, float(f"{risk.ode_time:.3g}"))
         return f"The equations get there at about {when}."
-    fraction = ", which is less than one individual" * (risk.below == 0 and risk.ode_lowest < 1)
+    fraction = ", which rounds to none" * (risk.below == 0 and risk.ode_lowest < 0.5)
     return f"The equations never get there: their least is {amount(risk.ode_lowest)}{fraction}."
 
 
@@ -113,22 +117,28 @@ def _method(risk: Assessment) -> str:
     return f"Method: {how}{seed}." + f" It was chosen because {risk.reason}." * bool(risk.reason)
 
 
+def _between(low: int | None, high: int | None) -> str:
+    return f" (95% interval {low:,} to {'more' if high is None else format(high, ',')})"
+
+
 def of_allee(allee: Viability) -> list[Block]:
     own, wanted = allee.curves[0], f"{100 * allee.survival:g}%"
+    die, live = _fates(allee)
     if allee.threshold is not None:
         equations = (
-            f"The equations die from a total below {allee.threshold:.5g}, and live above it."
+            f"The equations {die} from a total below {allee.threshold:.5g}, and {live} above."
         )
     else:
-        fate = (
-            "live from every start, however small" if allee.ode_survives else "die from every start"
-        )
-        equations = f"The equations {fate}, so they have no Allee threshold."
+        fate = live if allee.ode_survives else die
+        equations = f"The equations {fate} from every start tried, so they have no Allee threshold."
     tried = f"up to {own.totals[-1]:,}"
     odds = f"No total {tried} has even odds."
     if allee.even_odds is not None:
         odds = f"The odds are even at a total of {amount(allee.even_odds)}."
-        odds = "One individual has even odds or better." if allee.even_odds == 1 else odds
+        if allee.even_odds == 1:
+            odds = "One individual has even odds or better."
+        elif allee.replicates:
+            odds = f"{odds[:-1]}{_between(allee.even_odds_low, allee.even_odds_high)}."
     minimum = (
         f"No total {tried} survives with probability {wanted}: the best is "
         f"{percent(max(own.probability))}."
@@ -136,12 +146,11 @@ def of_allee(allee: Viability) -> list[Block]:
     if allee.minimum is not None:
         minimum = f"The smallest total that survives with probability {wanted} is {allee.minimum:,}"
         if allee.minimum_low != allee.minimum_high:
-            high = "more" if allee.minimum_high is None else f"{allee.minimum_high:,}"
-            minimum += f" (95% interval {allee.minimum_low:,} to {high})"
+            minimum += _between(allee.minimum_low, allee.minimum_high)
         minimum += "."
     how = "the master equation"
     if allee.replicates:
-        how = f"ensembles of {allee.replicates:,}, with seed {allee.seed}"
+        how = f"ensembles of up to {allee.replicates:,}, with seed {allee.seed}"
     curve = list(zip(own.totals, own.probability, own.low, own.high, strict=True))
     rows = [(f"{total:,}", *(f"{x:.4f}" for x in chances)) for total, *chances in _some(curve, 10)]
     return [
@@ -192,7 +201,7 @@ def of_sweep(sweep: Survey) -> list[Block]:
 
 
 def _threshold(sweep: Survey) -> str:
-    first, then = ("die", "live") if sweep.ode_dies_first else ("live", "die")
+    first, then = _fates(sweep)[:: 1 if sweep.ode_dies_first else -1]
     if not sweep.threshold:
         return f"The equations {first} throughout."
     if len(sweep.vary) == 2:

@@ -6,7 +6,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from experiments.ensemble import silent
+from experiments.ensemble import Array, silent
 from experiments.extinction.by_ensemble import by_ensemble, cost
 from experiments.extinction.fate import boundary, dies
 from experiments.extinction.question import Answer, Effort, ask
@@ -21,9 +21,11 @@ from lifecycles.typed_numbers import read_number
 _REACH = 10
 # The master equation is used if each start takes it under about half a second.
 _QUICK_WORK = 5e8
-_REPLICATES, _POINTS = 2_000, 16
-# The larger sizes, and the events and replicates that each may have.
-_LARGER, _LARGER_EVENTS, _LARGER_FEWEST, _LARGER_MOST = (4, 16), 2e9, 64, 1_000
+# By default a start gets as many replicates as these events allow, within these bounds.
+_EVENTS, _FEWEST, _MOST = 4e8, 200, 2_000
+# The larger sizes, and the same for them. One that would need fewer than the fewest is left out.
+_LARGER, _LARGER_EVENTS, _LARGER_FEWEST, _LARGER_MOST = (4, 16), 1e8, 32, 1_000
+_POINTS = 16
 
 
 @dataclass(frozen=True)
@@ -43,7 +45,7 @@ class Viability:
     of: str | None
     below: float
     survival: float
-    # "master" or "ensemble". The seed and the replicates are those of any ensembles.
+    # "master" or "ensemble". The seed is that of any ensembles, and `replicates` the largest.
     method: str
     seed: int
     replicates: int | None
@@ -56,6 +58,9 @@ class Viability:
     # The smallest totals whose intervals reach the chance, and lie wholly above it.
     minimum_low: int | None
     minimum_high: int | None
+    # Whole totals on either side of even odds, with the same allowance.
+    even_odds_low: int | None
+    even_odds_high: int | None
     # At the model's size, and then at larger ones.
     curves: tuple[Survival, ...]
     notes: tuple[str, ...]
@@ -80,34 +85,37 @@ def find_viability(
     exact = not sampled and isinstance(
         try_master(question, _QUICK_WORK, with_long_run=False), Answer
     )
-    if effort.engine == "exact":
-        effort = replace(effort, replicates=effort.replicates or _REPLICATES)
     starts = _Starts(model, passage, effort, exact)
     notes = starts.climb(top, max(survival, 0.99))
     minimum, low, high = (starts.smallest(survival, end) for end in (0, 2, 1))
     even_odds: float | None = starts.smallest(0.5, 0)
+    even_low, even_high = starts.smallest(0.5, 2), starts.smallest(0.5, 1)
     if even_odds and even_odds > 1:
         ends = [int(even_odds) - 1, int(even_odds)]
         even_odds = float(np.interp(0.5, [starts.at(total)[0] for total in ends], ends))
+    if threshold and even_odds and even_odds < 0.9 * threshold:
+        notes.append(
+            "Many populations below the threshold are still dying when the run ends, and count as "
+            "survivors. A longer --until would give larger totals."
+        )
     widest = max(starts.found)
     if high is not None:
-        widest = min(widest, 3 * max(high, starts.smallest(0.5, 0) or 0) // 2 + 1)
-    totals = np.linspace(0, widest, _POINTS + 1)[1:]
-    for total in np.ceil(totals).astype(int).tolist():
-        starts.at(total)
+        widest = min(widest, 3 * max(high, even_high or 0) // 2 + 1)
+    widest = max(widest, math.ceil(1.3 * (threshold or 0)))
+    starts.fill(np.linspace(0, widest, (3 if exact else 1) * _POINTS + 1)[1:])
 
-    curves = [starts.curve()]
+    curves, totals = [starts.curve()], np.linspace(0, widest, _POINTS + 1)[1:]
+    steep = np.linspace(0.7, 1.3, 7) * threshold if threshold else totals[0] / np.arange(2, 5)
+    dearest = cost(ask(scaled(model, widest, whole=True), passage))
     for factor in _LARGER:
-        affordable = int(_LARGER_EVENTS / (_POINTS * factor * starts.dearest))
+        affordable = int(_LARGER_EVENTS / (factor * dearest))
         if affordable < _LARGER_FEWEST:
             notes.append(f"The curve at {factor} times the size would be slow, and is left out.")
             continue
         fewer = replace(effort, engine="exact", replicates=min(affordable, _LARGER_MOST))
         level = replace(passage, below=factor * passage.below)
         larger = _Starts(model.replace(size=factor * model.size), level, fewer, False)
-        around = np.linspace(0.7, 1.3, 7) * threshold if threshold else totals[0] / np.arange(2, 5)
-        for total in np.ceil(factor * np.append(totals, around)).astype(int).tolist():
-            larger.at(total)
+        larger.fill(factor * np.append(totals, steep))
         curves.append(larger.curve())
     return Viability(
         model=model,
@@ -123,6 +131,8 @@ def find_viability(
         minimum=minimum,
         minimum_low=low,
         minimum_high=high,
+        even_odds_low=even_low and even_low - 1,
+        even_odds_high=even_high,
         curves=tuple(curves),
         notes=tuple(notes),
     )
@@ -162,7 +172,6 @@ class _Starts:
         self._model, self._passage, self._effort, self._exact = model, passage, effort, exact
         self.found: dict[int, tuple[float, float, float]] = {}
         self.replicates: int | None = None
-        self.dearest = 1.0
 
     def at(self, total: int) -> tuple[float, float, float]:
         if total not in self.found:
@@ -170,15 +179,22 @@ class _Starts:
             self._effort.progress(f"starts at size {self._model.size:g}", len(self.found), 0)
         return self.found[total]
 
+    def fill(self, totals: Array) -> None:
+        for total in totals.tolist():
+            self.at(math.ceil(total))
+
     def _survival(self, model: Model) -> tuple[float, float, float]:
         if has_fallen_at_the_start(model, self._passage):
             return 0.0, 0.0, 0.0
         question = ask(model, self._passage)
-        self.dearest = max(self.dearest, cost(question))
         answer = self._exact and try_master(question, 4 * _QUICK_WORK, with_long_run=False)
         if not isinstance(answer, Answer):
-            answer = by_ensemble(question, replace(self._effort, progress=silent))
-            self.replicates = answer.replicates
+            effort = replace(self._effort, progress=silent)
+            if effort.engine == "exact" and not effort.replicates:
+                affordable = np.clip(round(_EVENTS / cost(question), -2), _FEWEST, _MOST)
+                effort = replace(effort, replicates=int(affordable))
+            answer = by_ensemble(question, effort)
+            self.replicates = max(self.replicates or 0, answer.replicates or 0)
         return float(1 - answer.curve[-1]), float(1 - answer.high[-1]), float(1 - answer.low[-1])
 
     def climb(self, top: int, enough: float) -> list[str]:

@@ -177,7 +177,7 @@ def _automatic(question: Question, effort: Effort, sampled: bool) -> tuple[Answe
     if splitting_cost(question) > _QUICK_SPLITTING:
         note = "For a smaller risk than this ensemble can see, try --method splitting."
     elif rare := by_splitting(question, effort):
-        return rare, f"{reason}, and only {falls} of {answer.replicates:,} replicates fell"
+        return rare, f"{reason}, and {falls} of {answer.replicates:,} replicates fell"
     else:
         note = "Splitting saw no fall either, so the risk is likely to be far below this bound."
     return replace(answer, notes=(note,)), reason

@@ -1,5 +1,6 @@
 """Risk over a grid of one or two settings, with the equations' own threshold."""
 
+import itertools
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
@@ -10,7 +11,7 @@ import numpy as np
 
 from abm.batch import Falls, TooManyEvents
 from experiments import forecast
-from experiments.ensemble import silent
+from experiments.ensemble import Progress, silent
 from experiments.extinction.by_ensemble import by_ensemble, summarise
 from experiments.extinction.fate import boundary, dies
 from experiments.extinction.question import Answer, Effort, ask
@@ -77,7 +78,7 @@ def survey(
             Point(values, *(float(x[-1]) for x in (answer.curve, answer.low, answer.high)))
         )
         effort.progress("points", len(points), len(places))
-    threshold, dies_first = grid.threshold(vary)
+    threshold, dies_first = grid.threshold(vary, effort.progress)
     return Survey(
         model=model,
         of=passage.of,
@@ -188,10 +189,18 @@ class _Grid:
                     raise TooManyEvents
                 yield summarise(times, falls.times)
 
-    def threshold(self, vary: Mapping[str, Place]) -> tuple[tuple[tuple[Place, ...], ...], bool]:
+    def threshold(
+        self, vary: Mapping[str, Place], progress: Progress
+    ) -> tuple[tuple[tuple[Place, ...], ...], bool]:
         """By marching squares on a coarse grid, with bisection along the edges that it crosses."""
         lines = [np.linspace(v[0], v[-1], _LINES[len(vary)]).tolist() for v in vary.values()]
-        fates = {place: dies(self._at(place), self._passage) for place in product(*lines)}
+        solved = itertools.count(1)
+
+        def dies_at(place: Place) -> bool:
+            progress("solutions of the equations", next(solved), 0)
+            return dies(self._at(place), self._passage)
+
+        fates = {place: dies_at(place) for place in product(*lines)}
         crossings: dict[tuple[Place, Place], Place] = {}
 
         def crossing(first: Place, second: Place) -> Place:
@@ -199,7 +208,7 @@ class _Grid:
                 return tuple(a + share * (b - a) for a, b in zip(first, second, strict=True))
 
             def fate(share: float) -> bool:
-                return dies(self._at(between(share)), self._passage)
+                return dies_at(between(share))
 
             if (first, second) not in crossings:
                 share = boundary(fate, 0, 1, fates[first], _HALVINGS[len(vary)])

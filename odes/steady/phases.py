@@ -58,7 +58,7 @@ def timeline(models: Sequence[Model]) -> Timeline:
 
     changing = tuple(by_rates.pop(None, []))
     phases = tuple(Phase(tuple(spans)) for spans in by_rates.values())
-    if (changing or len(phases) > 1) and _periodic(forcings[0]):
+    if (changing or len(phases) > 1) and is_periodic(forcings[0]):
         return Timeline(obstacle="the rates are seasonal")
     if not phases:
         return Timeline(obstacle="the rates change with time throughout the run")
@@ -77,6 +77,6 @@ def _common(cuts: Sequence[Sequence[Span]]) -> list[Span]:
     return common
 
 
-def _periodic(forcings: Sequence[Node]) -> bool:
+def is_periodic(forcings: Sequence[Node]) -> bool:
     timed = (node for node in needed(forcings) if node.uses & (TIME | STATE) == TIME)
     return any(node.op in ("sin", "cos", "floor") for node in timed)
