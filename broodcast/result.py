@@ -23,6 +23,8 @@ class Result:
     """What a command found. Its findings begin with a heading."""
 
     _command: ClassVar[str]
+    # The keys of `to_dict` that are needed to repeat the command.
+    _options: ClassVar[tuple[str, ...]] = ()
 
     def to_dict(self) -> Record:
         """What the command prints with `--json`."""
@@ -68,7 +70,8 @@ class Result:
 
     def _stored(self) -> Record:
         """The entries of run.json that are the result's own."""
-        return {"options": {}, "result": self.to_dict()}
+        result = self.to_dict()
+        return {"options": {key: result[key] for key in self._options}, "result": result}
 
     @classmethod
     def _restore(cls, record: Record, model: Model | None, folder: Path) -> Self:

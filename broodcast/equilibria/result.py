@@ -35,6 +35,7 @@ class Analysis(Portrait, Result):
     seed: int
 
     _command = "analyse"
+    _options = ("vary",)
 
     def to_dict(self) -> Record:
         """What `broodcast analyse --json` prints."""

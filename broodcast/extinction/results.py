@@ -42,6 +42,7 @@ class Risk(Assessment, Result):
     """The `probability` of falling to a level by the model's end, from `low` to `high`."""
 
     _command = "risk"
+    _options = ("of", "below", "method", "precision", "engine", "replicates")
 
     def to_frame(self) -> pd.DataFrame:
         """The curve: `time`, `probability`, `low` and `high`."""
@@ -111,6 +112,7 @@ class Allee(Viability, Result):
     """The equations' `threshold`, the total with `even_odds`, and the `minimum` that is safe."""
 
     _command = "allee"
+    _options = ("of", "below", "survival", "method", "engine", "replicates")
 
     def to_frame(self) -> pd.DataFrame:
         """The curves: `size`, `total`, and the `survival` from it with its `low` and `high`."""
@@ -147,6 +149,7 @@ class Sweep(Survey, Result):
     """The risk at each of some `points`, and the `threshold` of the equations."""
 
     _command = "sweep"
+    _options = ("of", "below", "vary", "engine", "replicates")
 
     def to_frame(self) -> pd.DataFrame:
         """A column for each setting, then `probability`, `low` and `high`."""

@@ -47,6 +47,7 @@ class Viability:
     survival: float
     # "master" or "ensemble". The seed is that of any ensembles, and `replicates` the largest.
     method: str
+    engine: str
     seed: int
     replicates: int | None
     # The total below which the equations die. None if they live from all, or from none.
@@ -123,6 +124,7 @@ def find_viability(
         below=passage.below,
         survival=survival,
         method="ensemble" if starts.replicates else "master",
+        engine=effort.engine,
         seed=effort.seed,
         replicates=starts.replicates,
         threshold=threshold,

@@ -41,6 +41,7 @@ class Assessment:
     seed: int | None
     replicates: int | None
     repeats: int | None
+    precision: float | None
     # The chance of having fallen by each time, and the ends of its interval.
     time: Array
     curve: Array
@@ -131,6 +132,7 @@ def assess(
         seed=effort.seed if answer.replicates else None,
         replicates=answer.replicates,
         repeats=answer.repeats,
+        precision=effort.precision,
         time=read_only(question.times[shown]),
         curve=read_only(answer.curve[shown]),
         curve_low=read_only(answer.low[shown]),
