@@ -38,9 +38,8 @@ def split(
         fell, events = leg.times < np.inf, events + leg.events
         times.append(leg.times[fell])
         fallen.append(weights[fell])
-        if fell.all():
+        if not len(alive := np.flatnonzero(leg.margins > 0)):
             break
-        alive = np.flatnonzero(~fell)
         chosen, weights = _resample(leg.margins[alive], weights[alive], replicates, floor, random)
         states = states.take(alive[chosen])
     return np.concatenate(times), np.concatenate(fallen), events

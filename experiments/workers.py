@@ -2,6 +2,7 @@
 
 import signal
 import threading
+import warnings
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Executor, Future, ThreadPoolExecutor
@@ -41,7 +42,10 @@ def processes(workers: int) -> Iterator[Executor]:
     try:
         with _interrupts_ignored():  # Workers inherit this, and leave Ctrl-C to their parent.
             pool.submit(int)
-        yield pool
+        with warnings.catch_warnings():
+            # Loky renews a worker that has grown, as one does by compiling. No job is lost.
+            warnings.filterwarnings("ignore", "A worker (was restarted|stopped)", UserWarning)
+            yield pool
     except loky.BrokenProcessPool as error:
         raise BroodcastError(
             "a worker process died, perhaps out of memory. Try --workers 1."

@@ -1,18 +1,22 @@
 """The event whose risk is asked for: an expression of the stages falls to a level."""
 
 import math
+import sys
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from random import Random
 
 from lifecycles.errors import BroodcastError, quoted
 from lifecycles.expressions import parse
-from lifecycles.graph import INDIVIDUAL, STATE, TIME, Node, rewrite
+from lifecycles.graph import INDIVIDUAL, STATE, TIME, Node, apply, rewrite, select
 from lifecycles.lowering import lower
 from lifecycles.model import Model, living_stages
 from lifecycles.scope import Scope, located
 from lifecycles.to_python import to_python
 from lifecycles.typed_numbers import read_number
+
+# The margin of a replicate that is out of danger. It stops an engine just as a fall does.
+ESCAPED = -sys.float_info.max
 
 
 @dataclass(frozen=True)
@@ -21,10 +25,31 @@ class Passage:
 
     of: str | None
     below: float
+    # A margin from which there is no way back.
+    safe: float = math.inf
 
     def margin(self, model: Model, scope: Scope) -> Node:
         """How far it is above the level, from `scope.counts`. It has fallen at 0 or less."""
-        return self._quantity(model, scope) - scope.graph.setting(self.below)
+        # With this allowance for rounding, 0.1 * 3 is at a level of 0.3.
+        level = scope.graph.setting(self.below + 1e-15 * abs(self.below))
+        margin = self._quantity(model, scope) - level
+        if self.safe == math.inf:
+            return margin
+        return select(apply("lt", margin, scope.graph.setting(self.safe)), margin, ESCAPED)
+
+    def margin_reader(self, model: Model) -> Callable[[Sequence[float]], float]:
+        scope = Scope(model.definition)
+        formula = to_python(scope.counts, [self.margin(model, scope)])
+        return lambda counts: formula(*counts)[0]
+
+    def at_scale(self, model: Model, factor: float) -> "Passage | None":
+        """The same event among that many times the individuals, if `of` is a count or a share."""
+        read, states = self.reader(model), _some_states(model)
+        pairs = [(read(counts), read([factor * n for n in counts])) for counts in states]
+        for scale in (factor, 1):
+            if _in_proportion(pairs, scale):
+                return replace(self, below=scale * self.below)
+        return None
 
     def reader(self, model: Model) -> Callable[[Sequence[float]], float]:
         """The value of `of` at some counts."""
@@ -55,7 +80,13 @@ def choose_passage(model: Model, of: str | None, below: float) -> Passage:
     scope = Scope(model.definition)
     with located("--of"):
         expression = parse(of)
-        uses = lower(expression.tree, scope.graph, scope.names).uses
+        # A name that it may not use is not suggested for a misspelt one.
+        names = {
+            name: node
+            for name, node in scope.names.items()
+            if name in expression.names or not node.uses & (TIME | INDIVIDUAL)
+        }
+        uses = lower(expression.tree, scope.graph, names).uses
         if uses & (TIME | INDIVIDUAL) or not uses & STATE:
             raise BroodcastError("must depend on the stages, and not on t, ages or traits")
         for name in expression.names:
@@ -74,11 +105,15 @@ def _in_individuals(node: Node, model: Model, scope: Scope) -> Node:
 
 def _scales(node: Node, model: Model, scope: Scope) -> bool:
     """Whether putting individuals in it multiplies it by the size, or leaves it alone."""
-    both, random = to_python(scope.counts, [node, _in_individuals(node, model, scope)]), Random(0)
-    pairs = [
-        both(*(model.size * random.lognormvariate(0, 2) for _ in scope.counts)) for _ in range(50)
-    ]
-    return any(
-        all(math.isclose(factor * a, b) or math.isnan(a + b) for a, b in pairs)
-        for factor in (1, model.size)
-    )
+    both = to_python(scope.counts, [node, _in_individuals(node, model, scope)])
+    pairs = [both(*counts) for counts in _some_states(model)]
+    return any(_in_proportion(pairs, factor) for factor in (1, model.size))
+
+
+def _some_states(model: Model) -> list[list[float]]:
+    random = Random(0)
+    return [[model.size * random.lognormvariate(0, 2) for _ in model.stages] for _ in range(50)]
+
+
+def _in_proportion(pairs: Sequence[Sequence[float]], factor: float) -> bool:
+    return all(math.isclose(factor * a, b) or math.isnan(a + b) for a, b in pairs)

@@ -10,7 +10,7 @@ from itertools import pairwise
 
 from lifecycles.arithmetic import COMPARISONS
 from lifecycles.errors import BroodcastError
-from lifecycles.graph import STATE, TIME, Node, needed
+from lifecycles.graph import STATE, TIME, Node, forcings_of, needed
 from lifecycles.intervals import enclose
 from lifecycles.to_python import Formula, to_python
 
@@ -35,6 +35,12 @@ def timetable(outputs: Sequence[Node], time: Node, until: float) -> list[Stretch
 def smooth_stretches(outputs: Sequence[Node], time: Node, until: float) -> list[Stretch]:
     steps = [node for node in _timed(outputs) if node.op in COMPARISONS or node.op == "floor"]
     return _between_jumps(bounds_over_time(steps, time), until)
+
+
+def never_change(outputs: Sequence[Node], time: Node) -> bool:
+    """Whether they are the same at all times, after the end of the run too."""
+    limits = bounds_over_time(forcings_of(outputs), time)(0.0, 1e15)
+    return limits[: len(limits) // 2] == limits[len(limits) // 2 :]
 
 
 def _timed(outputs: Sequence[Node]) -> list[Node]:

@@ -48,7 +48,7 @@ class Solution:
 def solve(
     model: Model, start: Sequence[float], times: Vector, watch: Watcher | None = None
 ) -> Solution:
-    """`watch` is told the time and the counts after each step, and may raise to end it."""
+    """`watch` is told the time and the counts after each step, and may raise `Enough`."""
     kinetics = Kinetics(model)
     check_constants(kinetics, start)
     path = _Path(Field(kinetics), start, times, watch)
@@ -61,10 +61,16 @@ def solve(
             path.arrive(last_moment(model.until))
     except _Runaway:
         runaway = path.where()
+    except Enough:
+        pass
     steps = np.array(path.steps)
     return Solution(
         path.counts, steps[:, 0], steps[:, 1], path.peak, runaway, tuple(path.log.switches)
     )
+
+
+class Enough(Exception):
+    """Ends a solution early. Its later counts are NaN."""
 
 
 class _Runaway(Exception):
@@ -171,10 +177,13 @@ class _Path:
         if end - origin <= (self._sliver if agenda.cohorts else self._resolution / 2):
             self.time = end
             return True
-        # A stage with a flow through it can be followed no closer than time can be told.
+        # A stage with a flow through it can be followed no closer than time can be told. A loss in
+        # proportion to it shrinks as it does, and sets no such limit.
         soon = origin + 1e-6 * (end - origin)
         flows = field.motion(soon, variables(soon, self.state), regime).flows
-        blur = self._resolution * (np.abs(field.effects) @ np.abs(flows))
+        through = np.abs(field.effects)
+        through[self._held] *= field.terms.starving | ~field.terms.needs
+        blur = self._resolution * (through @ np.abs(flows))
         self._tolerance = np.clip(blur, self._tolerance, self._loose)
         # Time is counted from the origin, so that the first steps can be as small as they need.
         # No step is longer than a delay, so that the past that it needs is always known.

@@ -13,7 +13,7 @@ from abm.agents.roster import AgentClasses
 from abm.batch import Batch, Falls, TooManyEvents
 from lifecycles.errors import BroodcastError
 from lifecycles.model import Model
-from lifecycles.passage import Passage
+from lifecycles.passage import ESCAPED, Passage
 
 
 @dataclass(frozen=True)
@@ -53,17 +53,17 @@ class AgentsEngine:
 
 def falls(model: Model, seed: int, passage: Passage, replicates: range, most_events: int) -> Falls:
     """Up to its fall, each replicate is the one that `AgentsEngine.run` gives."""
-    read, events = passage.reader(model), 0
+    margin, events = passage.margin_reader(model), 0
     times, margins = np.empty((2, len(replicates)))
     for place, replicate in enumerate(replicates):
         with _named(replicate, seed):
             population = Population(model, seed=seed, replicate=replicate)
             clock = population._clock
             clock.most_events = most_events - events
-            clock.has_fallen = lambda counts: not read(counts) > passage.below
+            clock.has_fallen = lambda counts: not margin(counts) > 0
             population._advance(model.until)
-        margins[place] = read(population._roster.counts) - passage.below
-        times[place] = np.inf if margins[place] > 0 else clock.now
+        margins[place] = margin(population._roster.counts)
+        times[place] = np.inf if margins[place] > 0 or margins[place] == ESCAPED else clock.now
         events += clock.events
     if np.isnan(margins).any():
         raise passage.undefined()

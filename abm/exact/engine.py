@@ -20,7 +20,7 @@ from lifecycles.errors import BroodcastError
 from lifecycles.faults import check_constants, explain, runaway
 from lifecycles.kinetics import Kinetics
 from lifecycles.model import Model, whole_start
-from lifecycles.passage import Passage
+from lifecycles.passage import ESCAPED, Passage
 from lifecycles.timing import last_moment
 
 _FIRST_RING, _GROWTH = 1024, 4
@@ -75,7 +75,7 @@ class ExactEngine:
         assert self._passage is not None
         if np.isnan(leg.margins).any():
             raise self._passage.undefined()
-        return Falls(leg.falls, leg.margins, batch.events)
+        return Falls(np.where(leg.margins == ESCAPED, np.inf, leg.falls), leg.margins, batch.events)
 
     def _drive(
         self,

@@ -1,8 +1,8 @@
 """A model as a Markov chain on only those stages that can affect a passage."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import product, takewhile
-from math import prod
+from math import inf, prod
 
 import numpy as np
 from numpy.typing import NDArray
@@ -14,13 +14,14 @@ from lifecycles.graph import TIME, Node, needed
 from lifecycles.kinetics import Kinetics
 from lifecycles.model import Model
 from lifecycles.passage import Passage
+from lifecycles.timetable import never_change
 from lifecycles.timing import calendar, last_moment
 
 Wholes = NDArray[np.int64]
 
 # A draw in a tail this thin is given this many, which no truncation holds, so it counts as lost.
 TAIL, COUNTLESS = 1e-40, 10**15
-_MOST_JUMPS = 3_000
+_MOST_JUMPS, _MOST_STAGES = 3_000, 16
 
 
 class Unsuitable(BroodcastError):
@@ -38,15 +39,18 @@ class Jump:
 
 class Chain:
     def __init__(self, model: Model, passage: Passage) -> None:
-        self.model, self.passage = model, passage
+        # What grows without bound passes the caps, and is counted there.
+        self.model, self.passage = model, replace(passage, safe=inf)
         self.kinetics = kinetics = Kinetics(model)
-        self.margin = passage.margin(model, kinetics.scope)
+        self.margin = self.passage.margin(model, kinetics.scope)
         due = calendar(kinetics.pulses, model.until)
         pulses = list(takewhile(lambda entry: entry[0] <= last_moment(model.until), due))
         live = [kinetics.pulses[number] for number in sorted({number for _, number in pulses})]
 
         self.stages = self._read_by([self.margin])
         while True:
+            if len(self.stages) > _MOST_STAGES:
+                raise Unsuitable(f"over {_MOST_STAGES} stages have too many states")
             self.channels = [c for c in kinetics.channels if self._touches(c)]
             self.pulses = [p for p in live if any(map(self._touches, p.ways))]
             ways = [*self.channels, *(way for pulse in self.pulses for way in pulse.ways)]
@@ -68,6 +72,14 @@ class Chain:
         if len(dict(self.calendar)) < len(self.calendar) or not all(map(_simple, self.pulses)):
             raise Unsuitable("its pulses coincide, branch, bear litters or vary with time")
         self.jumps = [jump for number in range(len(self.channels)) for jump in self._jumps(number)]
+
+    @property
+    def timeless(self) -> bool:
+        """Whether it follows the same rules for ever, after the end of the run too."""
+        kinetics = self.kinetics
+        pulses = (p for p in kinetics.pulses if not (p.amount.constant and p.amount.value == 0))
+        pulsed = any(self._touches(way) for pulse in pulses for way in pulse.ways)
+        return not pulsed and never_change(self.rates, kinetics.time)
 
     def change(self, way: Channel) -> Wholes:
         return np.array([way.change.get(stage, 0) for stage in self.stages], np.int64)

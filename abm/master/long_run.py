@@ -15,6 +15,8 @@ from scipy.sparse.linalg import splu
 from abm.master.space import Reals, Space
 
 _MOST_ITERATIONS, _SETTLED = 2_000, 1e-10
+# Each event of an excursion costs the answer about one rounding error.
+_MOST_EVENTS = 1e9
 
 
 @dataclass(frozen=True)
@@ -38,8 +40,11 @@ def long_run(space: Space, hub: int) -> LongRun | None:
     start = np.eye(1, count)[0]
     with np.errstate(all="ignore"):
         # A poor hub still shows where a better one is.
-        hub = int(np.nan_to_num(np.abs(_Occupation(between, falling, hub).shares(start))).argmax())
-        occupation = _Occupation(between, falling, hub)
+        given = _Occupation(between, falling, hub)
+        hub = int(np.nan_to_num(np.abs(given.shares(start))).argmax())
+        tried = (_Occupation(between, falling, hub), given)
+        if not (occupation := next((o for o in tried if o.is_accurate()), None)):
+            return LongRun(np.inf, None, 0)
         spent = occupation.shares(start)
         mean_time, settled = float(spent.sum() / occupation.leak), spent / spent.sum()
         edge = float(settled[capped].sum())
@@ -54,7 +59,8 @@ def long_run(space: Space, hub: int) -> LongRun | None:
 class _Occupation:
     def __init__(self, between: sparse.csc_array, falling: Reals, hub: int) -> None:
         self._hub, self._others = hub, np.arange(len(falling)) != hub
-        leaving = sparse.diags_array(between.sum(axis=0) + falling)
+        self._leaving = between.sum(axis=0) + falling
+        leaving = sparse.diags_array(self._leaving)
         rest = sparse.csc_array(sparse.csc_array(leaving - between)[self._others][:, self._others])
         # With no pivoting, the factors of such a matrix keep their signs.
         self._solve = (
@@ -64,6 +70,12 @@ class _Occupation:
         # For each unit of time at the hub: the time spent elsewhere, and the chance of falling.
         self._excursion = self._solve(between[:, [hub]].toarray()[self._others, 0])
         self.leak = falling[hub] + falling[self._others] @ self._excursion
+
+    def is_accurate(self) -> bool:
+        """False if excursions are long too, as where there is a second basin that lasts."""
+        leaving = self._leaving[self._others]
+        events = leaving * self._solve(np.full(len(leaving), 1 / len(self._others)))
+        return bool((events >= 0).all() and events.sum() < _MOST_EVENTS)
 
     def shares(self, start: Reals) -> Reals:
         """The expected time in each state from this distribution, times `leak`."""

@@ -4,6 +4,7 @@ The states are followed by sinks: one for having fallen, and one for passing eac
 passes a cap may or may not have fallen later, so it bounds the error of the truncation.
 """
 
+from functools import cached_property
 from math import prod
 
 import numpy as np
@@ -54,6 +55,11 @@ class Space:
             (np.append(shares, -shares), (np.append(targets, sources), flows)),
             (self.length, len(chain.channels) * self.fallen),
         )
+
+    @cached_property
+    def passable(self) -> NDArray[np.bool_]:
+        """For each stage, whether any jump can pass its cap."""
+        return np.diff(self.effects.indptr)[self.fallen + 1 :] > 0
 
     def rates(self, time: float) -> Reals:
         """By channel and state."""

@@ -18,6 +18,8 @@ from experiments.extinction.sweep import Survey
 from lifecycles.model import Model
 
 _MOST_PANELS = 6
+# A line through fewer times would show a shape that was not measured.
+_FEWEST_JOINED = 10
 
 
 def of_risk(risk: Assessment) -> dict[str, Sketch]:
@@ -52,8 +54,13 @@ def _label(result: Assessment | Survey) -> str:
 
 def _curve(risk: Assessment, figure: Figure) -> None:
     [axes] = drawing.grid(figure, 1)
-    axes.fill_between(risk.time, risk.curve_low, risk.curve_high, color=BLUE, alpha=0.2, lw=0)
-    axes.plot(risk.time, risk.curve, "--", color=BLUE, lw=1.8, label=f"individuals ({risk.method})")
+    label, ends = f"individuals ({risk.method})", (risk.curve_low, risk.curve_high)
+    if len(risk.time) < _FEWEST_JOINED:
+        axes.vlines(risk.time, *ends, color=BLUE)
+        axes.plot(risk.time, risk.curve, "o", color=BLUE, label=label, clip_on=False)
+    else:
+        axes.fill_between(risk.time, *ends, color=BLUE, alpha=0.2, lw=0)
+        axes.plot(risk.time, risk.curve, "--", color=BLUE, lw=1.8, label=label)
     fallen = risk.time >= (np.inf if risk.ode_time is None else risk.ode_time)
     axes.step(risk.time, fallen.astype(float), where="post", **EQUATIONS)
     drawing.from_zero(axes, axes.dataLim.y1)

@@ -80,6 +80,8 @@ def _equations(risk: Assessment) -> str:
     if risk.ode_time is not None:
         when = at_time(risk.model, float(f"{risk.ode_time:.3g}"))
         return f"The equations get there at about {when}."
+    if risk.ode_lowest == risk.below:
+        return "The equations come ever nearer, and never get there."
     fraction = ", which rounds to none" * (risk.below == 0 and risk.ode_lowest < 0.5)
     return f"The equations never get there: their least is {amount(risk.ode_lowest)}{fraction}."
 
@@ -196,6 +198,7 @@ def of_sweep(sweep: Survey) -> list[Block]:
         Table(f"The chance of {event(sweep)}{part}", columns, rows, range(len(columns))),
         f"The risk runs from {_estimate(least.probability, least.high)} to "
         f"{_estimate(most.probability, most.high)}. {_threshold(sweep)}",
+        *sweep.notes,
         *provenance(sweep.model),
     ]
 

@@ -8,9 +8,10 @@ import numpy as np
 
 from experiments.ensemble import Array, silent
 from experiments.extinction.by_ensemble import by_ensemble, cost
-from experiments.extinction.fate import boundary, dies
+from experiments.extinction.fate import Judge, boundary
 from experiments.extinction.question import Answer, Effort, ask
 from experiments.extinction.risk import has_fallen_at_the_start, try_master
+from experiments.extinction.safety import notes_on_safety
 from lifecycles.errors import BroodcastError
 from lifecycles.model import Model, living_stages
 from lifecycles.passage import Passage
@@ -81,13 +82,19 @@ def find_viability(
         raise BroodcastError("the start has no individuals to scale. Set one with --initial.")
     question = ask(model, passage)
     top = math.ceil(_REACH * max(start, question.ode.peak[living].sum(), passage.below))
-    threshold, ode_survives = _threshold(model, passage, top)
+    if has_fallen_at_the_start(scaled(model, top, whole=True), passage):
+        raise BroodcastError(
+            "--of is at or below the level at the start, however that is scaled. Give its stages "
+            "a start with --initial, or lower --below."
+        )
+    judge = Judge(passage)
+    threshold, ode_survives = _threshold(model, judge, top)
 
     exact = not sampled and isinstance(
         try_master(question, _QUICK_WORK, with_long_run=False), Answer
     )
     starts = _Starts(model, passage, effort, exact)
-    notes = starts.climb(top, max(survival, 0.99))
+    notes = [*(judge.notes if threshold else ()), *starts.climb(top, max(survival, 0.99))]
     minimum, low, high = (starts.smallest(survival, end) for end in (0, 2, 1))
     even_odds: float | None = starts.smallest(0.5, 0)
     even_low, even_high = starts.smallest(0.5, 2), starts.smallest(0.5, 1)
@@ -110,11 +117,13 @@ def find_viability(
     dearest = cost(ask(scaled(model, widest, whole=True), passage))
     for factor in _LARGER:
         affordable = int(_LARGER_EVENTS / (factor * dearest))
+        if (level := passage.at_scale(model, factor)) is None:
+            notes.append("--of is neither a count nor a share, so there are no larger sizes.")
+            break
         if affordable < _LARGER_FEWEST:
             notes.append(f"The curve at {factor} times the size would be slow, and is left out.")
             continue
         fewer = replace(effort, engine="exact", replicates=min(affordable, _LARGER_MOST))
-        level = replace(passage, below=factor * passage.below)
         larger = _Starts(model.replace(size=factor * model.size), level, fewer, False)
         larger.fill(factor * np.append(totals, steep))
         curves.append(larger.curve())
@@ -136,7 +145,7 @@ def find_viability(
         even_odds_low=even_low and even_low - 1,
         even_odds_high=even_high,
         curves=tuple(curves),
-        notes=tuple(notes),
+        notes=(*notes, *notes_on_safety(starts.passages)),
     )
 
 
@@ -152,11 +161,11 @@ def scaled(model: Model, total: float, *, whole: bool) -> Model:
     return model.replace(initial=start)
 
 
-def _threshold(model: Model, passage: Passage, top: float) -> tuple[float | None, bool]:
+def _threshold(model: Model, judge: Judge, top: float) -> tuple[float | None, bool]:
     """The first total above which the equations live, and whether they live from any."""
 
     def fate(total: float) -> bool:
-        return dies(scaled(model, total, whole=False), passage)
+        return judge.dies(scaled(model, total, whole=False))
 
     least = 0.01 * min(1, model.size)
     if not fate(least):
@@ -174,6 +183,7 @@ class _Starts:
         self._model, self._passage, self._effort, self._exact = model, passage, effort, exact
         self.found: dict[int, tuple[float, float, float]] = {}
         self.replicates: int | None = None
+        self.passages: list[Passage] = []
 
     def at(self, total: int) -> tuple[float, float, float]:
         if total not in self.found:
@@ -196,6 +206,7 @@ class _Starts:
                 affordable = np.clip(round(_EVENTS / cost(question), -2), _FEWEST, _MOST)
                 effort = replace(effort, replicates=int(affordable))
             answer = by_ensemble(question, effort)
+            self.passages.append(question.passage)
             self.replicates = max(self.replicates or 0, answer.replicates or 0)
         return float(1 - answer.curve[-1]), float(1 - answer.high[-1]), float(1 - answer.low[-1])
 

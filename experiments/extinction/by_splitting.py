@@ -11,6 +11,7 @@ from experiments import forecast
 from experiments.ensemble import Array
 from experiments.extinction.by_ensemble import cost
 from experiments.extinction.question import Answer, Effort, Question
+from experiments.summary import wilson
 from experiments.workers import in_order, threads
 from lifecycles.errors import BroodcastError
 from lifecycles.timing import last_moment
@@ -117,4 +118,6 @@ def _summarise(curves: Array, replicates: int) -> Answer:
             "--replicates.",
         )
     curve, low, high = (values.clip(0, 1) for values in (mean, mean / factor, high))
+    # Where every replicate has fallen, the repeats agree, and they are a plain ensemble.
+    low = np.where(factor < 1 + 1e-9, wilson(curve, repeats * replicates)[0], low)
     return Answer("splitting", curve, low, high, replicates, repeats, notes=notes)

@@ -1,6 +1,8 @@
 """Whether the equations die in the long run, and where that changes."""
 
+import math
 from collections.abc import Callable
+from contextlib import suppress
 
 import numpy as np
 
@@ -10,55 +12,84 @@ from lifecycles.kinetics import Kinetics
 from lifecycles.model import Model
 from lifecycles.passage import Passage
 from lifecycles.timing import MOST_INTERVALS
-from odes.solver import solve
+from odes.solver import Enough, solve
 from odes.steady.phases import is_periodic
 from odes.terms import Vector
 
 # How many times the model's own run is solved: as a rule, with delays or pulses, and with seasons.
-_LONGEST, _LONGEST_SCHEDULED, _LONGEST_SEASONAL = 2**14, 64, 8
+_LONGEST, _LONGEST_SCHEDULED, _LONGEST_SEASONAL = 2**14, 64, 16
 _MOST_STEPS = 10_000
 # It has died within this share of its first margin, and has settled if it moves by less than this.
 _GONE, _SETTLED = 1e-7, 1e-8
+# A smaller fall than this between two peaks may be only that the solver's steps missed the top.
+_SLIGHT = 2e-3
 
 
-class _Decided(Exception):
-    pass
+class Judge:
+    """Says whether the equations reach the level or tend to it, when run on until that is plain."""
+
+    def __init__(self, passage: Passage) -> None:
+        self._passage = passage
+        self._shortest = math.inf
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        note = (
+            "Near their threshold, the equations had neither died nor settled after "
+            f"{self._shortest:.3g} times the length of the run. Their fate was read from the "
+            "trend, so the threshold is approximate. A longer --until sharpens it."
+        )
+        return (note,) if self._shortest < _LONGEST / 4 else ()
+
+    def dies(self, model: Model) -> bool:
+        course, until = _Course(model, self._passage), model.until * _reach(model)
+        start = list(model.initial.values())
+        # A formula need not hold past the model's own end.
+        with suppress(BroodcastError):
+            if solve(model.replace(until=until), start, np.array([until]), course.watch).runaway:
+                return False
+        if course.dies is not None:
+            return course.dies
+        self._shortest = min(self._shortest, course.time / model.until)
+        return course.is_falling()
 
 
-def dies(model: Model, passage: Passage) -> bool:
-    """Whether they reach the level or tend to it, when run on until that is plain.
+class _Course:
+    """The highest margins in successive doublings of the time."""
 
-    The highest margins in successive doublings of the time are compared. If the run must end
-    first, as with cycles, a fall of a tenth between the last two decides.
-    """
-    read, start = passage.reader(model), list(model.initial.values())
-    first = read(start) - passage.below
-    highest, due, steps, falling = [0.0], model.until, 0, False
+    def __init__(self, model: Model, passage: Passage) -> None:
+        self._margin = passage.margin_reader(model)
+        self._first = self._opening = self._margin(list(model.initial.values()))
+        self._peaks, self._peak = list[float](), 0.0
+        self._due, self._steps, self.time = 0.999 * model.until, 0, 0.0
+        self.dies: bool | None = None
 
-    def watch(time: float, counts: Vector) -> None:
-        nonlocal due, steps, falling
-        margin, steps = read(counts.tolist()) - passage.below, steps + 1
-        highest[-1] = max(highest[-1], margin)
-        if margin <= 0 or (time > model.until and highest[-1] < _GONE * first):
-            falling = True
-            raise _Decided
-        if time >= due:
-            if len(highest) > 1:
-                earlier, later = highest[-2:]
-                falling = later < 0.9 * earlier
-                gone = falling and margin < _GONE * first
-                if gone or abs(later - earlier) < _SETTLED * later or steps > _MOST_STEPS:
-                    raise _Decided
-            due = 1.999 * time
-            highest.append(margin)
+    def watch(self, time: float, counts: Vector) -> None:
+        margin = self._margin(counts.tolist())
+        self.time, self._steps = time, self._steps + 1
+        self._first = self._first if self._first > 0 else margin  # A pulse may lift the start.
+        self._peak = max(self._peak, margin)
+        # After a passing treatment it may be just as low, and yet on its way back.
+        sinking = self._peaks and margin < min(_GONE * self._first, 1e-3 * self._opening)
+        if margin <= 0 or (sinking and self._peak < 1e-2 * self._peaks[-1]):
+            self.dies = True
+            raise Enough
+        if time >= self._due:
+            if self._peaks and abs(self._peak - self._peaks[-1]) < _SETTLED * self._peak:
+                self.dies = False
+                raise Enough
+            self._peaks.append(self._peak)
+            self._due *= 2 ** math.floor(math.log2(time / self._due) + 1)
+            self._peak = self._opening = margin
+            if self._steps > _MOST_STEPS and len(self._peaks) > 2:
+                raise Enough
 
-    try:
-        until = model.until * _reach(model)
-        if solve(model.replace(until=until), start, np.array([until]), watch).runaway:
+    def is_falling(self) -> bool:
+        """In a decline to the level, 1 / margin rises at least in step with the time."""
+        if len(self._peaks) < 3:
             return False
-    except (_Decided, BroodcastError):  # A formula need not hold past the model's own end.
-        pass
-    return falling
+        first, second, third = (1 / peak for peak in self._peaks[-3:])
+        return third - second > max(_SLIGHT * third, 1.6 * (second - first))
 
 
 def _reach(model: Model) -> float:

@@ -1,18 +1,22 @@
 """What every method is asked, and what each answers."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from itertools import islice
 
 import numpy as np
 
 from experiments.ensemble import Array, Progress
+from experiments.extinction.safety import with_safe_margin
 from experiments.forecast import refuse_runaway
 from experiments.output_grid import output_times
+from lifecycles.kinetics import Kinetics
 from lifecycles.model import Model, whole_start
 from lifecycles.passage import Passage
-from odes.solver import Solution, solve
+from lifecycles.timing import calendar
+from odes.solver import Enough, Solution, solve
 
-_FINE = 400
+_FINE, _UNDERFLOW = 400, 1e-60
 
 
 @dataclass(frozen=True)
@@ -23,6 +27,8 @@ class Question:
     times: Array
     # The equations from the same whole counts, at those times.
     ode: Solution
+    # Whether they come so near the level that they reach it only by underflow.
+    underflows: bool
 
 
 @dataclass(frozen=True)
@@ -64,8 +70,26 @@ def ask(model: Model, passage: Passage, every: float | None = None) -> Question:
     times = np.array([0, model.until])
     if every is not None:
         fine = output_times(model, model.until / _FINE, 0, 1)
-        early = np.geomspace(1e-4, 0.1, _FINE // 2) * model.until
-        times = np.unique(np.concatenate([output_times(model, every, 0, 1), fine, early]))
-    ode = solve(model, whole_start(model), times)
+        early = np.geomspace(1e-8, 0.1, _FINE) * model.until
+        times = np.concatenate([output_times(model, every, 0, 1), fine, early, _jumps(model)])
+        times = np.unique(times[times <= model.until])
+    margin, passage = passage.margin_reader(model), with_safe_margin(model, passage)
+    underflows = False
+
+    def watch(_time: float, counts: Array) -> None:
+        nonlocal underflows
+        underflows |= 0 < (now := margin(counts.tolist())) < _UNDERFLOW
+        if now >= passage.safe:
+            raise Enough
+
+    ode = solve(model, whole_start(model), times, watch)
     refuse_runaway(ode)
-    return Question(model, passage, times, ode)
+    # Replicates stop where they are safe, and so do the equations that forecast their work.
+    ode = replace(ode, counts=np.where(np.isnan(ode.counts), ode.peak, ode.counts))
+    return Question(model, passage, times, ode, underflows)
+
+
+def _jumps(model: Model) -> Array:
+    """The first pulses, and the moments just before them."""
+    due = islice(calendar(Kinetics(model).pulses, model.until), _FINE)
+    return np.outer([time for time, _ in due], [1 - 1e-9, 1]).ravel()

@@ -12,11 +12,12 @@ from experiments.extinction.by_ensemble import by_ensemble
 from experiments.extinction.by_master import MOST_WORK, by_master
 from experiments.extinction.by_splitting import by_splitting, splitting_cost
 from experiments.extinction.question import Answer, Effort, Question, ask
+from experiments.extinction.safety import notes_on_safety
 from experiments.output_grid import output_times
 from experiments.workers import choose_workers
 from lifecycles.errors import BroodcastError, unknown
 from lifecycles.kinetics import Kinetics
-from lifecycles.model import Model, whole_start
+from lifecycles.model import Model, living_stages, whole_start
 from lifecycles.passage import Passage
 from lifecycles.scope import located
 from lifecycles.typed_numbers import read_number, read_whole
@@ -114,13 +115,18 @@ def assess(
         reason = (
             f"it starts at {read(whole_start(model)):g}, which is already at or below the level"
         )
+    elif passage.of is None and _never_shrinks(model):
+        nil = np.zeros(len(question.times))
+        answer = Answer(method.replace("auto", "master"), nil, nil, nil)
+        reason = "no transition lowers the population"
     elif method == "auto":
         answer, reason = _automatic(question, effort, sampled)
     else:
         answer, reason = _named(question, effort, method)
 
     path = np.array([read(counts) for counts in question.ode.counts.tolist()])
-    reached = question.times[path <= passage.below]
+    margins = map(passage.margin_reader(model), question.ode.counts.tolist())
+    reached = question.times[[margin <= 0 and not question.underflows for margin in margins]]
     shown = np.isin(question.times, output_times(model, every, 0, 1))
     return Assessment(
         model=model,
@@ -145,18 +151,27 @@ def assess(
         quasi_stationary=answer.quasi_stationary,
         ode_lowest=float(np.fmin.reduce(path)),
         ode_time=float(reached[0]) if len(reached) else None,
-        notes=answer.notes,
+        notes=(*answer.notes, *(notes_on_safety([question.passage]) if answer.replicates else ())),
     )
 
 
 def has_fallen_at_the_start(model: Model, passage: Passage) -> bool:
     """A pulse at time 0 comes first, and may lift it."""
     lifted = any(pulse.first == 0 for pulse in Kinetics(model).pulses)
-    return not lifted and passage.reader(model)(whole_start(model)) <= passage.below
+    return not lifted and passage.margin_reader(model)(whole_start(model)) <= 0
+
+
+def _never_shrinks(model: Model) -> bool:
+    living = [model.stages.index(stage) for stage in living_stages(model)]
+    kinetics = Kinetics(model)
+    changes = (sum(way.change.get(stage, 0) for stage in living) for way in kinetics.ways)
+    return not kinetics.pulses and all(change >= 0 for change in changes)
 
 
 def try_master(question: Question, most_work: float, *, with_long_run: bool) -> Answer | str:
     """Its answer if that is tight, and else the reason why not."""
+    if question.passage.safe < np.inf:
+        return "the population can grow without bound"
     try:
         answer = by_master(question, most_work, with_long_run=with_long_run)
     except BroodcastError as obstacle:

@@ -13,8 +13,9 @@ from abm.batch import Falls, TooManyEvents
 from experiments import forecast
 from experiments.ensemble import Progress, silent
 from experiments.extinction.by_ensemble import by_ensemble, summarise
-from experiments.extinction.fate import boundary, dies
+from experiments.extinction.fate import Judge, boundary
 from experiments.extinction.question import Answer, Effort, ask
+from experiments.extinction.safety import notes_on_safety, with_safe_margin
 from experiments.workers import in_order, threads
 from lifecycles.errors import BroodcastError, unknown
 from lifecycles.model import Model
@@ -53,6 +54,7 @@ class Survey:
     threshold: tuple[tuple[Place, ...], ...]
     # Whether they die at the first point.
     ode_dies_first: bool
+    notes: tuple[str, ...]
 
 
 def survey(
@@ -90,7 +92,21 @@ def survey(
         points=tuple(points),
         threshold=threshold,
         ode_dies_first=dies_first,
+        notes=(
+            *_notes_on_size(model, vary),
+            *(grid.judge.notes if threshold else ()),
+            *notes_on_safety(grid.passages),
+        ),
     )
+
+
+def _notes_on_size(model: Model, vary: Mapping[str, Place]) -> Iterator[str]:
+    scaled = [f"{s} = {n:g}" for s, n in model.initial.items() if n and s not in vary]
+    if "size" in vary and scaled:
+        yield (
+            f"The start is scaled with the size, from {', '.join(scaled[:8])} at size "
+            f"{model.size:g}."
+        )
 
 
 def _grids(model: Model, ranges: Mapping[str, Sequence[float]]) -> dict[str, tuple[float, ...]]:
@@ -124,6 +140,7 @@ def _grids(model: Model, ranges: Mapping[str, Sequence[float]]) -> dict[str, tup
 class _Grid:
     def __init__(self, model: Model, passage: Passage, names: list[str]) -> None:
         self._model, self._passage, self._names = model, passage, names
+        self.judge, self.passages = Judge(passage), list[Passage]()
 
     def _where(self, place: Place) -> str:
         return "at " + ", ".join(f"{n} = {v:g}" for n, v in zip(self._names, place, strict=True))
@@ -152,6 +169,7 @@ class _Grid:
         for place in places:
             with located(self._where(place)):
                 question = ask(self._at(place), self._passage)
+                self.passages.append(question.passage)
                 answer = by_ensemble(question, replace(effort, progress=silent))
             yield answer
 
@@ -173,7 +191,8 @@ class _Grid:
             for place in places:
                 with located(self._where(place)):
                     model = self._at(place)
-                    running[place] = ExactEngine(model, effort.seed, effort.workers, self._passage)
+                    self.passages.append(passage := with_safe_margin(model, self._passage))
+                    running[place] = ExactEngine(model, effort.seed, effort.workers, passage)
                 yield partial(job, place)
 
         def stop() -> None:
@@ -198,7 +217,7 @@ class _Grid:
 
         def dies_at(place: Place) -> bool:
             progress("solutions of the equations", next(solved), 0)
-            return dies(self._at(place), self._passage)
+            return self.judge.dies(self._at(place))
 
         fates = {place: dies_at(place) for place in product(*lines)}
         crossings: dict[tuple[Place, Place], Place] = {}

@@ -105,6 +105,36 @@ def test_the_threshold_on_a_map():
     )
 
 
+def test_a_deep_dip_that_passes_is_not_death():
+    model = bc.load("pesticide").replace(size=1)
+    sweep = bc.sweep(model, vary={"m": (1, 12, 2)}, replicates=8, seed=1)
+    assert (sweep.threshold, sweep.ode_dies_first) == ((), False)
+
+
+@pytest.mark.parametrize("crowding", ["0", "N / 50"])
+def test_a_seasonal_threshold_is_near_and_is_said_to_be_approximate(crowding):
+    births = {"to": "N", "rate": "b * N * (1 + 0.8 * sin(2 * pi * t))"}
+    deaths = {"source": "N", "each": f"1 + {crowding}"}
+    model = make({"N": 5}, births, deaths, parameters={"b": 1}, until=5)
+    sweep = bc.sweep(model, vary={"b": (0.5, 1.4, 2)}, replicates=8, seed=1)
+    assert sweep.threshold == (((pytest.approx(1, abs=0.02),),),)
+    assert "approximate" in repr(sweep)
+
+
+def test_a_share_keeps_its_level_at_larger_sizes():
+    """The share of A settles at a half, so larger populations ever more surely stay above 0.2."""
+    swap = [{"source": a, "to": b, "each": 1} for a, b in ("AB", "BA")]
+    found = bc.allee(make({"A": 5, "B": 5}, *swap), of="A / (A + B)", below=0.2, seed=1)
+    assert [curve.probability[-1] > 0.95 for curve in found.curves] == [True] * 3
+
+
+def test_a_sweep_of_growth_without_bound():
+    births, deaths = {"to": "N", "rate": "b * N"}, {"source": "N", "each": 1}
+    model = make({"N": 1}, births, deaths, parameters={"b": 2}, until=300)
+    for point in bc.sweep(model, vary={"b": (2, 4, 2)}, seed=1).points:
+        assert_share(point.probability, 1 / point.values["b"], 1000)
+
+
 def test_shared_random_numbers_make_the_curve_smooth():
     sweep = bc.sweep("honey", vary={"sigma": (0.4, 0.402, 21)}, replicates=500, seed=1)
     steps = np.diff([point.probability for point in sweep.points])
@@ -130,6 +160,7 @@ def test_the_agents_sweep_too():
         ("sweep honey --vary sigma=-1:1:3", "at sigma = -1"),
         ("sweep honey --vary size=1e9:1e10:3", "past the limit"),
         ("allee honey --survival 95", "such as 0.95"),
+        ("allee casebearer --of A", "however that is scaled"),
         ("risk honey --of bees", "unknown name 'bees'"),
     ],
 )

@@ -63,14 +63,9 @@ def test_the_curve_and_the_times():
 
 
 def test_a_mean_time_that_is_too_long_for_plain_elimination():
-    """From n, a birth-death chain takes (1 + births * time from n + 1) / deaths to lose one."""
-    model = make({"N": 100}, {"to": "N", "rate": 100}, {"source": "N", "each": 1})
-    step, total = Fraction(0), Fraction(0)
-    for n in range(500, 0, -1):
-        step = (1 + 100 * step) / n
-        total += step * (n <= 100)
-    risk = bc.risk(model)
-    assert risk.mean_time == pytest.approx(float(total), rel=1e-8)
+    risk = bc.risk(make({"N": 100}, {"to": "N", "rate": 100}, {"source": "N", "each": 1}))
+    expected = time_to_die(lambda n: 100, lambda n: n, 100, 500)
+    assert risk.mean_time == pytest.approx(expected, rel=1e-8)
     assert risk.mean_time > 1e40
     shares = risk.quasi_stationary["N"]
     np.testing.assert_allclose(shares, stats.poisson.pmf(range(len(shares)), 100), atol=1e-9)
@@ -263,3 +258,90 @@ def test_a_risk_opens_as_it_was_saved(method, tmp_path):
     opened = bc.open(tmp_path)
     assert (opened.to_dict(), repr(opened)) == (risk.to_dict(), repr(risk))
     np.testing.assert_array_equal(opened.times, risk.times)
+
+
+def time_to_die(births, deaths, start, top):
+    """From n, a birth-death chain takes (1 + births * time from n + 1) / deaths to lose one."""
+    step, total = Fraction(0), Fraction(0)
+    for n in range(top, 0, -1):
+        step = (1 + births(n) * step) / deaths(n)
+        total += step * (n <= start)
+    return float(total)
+
+
+@pytest.mark.parametrize(("size", "start"), [(10, 40), (10, 20), (20, 80)])
+def test_below_an_allee_threshold_the_mean_time_counts_the_few_that_recover(size, start):
+    risk = bc.risk(bc.load("allee-chain").replace(size=size, initial={"N": start}))
+    expected = time_to_die(
+        lambda n: Fraction(20 * size * n**2, 1500 * size**2 + n**2),
+        lambda n: Fraction(n, 5),
+        start,
+        130 * size,
+    )
+    assert risk.mean_time == pytest.approx(expected, rel=1e-6)
+    assert risk.quasi_stationary["N"].argmax() == pytest.approx(81.6 * size, rel=0.01)
+
+
+@pytest.mark.parametrize(
+    "later", [{"at": 5, "chance": 0.9}, {"each": "9 * (t > 5)"}], ids=["pulse", "rate"]
+)
+def test_a_change_after_the_end_leaves_the_mean_time_unknown(later):
+    model = make({"N": 9}, {"source": "N", "each": 0.1}, {"source": "N", **later})
+    risk = bc.risk(model)
+    assert (risk.method, risk.mean_time, risk.quasi_stationary) == ("master", None, None)
+
+
+def doubling(births, start):
+    return make({"N": start}, {"to": "N", "rate": births}, {"source": "N", "each": 1}, until=400)
+
+
+@pytest.mark.parametrize(
+    ("options", "replicates"), [({}, 10_000), ({"engine": "agents", "replicates": 40}, 40)]
+)
+def test_growth_without_bound(options, replicates):
+    risk = bc.risk(doubling("2 * N", 2), seed=1, **options)
+    assert_share(risk.probability, 1 / 4, replicates)
+    assert "reaches 10,000 is stopped" in repr(risk)
+
+
+def test_growth_without_bound_that_the_equations_do_not_foresee():
+    model = doubling("2 * N^2 / (N + 10)", 6)
+    odds = np.cumprod([1, *((n + 10) / (2 * n) for n in range(1, 400))])
+    expected = odds[6:].sum() / odds.sum()
+    assert_share(bc.risk(model, seed=1).probability, expected, 10_000)
+    assert_close(bc.risk(model, method="splitting", replicates=200, seed=1), expected)
+
+
+def test_a_boom_that_ends_in_a_crash_is_not_safe():
+    model = make(
+        {"N": 50, "F": {"initial": 3e4, "stock": True}},
+        {"to": "N", "rate": "2 * N", "consumes": {"F": 1}},
+        {"source": "N", "each": 1},
+        until=40,
+    )
+    assert bc.risk(model, replicates=50, seed=1).probability == 1
+
+
+def test_underflow_is_not_arrival():
+    assert bc.risk(dying(5, until=1000)).ode_time is None
+    harvested = make({"N": 5}, {"source": "N", "rate": 1}, until=10)
+    assert bc.risk(harvested).ode_time == pytest.approx(5, abs=0.03)
+
+
+def test_a_population_that_nothing_lowers_has_no_risk():
+    assert bc.risk(make({"N": 1}, {"to": "N", "rate": "N"}, until=9)).high == 0
+
+
+def test_a_level_is_reached_in_spite_of_rounding():
+    expected = stats.binom.cdf(3, 10, 1 / math.e)
+    assert bc.risk(dying(10), of="0.1 * N", below=0.3).probability == pytest.approx(expected)
+
+
+def test_the_median_falls_on_a_pulse():
+    model = make({"N": 1}, {"source": "N", "at": 33.33, "chance": 0.9}, until=100)
+    assert bc.risk(model).median_time == pytest.approx(33.33, rel=1e-8)
+
+
+def test_splitting_has_an_interval_when_all_fall():
+    risk = bc.risk(dying(2, until=40), method="splitting", replicates=50, seed=1)
+    assert 0.99 < risk.low < 0.999

@@ -125,3 +125,8 @@ def test_a_delay_that_outlasts_the_adults():
     adults = bc.run(model, engine="ode").ode["N"][1::20]
     expected = [100 * math.exp(-5) * 5**k / math.factorial(k) for k in range(5)]
     assert adults == pytest.approx(expected, rel=1e-6)
+
+
+def test_a_deep_trough_is_followed_in_a_very_long_run():
+    model = bc.load("pesticide").replace(size=1, parameters={"m": 8}, until=1e6)
+    assert bc.run(model, engine="ode", every=1e6).paths[0, -1, 0] == pytest.approx(40)
