@@ -44,7 +44,8 @@ def run(
     """Run replicates of a model, and solve its equations from the same start.
 
     `engine` is "exact", "agents" or "ode". It is "exact" unless `histories` or `agents` need
-    individuals. `replicates` is 1000, or on the agents as many of those as run quickly.
+    individuals, or the model is deterministic only.
+    `replicates` is 1000, or on the agents as many of those as run quickly.
     `agents` gives your own class for a kind of agent or a stage, as in `{"bee": Forager}`.
     With `keep_paths=False` only summaries are kept, so any number of replicates fits in memory.
 

@@ -25,6 +25,7 @@ def record(model: Model) -> dict[str, Any]:
         **definition.model_dump(
             include={"name", "title", "source", "about", "time_unit", "until", "size", "parameters"}
         ),
+        "deterministic": definition.deterministic or None,
         "preset": model.preset,
         "presets": list(model.presets),
         "stages": {
@@ -74,6 +75,7 @@ def describe(model: Model) -> list[Block]:
     ]
     paragraphs = [
         definition.about,
+        *_deterministic(model),
         definition.source and f"Source: {definition.source}.",
         f"It runs until {at_time(model, model.until)}. One unit of the equations is "
         f"{amount(model.size)} individual{'s' * (model.size != 1)}.",
@@ -82,10 +84,16 @@ def describe(model: Model) -> list[Block]:
 
 
 def provenance(model: Model) -> list[str]:
-    """Sentences that name the values which are not the source's."""
+    """Sentences that name the values which are not the source's, and any limit on its use."""
     labels = {"assumed": "Assumed, not published", "user": "Set by you"}
     found = {label: _with_basis(model, basis) for basis, label in labels.items()}
-    return [f"{label}: {', '.join(names)}." for label, names in found.items() if names]
+    listed = (f"{label}: {', '.join(names)}." for label, names in found.items() if names)
+    return [*_deterministic(model), *listed]
+
+
+def _deterministic(model: Model) -> list[str]:
+    reason = model.definition.deterministic.rstrip(".")
+    return [f"This model is deterministic only: {reason}."] if reason else []
 
 
 def _with_basis(model: Model, basis: str) -> list[str]:

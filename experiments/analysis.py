@@ -1,12 +1,12 @@
 """Analyse a model's equations: its equilibria in each phase, and their branches."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
 from types import MappingProxyType
 
 import numpy as np
 
 from experiments.ensemble import Progress, silent
+from experiments.portrait import Bifurcation, Branch, Equilibrium, Portrait, Range, State
 from lifecycles.errors import BroodcastError
 from lifecycles.faults import check_constants
 from lifecycles.kinetics import Kinetics
@@ -14,73 +14,20 @@ from lifecycles.model import Model
 from lifecycles.scope import located
 from lifecycles.typed_numbers import read_number
 from lifecycles.validation import require_known
+from odes.periodic.fixed_points import FixedPoints
+from odes.periodic.period_map import Cycle, NoCycle, cycle_of
 from odes.solver import Solution, solve
 from odes.steady.balance import Balance, Point
 from odes.steady.branches import Continuation
+from odes.steady.family import Equilibria, Family
 from odes.steady.fluctuations import standard_deviations
 from odes.steady.phases import Phase, Timeline, timeline
-from odes.steady.search import Findings, Search
-from odes.steady.stability import stability
+from odes.steady.search import Findings
 from odes.terms import Vector
-
-State = Mapping[str, float]
-Range = tuple[str, float, float]
 
 # How many times the model's own horizon is run, to see whether anything grows for ever, and the
 # most steps of the solver that this may take.
 _LONG_RUN, _LONG_STEPS = 32, 40_000
-
-
-@dataclass(frozen=True)
-class Equilibrium:
-    """In individuals, with tallies left out. `phase` is a position in `Analysis.phases`."""
-
-    phase: int
-    state: State
-    # None if the linearised equations cannot tell. `caveat` then says why.
-    stable: bool | None
-    # With the largest real part first. With delays, the rightmost characteristic roots.
-    eigenvalues: tuple[complex, ...]
-    # The standard deviation of each count about a stable state, where linear noise applies.
-    sd: State | None
-    # For a pseudo-equilibrium: each switch that it lies on, with the share of time spent above it.
-    sliding: Mapping[str, float]
-    caveat: str
-
-
-@dataclass(frozen=True)
-class Branch:
-    phase: int
-    values: tuple[float, ...]
-    states: Mapping[str, tuple[float, ...]]
-    stable: tuple[bool | None, ...]
-
-
-@dataclass(frozen=True)
-class Bifurcation:
-    """`kind` is "transcritical", "fold", "pitchfork", "hopf", "boundary" or "unbounded"."""
-
-    phase: int
-    kind: str
-    value: float
-    state: State
-
-
-@dataclass(frozen=True, eq=False, repr=False)
-class Portrait:
-    model: Model
-    phases: tuple[Phase, ...]
-    equilibria: tuple[Equilibrium, ...]
-    # The parameter that was varied, with the two ends of its range.
-    vary: Range | None
-    branches: tuple[Branch, ...]
-    bifurcations: tuple[Bifurcation, ...]
-    # What could not be answered, and why.
-    notes: tuple[str, ...]
-
-    @property
-    def thresholds(self) -> Mapping[str, float]:
-        return self.model.thresholds
 
 
 def portray(
@@ -91,10 +38,17 @@ def portray(
     tried = () if vary is None else tuple(np.linspace(*vary[1:], 4).tolist())
     variants = [model.replace(parameters={vary[0]: value}) for value in tried if vary]
     times = timeline([model, *variants])
-    if times.obstacle:
-        note = f"There are no equilibria to find, because {times.obstacle}."
-        return Portrait(model, (), (), vary, (), (), (note,))
-    if vary and _moves_the_phases(variants):
+    cycle, obstacle = None, times.obstacle
+    if times.repeats:
+        try:
+            cycle, *_ = map(cycle_of, (model, *variants))
+            obstacle, times = "", Timeline((Phase(((0, model.until),)),))
+        except NoCycle as reason:
+            obstacle += f". Nor is there a period map, because {reason}"
+    if obstacle:
+        note = f"There are no equilibria to find, because {obstacle}."
+        return Portrait(model, (), (), vary, (), (), (note,), None)
+    if vary and not cycle and _moves_the_phases(variants):
         raise BroodcastError(
             f"--vary: {vary[0]} moves the times at which the rates change, not the equilibria"
         )
@@ -104,13 +58,19 @@ def portray(
     equilibria: list[Equilibrium] = []
     branches: list[Branch] = []
     bifurcations: list[Bifurcation] = []
+
+    def family(phase: Phase, varied: str | None) -> Family:
+        if cycle:
+            return FixedPoints(model, usual, varied)
+        return Equilibria(Balance(model, phase.time, varied, tried if varied else (0.0,)), usual)
+
     for number, phase in enumerate(times.phases):
-        balance = Balance(model, phase.time)
-        found = Search(balance, usual).run()
-        equilibria += (_equilibrium(number, balance, point) for point in found.isolated)
+        fixed = family(phase, None)
+        found = fixed.search()
+        equilibria += (_equilibrium(number, fixed, point, cycle) for point in found.isolated)
         if vary:
-            moving = Balance(model, phase.time, vary[0], tried)
-            followed = Continuation(moving, usual, *vary[1:], model.parameters[vary[0]])
+            moving = family(phase, vary[0])
+            followed = Continuation(moving, *vary[1:], model.parameters[vary[0]])
             followed.run(lambda points: progress("points on the branches", points, 0))
             found.thorough &= followed.thorough
             branches += _branches(number, moving, followed)
@@ -118,9 +78,9 @@ def portray(
                 Bifurcation(number, change.kind, change.point.value, _state(moving, change.point))
                 for change in followed.changes
             )
-        notes += _notes_on_search(balance, found, bool(times.pulses))
+        notes += _notes_on_search(fixed, found, bool(times.pulses))
     if len(times.phases) == 1 and not times.changing:
-        notes += _notes_on_growth(model, own, Balance(model, 0).kept, equilibria)
+        notes += _notes_on_growth(model, own, fixed.kept, equilibria)
     return Portrait(
         model,
         times.phases,
@@ -129,6 +89,7 @@ def portray(
         tuple(branches),
         tuple(bifurcations),
         tuple(dict.fromkeys(notes)),
+        cycle,
     )
 
 
@@ -168,36 +129,43 @@ def _usual_counts(model: Model, solution: Solution | None) -> Vector:
     return np.where(counts > 0, counts, counts.max() or model.size)
 
 
-def _by_stage(balance: Balance, values: Vector) -> State:
-    names = (balance.model.stages[stage] for stage in balance.kept)
+def _by_stage(family: Family, values: Vector) -> State:
+    names = (family.model.stages[stage] for stage in family.kept)
     return MappingProxyType(dict(zip(names, values.tolist(), strict=True)))
 
 
-def _state(balance: Balance, point: Point) -> State:
-    return _by_stage(balance, balance.values(point)[balance.kept])
+def _state(family: Family, point: Point) -> State:
+    return _by_stage(family, family.values(point)[family.kept])
 
 
-def _equilibrium(phase: int, balance: Balance, point: Point) -> Equilibrium:
-    verdict = stability(balance, point)
-    spread = standard_deviations(balance, point) if verdict.stable else None
-    sliding = {}
-    for surface, share in zip(point.pattern.sliding, point.shares.clip(0, 1).tolist(), strict=True):
-        swapped = "<" in balance.surfaces.condition(surface, 1)
-        sliding[balance.surfaces.condition(surface, 0)] = 1 - share if swapped else share
+def _equilibrium(phase: int, family: Family, point: Point, cycle: Cycle | None) -> Equilibrium:
+    verdict, spread, sliding = family.stability(point), None, {}
+    if isinstance(family, Equilibria):
+        spread = standard_deviations(family.balance, point) if verdict.stable else None
+        condition, shares = family.balance.surfaces.condition, point.shares.clip(0, 1).tolist()
+        for surface, share in zip(point.pattern.sliding, shares, strict=True):
+            sliding[condition(surface, 0)] = 1 - share if "<" in condition(surface, 1) else share
+    multipliers = None
+    if cycle:
+        found = np.exp(verdict.eigenvalues * cycle.period)
+        multipliers = tuple(
+            np.where(abs(found.imag) < 1e-12 * abs(found), found.real, found).tolist()
+        )
     return Equilibrium(
         phase=phase,
-        state=_state(balance, point),
+        state=_state(family, point),
         stable=verdict.stable,
         eigenvalues=tuple(verdict.eigenvalues.tolist()),
-        sd=None if spread is None else _by_stage(balance, spread),
+        sd=None if spread is None else _by_stage(family, spread),
         sliding=MappingProxyType(sliding),
         caveat=verdict.caveat,
+        multipliers=multipliers,
     )
 
 
-def _branches(phase: int, balance: Balance, followed: Continuation) -> Iterator[Branch]:
+def _branches(phase: int, family: Family, followed: Continuation) -> Iterator[Branch]:
     for stations in followed.branches:
-        states = [_state(balance, station.point) for station in stations]
+        states = [_state(family, station.point) for station in stations]
         yield Branch(
             phase,
             tuple(station.point.value for station in stations),
@@ -215,9 +183,9 @@ def _notes_on_time(times: Timeline) -> Iterator[str]:
         yield f"The pulses at t = {when} move the counts, and are left out of the equilibria."
 
 
-def _notes_on_search(balance: Balance, found: Findings, pulsed: bool) -> Iterator[str]:
+def _notes_on_search(family: Family, found: Findings, pulsed: bool) -> Iterator[str]:
     def written(point: Point) -> str:
-        return ", ".join(f"{name} = {count:.4g}" for name, count in _state(balance, point).items())
+        return ", ".join(f"{name} = {count:.4g}" for name, count in _state(family, point).items())
 
     for point in found.singular:
         yield (
@@ -225,18 +193,18 @@ def _notes_on_search(balance: Balance, found: Findings, pulsed: bool) -> Iterato
             "0/0 is 0, and do not tend to zero nearby. It is not listed as an equilibrium."
         )
     for point in found.continua:
-        present = [name for name, count in _state(balance, point).items() if count > 0]
+        present = [name for name, count in _state(family, point).items() if count > 0]
         yield (
             f"With {', '.join(present)} present there is a continuum of equilibria, such as "
             f"{written(point)}. Where the counts stop depends on the path, so it is not listed."
         )
-    if len(balance.laws):
+    if len(family.laws):
         yield (
-            f"The model conserves {len(balance.laws)} total(s). These are the equilibria with the "
+            f"The model conserves {len(family.laws)} total(s). These are the equilibria with the "
             "totals of its start"
             + ", so they no longer hold once a pulse changes one" * pulsed
             + ". Among individuals a total holds only on average, and wanders"
-            * (not balance.laws_are_strict)
+            * (not family.laws_are_strict)
             + "."
         )
     if not found.thorough:

@@ -1,14 +1,14 @@
 """What a phase plane is drawn from: some paths, and the velocity over a grid."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from experiments.analysis import Portrait
 from experiments.ensemble import Ensemble, silent, simulate
 from experiments.plan import make_plan
+from experiments.portrait import Portrait
 from lifecycles.errors import BroodcastError
-from lifecycles.model import Model
+from odes.periodic.period_map import PeriodMap, mapped_stages
 from odes.steady.balance import Balance
 from odes.terms import Vector
 
@@ -18,12 +18,18 @@ _PATHS, _POINTS, _MOST_EVENTS = 4, 400, 1e8
 def moving_stages(portrait: Portrait) -> list[str]:
     """The stages that an equilibrium has, with the living ones first."""
     model = portrait.model
-    kept = (model.stages[stage] for stage in Balance(model, portrait.phases[0].time).kept)
-    return sorted(kept, key=lambda name: model.definition.stages[name].stock)
+    kept = mapped_stages(model) if portrait.cycle else Balance(model, portrait.phases[0].time).kept
+    return sorted(
+        (model.stages[stage] for stage in kept),
+        key=lambda name: model.definition.stages[name].stock,
+    )
 
 
-def sample_paths(model: Model, seed: int) -> Ensemble | None:
+def sample_paths(portrait: Portrait, seed: int) -> Ensemble | None:
     """The equations alone if replicates would be slow or fail, and None if those fail too."""
+    model, cycle = portrait.model, portrait.cycle
+    # Where it can be, a pulsed model is read when its map is.
+    in_step = cycle and cycle.start % cycle.period == 0 and model.until > 10 * cycle.period
     for engine in ("exact", "ode"):
         try:
             plan = make_plan(
@@ -31,7 +37,7 @@ def sample_paths(model: Model, seed: int) -> Ensemble | None:
                 engine=engine,
                 replicates=_PATHS,
                 seed=seed,
-                every=model.until / _POINTS,
+                every=cycle.period if cycle and in_step else model.until / _POINTS,
                 max_events=_MOST_EVENTS,
             )
             return simulate(plan, silent)
@@ -52,11 +58,19 @@ def velocities(
 ) -> Vector:
     """Of each of the stages, at each point of the grids. The rest are at `held_state`."""
     model, held = portrait.model, held_state(portrait, phase)
-    balance, counts = Balance(model, portrait.phases[phase].time), np.array(list(held.values()))
+    velocity, counts = _velocity(portrait, phase), np.array(list(held.values()))
     places = [model.stages.index(stage) for stage in stages]
     result = np.empty((len(stages), *grids[0].shape))
     with np.errstate(all="ignore"):
         for index in np.ndindex(grids[0].shape):
             counts[places] = [grid[index] for grid in grids]
-            result[:, *index] = balance.velocity(counts)[places]
+            result[:, *index] = velocity(counts)[places]
     return result
+
+
+def _velocity(portrait: Portrait, phase: int) -> Callable[[Vector], Vector]:
+    """With pulses, the mean over one period."""
+    if portrait.cycle is None:
+        return Balance(portrait.model, portrait.phases[phase].time).velocity
+    mapped = PeriodMap(portrait.model, portrait.cycle)
+    return lambda counts: (mapped(counts) - counts) / mapped.period

@@ -13,7 +13,7 @@ from experiments import forecast
 from experiments.output_grid import output_times
 from experiments.workers import choose_workers
 from lifecycles.errors import BroodcastError, unknown
-from lifecycles.model import Model, whole_start
+from lifecycles.model import Model, require_individuals, whole_start
 from lifecycles.typed_numbers import read_number, read_whole
 from odes.solver import Solution, solve
 
@@ -73,7 +73,9 @@ def make_plan(
     agents_at_most: int = DEFAULT_REPLICATES,
 ) -> Plan:
     """With no `replicates`, the agents get as many as run quickly, up to `agents_at_most`."""
-    engine = _choose_engine(engine, histories, bool(agents))
+    engine = _choose_engine(model, engine, histories, bool(agents))
+    if engine != "ode":
+        require_individuals(model)
     if replicates is not None:
         replicates = read_whole("--replicates", replicates, least=1)
     most = forecast.most_events(engine, max_events)
@@ -113,9 +115,10 @@ def make_plan(
     )
 
 
-def _choose_engine(engine: str | None, histories: bool, own_agents: bool) -> str:
+def _choose_engine(model: Model, engine: str | None, histories: bool, own_agents: bool) -> str:
     if engine is None:
-        return "agents" if histories or own_agents else "exact"
+        usual = "ode" if model.definition.deterministic else "exact"
+        return "agents" if histories or own_agents else usual
     if engine not in ENGINES:
         raise BroodcastError(unknown("engine", engine, ENGINES))
     if engine != "agents" and (histories or own_agents):

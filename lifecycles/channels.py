@@ -94,6 +94,11 @@ class Pulse:
     poisson: bool
     ways: tuple[Channel, ...]
 
+    @property
+    def idle(self) -> bool:
+        """Whether the parameters have switched it off."""
+        return self.amount.constant and self.amount.value == 0
+
 
 def _plus(numbers: dict[int, int], one_more: int | None) -> dict[int, int]:
     return dict(Counter(numbers) + Counter([] if one_more is None else [one_more]))

@@ -11,7 +11,7 @@ from typing import Any
 
 import tomli_w
 
-from lifecycles.errors import BroodcastError
+from lifecycles.errors import BroodcastError, quoted
 from lifecycles.schema import FORMAT, Definition
 from lifecycles.scope import Scope, located
 from lifecycles.typed_numbers import read_number
@@ -135,6 +135,14 @@ def with_preset(model: Model, name: str) -> Model:
                 contents[table][target]["basis"] = override.basis
     contents |= preset.model_dump(include={"size", "until"}, exclude_none=True)
     return Model(validate(contents), name)
+
+
+def require_individuals(model: Model) -> None:
+    if reason := model.definition.deterministic.rstrip("."):
+        raise BroodcastError(
+            f"{quoted(model.name)} is deterministic only: {reason}. Use run with --engine ode, or "
+            "analyse."
+        )
 
 
 def whole_start(model: Model) -> list[float]:

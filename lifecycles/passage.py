@@ -10,7 +10,7 @@ from lifecycles.errors import BroodcastError, quoted
 from lifecycles.expressions import parse
 from lifecycles.graph import INDIVIDUAL, STATE, TIME, Node, apply, rewrite, select
 from lifecycles.lowering import lower
-from lifecycles.model import Model, living_stages
+from lifecycles.model import Model, living_stages, require_individuals
 from lifecycles.scope import Scope, located
 from lifecycles.to_python import to_python
 from lifecycles.typed_numbers import read_number
@@ -69,6 +69,7 @@ class Passage:
 
 
 def choose_passage(model: Model, of: str | None, below: float) -> Passage:
+    require_individuals(model)
     with located("--below"):
         below = read_number(below)
     if of is None:

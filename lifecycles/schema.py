@@ -261,6 +261,8 @@ class Definition(Table):
     title: Text = ""
     source: Text = ""
     about: Text = ""
+    # If given, why no individuals can follow the model.
+    deterministic: Text = ""
     time_unit: Text = ""
     until: Positive
     size: Positive = 1.0

@@ -25,7 +25,8 @@ _NEVER = (math.inf, 0)
 
 
 class Agenda:
-    def __init__(self, kinetics: Kinetics, start: Sequence[float]) -> None:
+    def __init__(self, kinetics: Kinetics, start: Sequence[float], since: float | None) -> None:
+        """With `since`, the pulses up to and at that time are over."""
         self._kinetics, self._until = kinetics, kinetics.model.until
         self.cohorts = {d.stage: Cohorts(d.duration.value, start[d.stage]) for d in kinetics.delays}
         durations = [cohorts.duration for cohorts in self.cohorts.values()]
@@ -37,6 +38,8 @@ class Agenda:
         self._sliver = SLIVER * self._until
         self._calendar = calendar(kinetics.pulses, self._until)
         self._pulse = next(self._calendar, _NEVER)
+        while since is not None and self._pulse[0] <= since + self._sliver:
+            self._pulse = next(self._calendar, _NEVER)
         self._echoes: list[float] = []
         self._formula = cache(lambda node: to_python([kinetics.time, *kinetics.counts], [node]))
 

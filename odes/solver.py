@@ -3,6 +3,7 @@
 import math
 import warnings
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 
 import numpy as np
@@ -13,7 +14,7 @@ from lifecycles.errors import BroodcastError
 from lifecycles.faults import check_constants, moment
 from lifecycles.kinetics import Kinetics
 from lifecycles.model import Model
-from lifecycles.timetable import RESOLUTION, timetable
+from lifecycles.timetable import RESOLUTION, Stretch, timetable
 from lifecycles.timing import last_moment
 from odes.agenda import SLIVER, Agenda
 from odes.field import Field, Regime
@@ -54,11 +55,7 @@ def solve(
     path = _Path(Field(kinetics), start, times, watch)
     runaway = None
     try:
-        with warnings.catch_warnings(), np.errstate(all="ignore"):
-            warnings.filterwarnings("ignore", "lsoda")  # Its failures are handled here.
-            for begin, end in timetable(path.field.terms.flows, kinetics.time, model.until):
-                path.cross(begin, end)
-            path.arrive(last_moment(model.until))
+        path.follow(timetable(path.field.terms.flows, kinetics.time, model.until))
     except _Runaway:
         runaway = path.where()
     except Enough:
@@ -67,6 +64,22 @@ def solve(
     return Solution(
         path.counts, steps[:, 0], steps[:, 1], path.peak, runaway, tuple(path.log.switches)
     )
+
+
+def advancer(model: Model, since: float) -> Callable[[Vector], Vector]:
+    """From any counts just after a time to those at the model's end. It must have no delays."""
+    kinetics, end = Kinetics(model), np.array([model.until])
+    field = Field(kinetics)
+    whole = timetable(field.terms.flows, kinetics.time, model.until)
+    stretches = [(max(begin, since), stop) for begin, stop in whole if stop > since]
+
+    def advance(counts: Vector) -> Vector:
+        path = _Path(field, counts.tolist(), end, None, since)
+        with suppress(_Runaway):
+            path.follow(stretches)
+        return np.asarray(path.counts[0])
+
+    return advance
 
 
 class Enough(Exception):
@@ -81,15 +94,20 @@ class _Path:
     """The solution so far. Its state is laid out as `Motion.velocity` is."""
 
     def __init__(
-        self, field: Field, start: Sequence[float], times: Vector, watch: Watcher | None
+        self,
+        field: Field,
+        start: Sequence[float],
+        times: Vector,
+        watch: Watcher | None,
+        since: float | None = None,
     ) -> None:
         self.field, self._model, self._watcher = field, field.kinetics.model, watch
         self._times = np.append(times[:-1], last_moment(self._model.until))
-        self._agenda, self.log = Agenda(field.kinetics, start), SwitchLog(field.surfaces)
+        self._agenda, self.log = Agenda(field.kinetics, start, since), SwitchLog(field.surfaces)
         stages, delays = len(start), len(self._agenda.cohorts)
         self._held, self._exposures = slice(stages), slice(stages, stages + delays)
         self._entries = slice(stages + delays, -1)
-        self.time, self.state = 0.0, np.append(start, np.zeros(2 * delays + 1))
+        self.time, self.state = since or 0.0, np.append(start, np.zeros(2 * delays + 1))
         self.counts, self._recorded = np.full((len(times), stages), np.nan), 0
         self.steps, self.peak = [(0.0, 0.0)], np.array(start, float)
         self._regime: Regime | None = None
@@ -101,6 +119,13 @@ class _Path:
 
     def where(self) -> str:
         return moment(self._model, self.time, self.state.tolist())
+
+    def follow(self, stretches: Sequence[Stretch]) -> None:
+        with warnings.catch_warnings(), np.errstate(all="ignore"):
+            warnings.filterwarnings("ignore", "lsoda")  # Its failures are handled here.
+            for begin, end in stretches:
+                self.cross(begin, end)
+            self.arrive(last_moment(self._model.until))
 
     def arrive(self, time: float) -> None:
         """Move on to a time that is all but reached, through any jump that is due by then."""

@@ -23,7 +23,7 @@ from abm.streams import choose_seed, stream_states
 from lifecycles.errors import BroodcastError, unknown
 from lifecycles.faults import check_constants
 from lifecycles.loading import ModelLike, as_model
-from lifecycles.model import whole_start
+from lifecycles.model import require_individuals, whole_start
 from lifecycles.timing import last_moment
 from lifecycles.typed_numbers import read_whole
 
@@ -47,6 +47,7 @@ class Population(LeanModel):
         histories: bool = False,
     ) -> None:
         self.life_cycle = life_cycle = as_model(model)
+        require_individuals(life_cycle)
         self.seed = choose_seed(seed)
         replicate = read_whole("replicate", replicate, least=0)
         [state] = stream_states(self.seed, "agents", range(replicate, replicate + 1))

@@ -77,7 +77,7 @@ class Chain:
     def timeless(self) -> bool:
         """Whether it follows the same rules for ever, after the end of the run too."""
         kinetics = self.kinetics
-        pulses = (p for p in kinetics.pulses if not (p.amount.constant and p.amount.value == 0))
+        pulses = (p for p in kinetics.pulses if not p.idle)
         pulsed = any(self._touches(way) for pulse in pulses for way in pulse.ways)
         return not pulsed and never_change(self.rates, kinetics.time)
 

@@ -13,9 +13,9 @@ from broodcast import drawing
 from broodcast.display import amount
 from broodcast.drawing import BLUE, EQUATIONS, PALETTE, VERMILION, Sketch
 from broodcast.equilibria.findings import during
-from experiments.analysis import Bifurcation, Branch, Equilibrium, Portrait
 from experiments.ensemble import Ensemble
 from experiments.phase_plane import held_state, moving_stages, sample_paths, velocities
+from experiments.portrait import Bifurcation, Branch, Equilibrium, Portrait
 from lifecycles.validation import require_known
 
 _WORDS = {True: "stable", False: "unstable", None: "undecided"}
@@ -26,8 +26,11 @@ _LINES: dict[bool | None, dict[str, Any]] = {
     None: {"color": "0.3", "linewidth": 1.2, "linestyle": ":"},
 }
 _MARKERS = {"transcritical": "s", "fold": "o", "hopf": "^", "boundary": "D", "pitchfork": "P"}
+_MARKERS |= {"period-doubling": "v", "neimark-sacker": "^"}
+_NAMES = {"hopf": "Hopf", "neimark-sacker": "Neimark-Sacker"}
 _PATHS: dict[str, Any] = {"color": "0.45", "linewidth": 0.4, "alpha": 0.6, "label": "sample paths"}
-_MOST_PANELS, _GRID = 6, 160
+# A period map takes a solution of the equations at each point, so its grid is coarser.
+_MOST_PANELS, _GRID, _MAP_GRID = 6, 160, 36
 
 
 def sketches(portrait: Portrait, stages: Sequence[str] | None, seed: int) -> dict[str, Sketch]:
@@ -44,6 +47,8 @@ def sketches(portrait: Portrait, stages: Sequence[str] | None, seed: int) -> dic
     caption = f"The equilibria and nullclines{when}, and paths from the start."
     if len(shown) == 1:
         caption, draw = "The rate of change and its equilibria, and paths from the start.", _line
+    if portrait.cycle:
+        caption += " The equilibria are fixed points, and the change is that over one period."
     return found | {"phase-plane": Sketch(partial(draw, portrait, shown[:2], seed), caption)}
 
 
@@ -63,7 +68,7 @@ def _diagram(whole: Portrait, phase: int, stages: Sequence[str], figure: Figure)
                 counts = branch.states[stage][part]
                 axes.plot(branch.values[part], counts, label=label, **_LINES[stable])
         for point in points:
-            label, place = point.kind.replace("hopf", "Hopf"), (point.value, point.state[stage])
+            label, place = _NAMES.get(point.kind, point.kind), (point.value, point.state[stage])
             if point.kind == "unbounded":
                 axes.axvline(
                     point.value, color="black", ls=":", label="a stage grows without bound"
@@ -122,10 +127,11 @@ def _paths(axes: Axes, runs: Ensemble | None, x: str | None, y: str) -> None:
 def _plane(portrait: Portrait, stages: Sequence[str], seed: int, figure: Figure) -> None:
     figure.set_size_inches(5.6, 4.6)
     model, axes, (x, y) = portrait.model, figure.add_subplot(), stages
-    runs = sample_paths(model, seed)
+    runs = sample_paths(portrait, seed)
     tops = [_extent(portrait, runs, stage) for stage in stages]
     # The points are closer together near the axes, and just off them.
-    grids = np.meshgrid(*(top * np.linspace(0.001, 1, _GRID) ** 1.5 for top in tops))
+    shares = np.linspace(0.001, 1, _MAP_GRID if portrait.cycle else _GRID) ** 1.5
+    grids = np.meshgrid(*(top * shares for top in tops))
     speeds = velocities(portrait, 0, stages, grids)
     for stage, speed, colour, dash in zip(
         stages, speeds, (BLUE, VERMILION), ("--", "-."), strict=True
@@ -153,7 +159,7 @@ def _name_the_slice(axes: Axes, portrait: Portrait, stages: Sequence[str]) -> No
 
 def _line(portrait: Portrait, stages: Sequence[str], seed: int, figure: Figure) -> None:
     model, [stage], (rates, paths) = portrait.model, stages, drawing.grid(figure, 2)
-    runs = sample_paths(model, seed)
+    runs = sample_paths(portrait, seed)
     counts = np.linspace(0, _extent(portrait, runs, stage), 400)
     rates.axhline(0, color="0.6", linewidth=0.7)
     for phase, colour in zip(range(len(portrait.phases)), cycle(PALETTE)):

@@ -4,7 +4,7 @@ from collections.abc import Iterator, Mapping
 
 from broodcast.descriptions import heading, provenance
 from broodcast.display import Block, Table, amount
-from experiments.analysis import Equilibrium, Portrait
+from experiments.portrait import Equilibrium, Portrait
 from lifecycles.model import living_stages
 
 _VERDICTS = {True: "stable", False: "unstable", None: "undecided"}
@@ -15,16 +15,26 @@ _NEAR_ZERO = 3
 
 def findings(portrait: Portrait) -> list[Block]:
     model, blocks = portrait.model, list[Block]()
+    one, many = "Equilibrium", "Equilibria"
+    if cycle := portrait.cycle:
+        one, many = "Fixed point", "Fixed points"
+        times = ", ".join(f"{cycle.start + n * cycle.period:g}" for n in range(3))
+        blocks.append(
+            f"The pulses repeat with a period of {cycle.period:g}. A fixed point is a state that "
+            f"comes back each period, when it is read just after t = {times} and so on."
+        )
     for phase in range(len(portrait.phases)):
         found = [e for e in portrait.equilibria if e.phase == phase]
         when = during(portrait, phase)
         if not found:
-            blocks.append(f"No isolated equilibrium was found{when}.")
+            blocks.append(f"No isolated {one.lower()} was found{when}.")
             continue
         for first in range(0, len(found), _MOST_COLUMNS):
-            blocks.append(_table(f"Equilibria{when}, in individuals", found, first))
+            blocks.append(_table(f"{many}{when}, in individuals", found, first))
         for number, equilibrium in enumerate(found, 1):
-            blocks.append(" ".join(_sentences(number, equilibrium, living_stages(model))))
+            blocks.append(
+                " ".join(_sentences(f"{one} {number}", equilibrium, living_stages(model)))
+            )
     if portrait.thresholds:
         formulas = model.definition.thresholds
         rows = [(n, f"{value:.6g}", formulas[n].text) for n, value in portrait.thresholds.items()]
@@ -52,19 +62,22 @@ def _table(title: str, found: list[Equilibrium], first: int) -> Table:
     return Table(title, ("stage", *names), rows, range(1, len(shown) + 1))
 
 
-def _sentences(number: int, equilibrium: Equilibrium, living: list[str]) -> Iterator[str]:
+def _sentences(name: str, equilibrium: Equilibrium, living: list[str]) -> Iterator[str]:
     verdict, caveat = _VERDICTS[equilibrium.stable], equilibrium.caveat
-    yield f"Equilibrium {number} is {verdict}{f': {caveat}' if caveat else ''}."
+    yield f"{name} is {verdict}{f': {caveat}' if caveat else ''}."
     for level, share in equilibrium.sliding.items():
         stage = level.removesuffix(" = 0")
         if stage not in equilibrium.state:
             yield f"It is a pseudo-equilibrium on {level}, with {share:.2%} of the time above it."
         elif share > 1e-9:
             yield f"{stage} is used as fast as it comes, and meets {share:.2%} of the demand."
-    if roots := [root for root in equilibrium.eigenvalues if root.imag >= 0]:
+    if roots := [
+        root for root in equilibrium.multipliers or equilibrium.eigenvalues if root.imag >= 0
+    ]:
         written = (f"{z.real:.6g}" + (f" ± {z.imag:.6g}i" if z.imag else "") for z in roots)
         more = ", ..." if len(roots) > _MOST_ROOTS else "."
-        yield f"Its leading eigenvalues are {', '.join(list(written)[:_MOST_ROOTS])}{more}"
+        what = "multipliers" if equilibrium.multipliers else "eigenvalues"
+        yield f"Its leading {what} are {', '.join(list(written)[:_MOST_ROOTS])}{more}"
     if (spread := equilibrium.sd) is not None:
         state = equilibrium.state
         if near := [s for s in living if 0 < state[s] < _NEAR_ZERO * spread[s]]:
@@ -72,7 +85,7 @@ def _sentences(number: int, equilibrium: Equilibrium, living: list[str]) -> Iter
                 f"The fluctuations of {', '.join(near)} can reach zero, so sd is only a rough "
                 "guide and extinction is a real risk."
             )
-    elif equilibrium.stable and any(equilibrium.state.values()):
+    elif equilibrium.stable and equilibrium.multipliers is None and any(equilibrium.state.values()):
         yield "The linear noise approximation does not apply there, so there is no sd."
 
 

@@ -13,8 +13,9 @@ from broodcast.display import Block
 from broodcast.equilibria.findings import findings
 from broodcast.records import frozen, of_model, plain
 from broodcast.result import Record, Result
-from experiments.analysis import Bifurcation, Branch, Equilibrium, Portrait
+from experiments.portrait import Bifurcation, Branch, Equilibrium, Portrait
 from lifecycles.model import Model
+from odes.periodic.period_map import Cycle
 from odes.steady.phases import Phase
 
 if TYPE_CHECKING:
@@ -22,7 +23,16 @@ if TYPE_CHECKING:
 
     from broodcast.drawing import Sketch
 
-_FIELDS = ("phases", "equilibria", "thresholds", "branches", "bifurcations", "notes", "seed")
+_FIELDS = (
+    "phases",
+    "equilibria",
+    "thresholds",
+    "branches",
+    "bifurcations",
+    "notes",
+    "seed",
+    "cycle",
+)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -83,8 +93,11 @@ class Analysis(Portrait, Result):
         vary = found["vary"]
 
         def equilibrium(entry: Record) -> Equilibrium:
-            roots = tuple(complex(**root) for root in entry["eigenvalues"])
-            return replace(Equilibrium(**entry), eigenvalues=roots)
+            roots = {
+                key: entry[key] and tuple(complex(**root) for root in entry[key])
+                for key in ("eigenvalues", "multipliers")
+            }
+            return Equilibrium(**{**entry, **roots})
 
         def bifurcation(entry: Record) -> Bifurcation:
             state = {stage: math.inf if n is None else n for stage, n in entry["state"].items()}
@@ -98,5 +111,6 @@ class Analysis(Portrait, Result):
             branches=tuple(Branch(**branch) for branch in found["branches"]),
             bifurcations=tuple(map(bifurcation, found["bifurcations"])),
             notes=found["notes"],
+            cycle=found["cycle"] and Cycle(**found["cycle"]),
             seed=found["seed"],
         )

@@ -19,8 +19,6 @@ from lifecycles.errors import BroodcastError
 # By default as many as these events allow, within these bounds.
 _EVENTS, _FEWEST, _MOST = 1e9, 1_000, 10_000
 _MOST_KEPT = 50_000_000
-# An event with a delay or a litter is about this much slower than a plain one.
-_SCHEDULED_COST = 15
 
 
 def by_ensemble(question: Question, effort: Effort) -> Answer:
@@ -60,9 +58,7 @@ def summarise(times: Array, falls: Array) -> Answer:
 
 
 def cost(question: Question) -> float:
-    """Of one replicate on the exact engine, in plain events."""
-    delayed = any(transition.after for transition in question.model.definition.transitions)
-    return (forecast.events_per_replicate(question.ode) + 30) * (_SCHEDULED_COST if delayed else 1)
+    return forecast.exact_work(question.model, question.ode)
 
 
 def _default_replicates(question: Question, effort: Effort) -> int:

@@ -11,6 +11,7 @@ from lifecycles.graph import forcings_of
 from lifecycles.kinetics import Kinetics
 from lifecycles.model import Model
 from lifecycles.passage import Passage
+from lifecycles.timetable import never_change
 from lifecycles.timing import MOST_INTERVALS
 from odes.solver import Enough, solve
 from odes.steady.phases import is_periodic
@@ -96,7 +97,8 @@ def _reach(model: Model) -> float:
     kinetics = Kinetics(model)
     intervals = [d.duration.value for d in kinetics.delays] + [p.every for p in kinetics.pulses]
     reach = _LONGEST_SCHEDULED if intervals else _LONGEST
-    if is_periodic(forcings_of([channel.flow for channel in kinetics.channels])):
+    flows = [channel.flow for channel in kinetics.channels]
+    if is_periodic(forcings_of(flows)) and not never_change(flows, kinetics.time):
         reach = _LONGEST_SEASONAL
     most = min([1e15, *(0.99 * MOST_INTERVALS * interval for interval in intervals)])
     return max(1, min(reach, most / model.until))

@@ -6,7 +6,6 @@ from functools import lru_cache
 
 import numpy as np
 
-from experiments.analysis import portray
 from experiments.ensemble import silent
 from experiments.extinction.by_ensemble import by_ensemble
 from experiments.extinction.by_master import MOST_WORK, by_master
@@ -39,7 +38,7 @@ def differing(trial: Trial, check: Check, of: str) -> float:
 
 def equilibrium(trial: Trial, check: Check, of: str) -> float:
     """At the equilibrium of `phase` in which the stages in `absent` are."""
-    return value(trial.model, of, trial.equilibrium(check.phase, check.absent).state)
+    return value(trial.model, of, trial.equilibrium(check.phase, check.absent, check.rank).state)
 
 
 def equilibria(trial: Trial, check: Check, of: str) -> float:
@@ -48,13 +47,14 @@ def equilibria(trial: Trial, check: Check, of: str) -> float:
 
 def eigenvalue(trial: Trial, check: Check, of: str) -> float:
     """A real part at that equilibrium. `of` counts from 1, which is the largest."""
-    return trial.equilibrium(check.phase, check.absent).eigenvalues[int(of or 1) - 1].real
+    return (
+        trial.equilibrium(check.phase, check.absent, check.rank).eigenvalues[int(of or 1) - 1].real
+    )
 
 
 def bifurcation(trial: Trial, check: Check, of: str) -> float:
-    """The only one in the range of `vary`."""
-    name, low, high = check.vary
-    found = portray(trial.model, {name: (low, high)}).bifurcations
+    """The only one in the range of `vary`, or the only one of the kind that `of` names."""
+    found = [b for b in trial.bifurcations(check.vary) if of in ("", b.kind)]
     if len(found) != 1:
         raise BroodcastError(f"the equations have {len(found)} bifurcations in that range")
     return found[0].value
@@ -77,11 +77,15 @@ def persists(trial: Trial, check: Check, of: str) -> float:
 
 
 def peak(trial: Trial, check: Check, of: str) -> float:
-    return float(_finely(trial.model, of)[1].max())
+    return float(_finely(trial.model, check, of)[1].max())
+
+
+def trough(trial: Trial, check: Check, of: str) -> float:
+    return float(_finely(trial.model, check, of)[1].min())
 
 
 def peak_time(trial: Trial, check: Check, of: str) -> float:
-    times, values = _finely(trial.model, of)
+    times, values = _finely(trial.model, check, of)
     return float(times[values.argmax()])
 
 
@@ -140,11 +144,13 @@ def mismatch(trial: Trial, check: Check, of: str) -> float:
 
 
 def path_mismatch(trial: Trial, check: Check, of: str) -> float:
-    """The same for a delay equation: along the study's `path`, relative to each stage's peak."""
+    """The same for a delay equation or a map: along a path, relative to each stage's peak."""
     model = trial.model
     ours = solution(model, np.arange(model.until + 1)).counts / model.size
-    theirs = trial.study.path(ours[0], int(model.until), model.parameters)
-    return float((np.abs(ours[:, : theirs.shape[1]] - theirs) / theirs.max(axis=0)).max())
+    theirs = getattr(trial.study, of or "path")(ours[0], int(model.until), model.parameters)
+    return float(
+        (np.abs(ours[:, : theirs.shape[1]] - theirs) / theirs.max(axis=0).clip(1e-9)).max()
+    )
 
 
 def escapes(trial: Trial, check: Check, of: str) -> float:
@@ -202,8 +208,9 @@ def _at_whole_times(model: Model) -> dict[float, Vector]:
     return dict(zip(times.tolist(), solution(model, times).counts, strict=True))
 
 
-def _finely(model: Model, of: str) -> tuple[Vector, Vector]:
-    times = np.linspace(0, model.until, _PEAK_POINTS)
+def _finely(model: Model, check: Check, of: str) -> tuple[Vector, Vector]:
+    """From the time `at`, or else from the start."""
+    times = np.linspace(value(model, check.at[0] or "0"), model.until, _PEAK_POINTS)
     return times, reading(model, of)(solution(model, times).counts)
 
 
@@ -212,7 +219,7 @@ MEASURES: dict[str, Callable[[Trial, Check, str], float]] = {
     for measure in (
         *(setting, differing, mismatch, path_mismatch, escapes),
         *(equilibrium, equilibria, eigenvalue, bifurcation),
-        *(path, excess, persists, peak, peak_time, best, slides),
+        *(path, excess, persists, peak, trough, peak_time, best, slides),
         *(risk, mean_time),
     )
 }

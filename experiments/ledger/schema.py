@@ -69,6 +69,8 @@ class Check(Table):
 
     at: OneOrMore[str] = ("",)
     absent: tuple[str, ...] = ()
+    # Among several equilibria with those stages absent: 0 for the smallest, and -1 for the largest.
+    rank: int | None = None
     phase: int = 0
     vary: tuple[str, float, float] = ("", 0, 0)
     against: Setting = Setting()

@@ -7,10 +7,11 @@ from typing import Any
 
 import numpy as np
 
-from experiments.analysis import Equilibrium, Portrait, portray
+from experiments.analysis import portray
 from experiments.ensemble import Ensemble, silent, simulate
 from experiments.ledger.schema import Setting
 from experiments.plan import make_plan
+from experiments.portrait import Bifurcation, Equilibrium, Portrait, Range
 from lifecycles.errors import BroodcastError
 from lifecycles.expressions import parse
 from lifecycles.model import Model
@@ -26,10 +27,16 @@ class Trial:
     def __init__(self, model: Model, study: str, seed: int, ensemble: Setting) -> None:
         self.model, self.seed, self._ensemble = model, seed, ensemble
         self.study: Any = study and import_module(f"odes.published.{study}")
+        self._bifurcations: dict[Range, tuple[Bifurcation, ...]] = {}
 
     @cached_property
     def portrait(self) -> Portrait:
         return portray(self.model, {})
+
+    def bifurcations(self, vary: Range) -> tuple[Bifurcation, ...]:
+        if vary not in self._bifurcations:
+            self._bifurcations[vary] = portray(self.model, {vary[0]: vary[1:]}).bifurcations
+        return self._bifurcations[vary]
 
     @cached_property
     def ends(self) -> tuple[Model, Vector]:
@@ -39,7 +46,7 @@ class Trial:
         assert runs.paths is not None
         return model, runs.paths[:, -1]
 
-    def equilibrium(self, phase: int, absent: Sequence[str]) -> Equilibrium:
+    def equilibrium(self, phase: int, absent: Sequence[str], rank: int | None) -> Equilibrium:
         """The one with just these stages absent, or with all absent if they are ["all"]."""
         found = [
             e
@@ -47,9 +54,9 @@ class Trial:
             if e.phase == phase
             and all((n == 0) == (s in absent or "all" in absent) for s, n in e.state.items())
         ]
-        if len(found) != 1:
+        if len(found) != 1 if rank is None else len(found) < 2:
             raise BroodcastError(f"the equations have {len(found)} such equilibria")
-        return found[0]
+        return found[rank or 0]
 
 
 def replicates(model: Model, seed: int, every: float) -> Ensemble:

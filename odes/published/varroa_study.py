@@ -5,16 +5,11 @@ no equation for the mites that are sealed in.
 """
 
 import math
-from bisect import bisect_left
-from collections.abc import Callable, Sequence
-
-import numpy as np
-from numpy.typing import NDArray
-from scipy.integrate import solve_ivp
+from collections.abc import Sequence
+from functools import partial
 
 from odes.published import Parameters
-
-Vector = NDArray[np.float64]
+from odes.published.steps import Past, Vector, daily
 
 
 def brood(t: float, p: Parameters) -> float:
@@ -34,9 +29,7 @@ def _treated(t: float, p: Parameters) -> bool:
     return bool(p["acaricide"]) and t >= p["acaricide_from"] and due
 
 
-def _derivative(
-    t: float, y: Vector, day: float, past: Callable[[float], Vector], p: Parameters
-) -> list[float]:
+def _derivative(t: float, y: Vector, day: float, past: Past, p: Parameters) -> list[float]:
     """The controls are looked up at `day`, the middle of the day that is being solved."""
     g, framed = brood(t, p), _framed(day, p)
     mu = p["mu_frame"] if framed else p["mu_cold"] + (p["mu_warm"] - p["mu_cold"]) * g
@@ -56,24 +49,5 @@ def _derivative(
 
 
 def path(start: Sequence[float], days: int, p: Parameters) -> Vector:
-    """y1 to y4 on each day, by the method of steps. Dates and delays must be whole days."""
-    states, solved = [np.array(start[:4])], list[Callable[[float], Vector]]()
-
-    def past(t: float) -> Vector:
-        return solved[bisect_left(range(1, days), t)](t) if t > 0 else np.zeros(4)
-
-    for day in range(days):
-        found = solve_ivp(
-            _derivative,
-            (day, day + 1),
-            states[-1],
-            "DOP853",
-            dense_output=True,
-            args=(day + 0.5, past, p),
-            rtol=1e-9,
-            atol=1e-10,
-        )
-        assert found.sol is not None
-        solved.append(found.sol)
-        states.append(found.y[:, -1])
-    return np.array(states)
+    """y1 to y4 on each day."""
+    return daily(partial(_derivative, p=p), start[:4], days)

@@ -12,14 +12,14 @@ from itertools import pairwise
 
 import numpy as np
 
-from odes.steady.balance import Balance, Pattern, Point
-from odes.steady.newton import is_real, newton
-from odes.steady.search import Search
-from odes.steady.stability import Stability, stability
+from odes.steady.balance import Pattern, Point
+from odes.steady.family import Family
+from odes.steady.newton import newton
+from odes.steady.stability import Stability
 from odes.terms import Vector
 
 # The parameter's range is given this length, beside which an e-fold change in a count is 1.
-_RANGE, _LONGEST, _SHORTEST, _ASYMPTOTE = 20.0, 0.2, 1e-7, 1e-8
+_RANGE, _LONGEST, _SHORTEST = 20.0, 0.2, 1e-7
 _MOST_STEPS, _BISECTIONS = 3_000, 36
 # Where in the range to search afresh for branches. Odd shares, so as not to hit a round threshold.
 _SEARCHED = (0.4937, 0.0013, 0.9989, 0.1231, 0.2617, 0.3779, 0.6211, 0.7433, 0.8747)
@@ -46,11 +46,13 @@ class Change:
 class Continuation:
     """A range that dwarfs the model's `own` value is walked on a logarithmic scale."""
 
-    def __init__(self, balance: Balance, usual: Vector, low: float, high: float, own: float):
-        self._balance, self._usual, self._low, self._span = balance, usual, low, high - low
+    def __init__(self, family: Family, low: float, high: float, own: float):
+        self._family, self._low, self._span = family, low, high - low
+        # What counts as small where a quantity should vanish.
+        self._small = math.sqrt(family.flatness)
         self._unit = min(self._span, max(abs(own), abs(low)) or self._span)
         self._stretch = math.asinh(self._span / self._unit) / _RANGE
-        self._seeds = [share * _RANGE for share in _SEARCHED]
+        self._seeds = [share * _RANGE for share in _SEARCHED[: family.searches]]
         if low < own < high:
             self._seeds.append(math.asinh((own - low) / self._unit) / self._stretch * (1 - 1e-4))
         self.branches: list[list[Station]] = []
@@ -60,7 +62,7 @@ class Continuation:
     def run(self, report: Callable[[int], None]) -> None:
         """`report` is told how many points have been found so far."""
         for position in self._seeds:
-            found = Search(self._balance, self._usual, self._value(position), 0.4).run()
+            found = self._family.search(self._value(position), 0.4)
             self.thorough &= found.thorough
             for seed in found.isolated:
                 place = np.append(seed.unknowns, position)
@@ -78,17 +80,17 @@ class Continuation:
 
     def _residual(self, pattern: Pattern, place: Vector) -> tuple[Vector, Vector]:
         point = self._point(pattern, place)
-        excess, jacobian = self._balance.residual(point)
-        step = 1e-6 * min(self._span, max(abs(point.value), 1e-6 * self._unit))
+        excess, jacobian = self._family.residual(point)
+        step = 1e-2 * self._small * min(self._span, max(abs(point.value), 1e-6 * self._unit))
         step *= 1 if place[-1] < _RANGE / 2 else -1
-        beside = self._balance.residual(replace(point, value=point.value + step))[0]
+        beside = self._family.excess(replace(point, value=point.value + step))
         pace = self._unit * self._stretch * math.cosh(self._stretch * place[-1])
         return excess, np.column_stack([jacobian, (beside - excess) / step * pace])
 
     def _station(self, pattern: Pattern, place: Vector, heading: Vector) -> Station:
         tangent = np.linalg.svd(self._residual(pattern, place)[1])[2][-1]
         point = self._point(pattern, place)
-        verdict = stability(self._balance, point)
+        verdict = self._family.stability(point)
         return Station(point, place, tangent if tangent @ heading >= 0 else -tangent, verdict)
 
     def _step(self, here: Station, length: float) -> Station | None:
@@ -109,7 +111,7 @@ class Continuation:
         reach = max(length, 1e-5) * (0.3 if length > 1e-3 else 30)
         if place is None or np.linalg.norm(place - guess) > reach:
             return None
-        if not is_real(self._balance, self._point(pattern, place)):
+        if not self._family.is_real(self._point(pattern, place)):
             return None
         return self._station(pattern, place, here.tangent)
 
@@ -134,7 +136,7 @@ class Continuation:
             length = min(1.5 * length, _LONGEST)
             if not 1e-12 < there.place[-1] < _RANGE - 1e-12:
                 return stations, False
-            if max(abs(here.tangent[-1]), abs(there.tangent[-1])) < _ASYMPTOTE:
+            if max(abs(here.tangent[-1]), abs(there.tangent[-1])) < self._family.flatness:
                 self._note_asymptote(stations)
                 return stations, False
             if len(stations) > 8 and _passes([here, there], seed.point.pattern, seed.place):
@@ -145,9 +147,9 @@ class Continuation:
     def _changes_between(self, here: Station, there: Station, length: float) -> list[Station]:
         """Locate and note a change, and return the stations on its two sides."""
         slopes = here.tangent[-1], there.tangent[-1]
-        if slopes[0] * slopes[1] < 0 and max(np.abs(slopes)) > 100 * _ASYMPTOTE:
+        if slopes[0] * slopes[1] < 0 and max(np.abs(slopes)) > 100 * self._family.flatness:
             pair = self._bisect(here, there, length, lambda s: s.tangent[-1] * slopes[0] > 0)
-            smooth = max(abs(station.tangent[-1]) for station in pair) < 1e-4
+            smooth = max(abs(station.tangent[-1]) for station in pair) < self._small
             self._note("fold" if smooth else "boundary", pair[0], turns=True)
             return pair
         exits = here.stability.exits, there.stability.exits
@@ -155,7 +157,7 @@ class Continuation:
         if exits[0] == exits[1] or (min(exits) > 0 and sum(exits) % 2 == 0):
             return []
         pair = self._bisect(here, there, length, lambda s: s.stability.exits == exits[0])
-        self._note(_kind_of_crossing(pair[0], here, there), pair[0])
+        self._note(self._kind_of_crossing(pair[0], here, there), pair[0])
         return pair
 
     def _bisect(
@@ -182,7 +184,7 @@ class Continuation:
             self._note("unbounded", replace(last, point=replace(last.point, unknowns=unknowns)))
             return
         slowest = [np.abs(s.stability.eigenvalues).min(initial=np.inf) for s in stations]
-        vanishes = slowest[-1] < 1e-4 * max((x for x in slowest if x < np.inf), default=0)
+        vanishes = slowest[-1] < self._small * max((x for x in slowest if x < np.inf), default=0)
         unknowns = np.where(last.tangent[:-1] < -1e-3, -np.inf, last.point.unknowns)
         met = replace(last, point=replace(last.point, unknowns=unknowns))
         self._note("transcritical" if vanishes else "boundary", met)
@@ -190,12 +192,13 @@ class Continuation:
     def _note(self, kind: str, station: Station, *, turns: bool = False) -> None:
         if not 1e-5 < station.place[-1] < _RANGE - 1e-5:
             return
-        point, balance = station.point, self._balance
-        counts = balance.values(point)[: balance.stages]
+        point, family = station.point, self._family
+        counts = family.values(point)
         for number, other in enumerate(self.changes):
-            others = balance.values(other.point)[: balance.stages]
-            same_state = np.isclose(counts, others, rtol=1e-2, atol=1e-2 * self._usual).all()
-            near = 1e-5 * min(self._span, self._unit + abs(point.value))
+            others = family.values(other.point)
+            close = np.isclose(counts, others, rtol=1e-2, atol=1e-2 * family.usual)
+            same_state = (close | np.isinf(counts + others)).all()
+            near = 0.1 * self._small * min(self._span, self._unit + abs(point.value))
             if same_state and abs(other.point.value - point.value) < near:
                 if (turns or other.turns) and "transcritical" in (kind, other.kind):
                     self.changes[number] = Change("pitchfork", point)
@@ -204,17 +207,18 @@ class Continuation:
                 return
         self.changes.append(Change(kind, point, turns))
 
-
-def _kind_of_crossing(station: Station, *ends: Station) -> str:
-    """From the root nearest the imaginary axis, which has reached it unless it jumped."""
-    roots = station.stability.eigenvalues
-    if not roots.size:
-        return "transcritical"
-    critical = roots[np.abs(roots.real).argmin()]
-    small = 1e-4 * max(np.abs(end.stability.eigenvalues.real).min(initial=np.inf) for end in ends)
-    if abs(critical.real) > small:
-        return "boundary"
-    return "hopf" if abs(critical.imag) > small else "transcritical"
+    def _kind_of_crossing(self, station: Station, *ends: Station) -> str:
+        """From the root nearest the imaginary axis, which has reached it unless it jumped."""
+        roots = station.stability.eigenvalues
+        if not roots.size:
+            return "transcritical"
+        critical = roots[np.abs(roots.real).argmin()]
+        nearest = (np.abs(end.stability.eigenvalues.real).min(initial=np.inf) for end in ends)
+        small = self._small * max(nearest)
+        if abs(critical.real) > small:
+            return "boundary"
+        turning = abs(critical.imag) > small
+        return self._family.oscillation(station.point, critical) if turning else "transcritical"
 
 
 def _passes(branch: list[Station], pattern: Pattern, place: Vector) -> bool:

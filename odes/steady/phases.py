@@ -30,19 +30,19 @@ class Timeline:
     # Where the rates change smoothly, and the pulses that happen once.
     changing: tuple[Span, ...] = ()
     pulses: tuple[float, ...] = ()
-    # Why there is nothing to analyse at all.
+    # Why there is no equilibrium to look for.
     obstacle: str = ""
+    # Whether that is a pulse that repeats, so that there may be a period map.
+    repeats: bool = False
 
 
 def timeline(models: Sequence[Model]) -> Timeline:
     """Of one model at several values of a parameter. A phase is constant in all of them."""
     kinetics = [Kinetics(model) for model in models]
-    live = [
-        p for k in kinetics for p in k.pulses if not (p.amount.constant and p.amount.value == 0)
-    ]
+    live = [pulse for k in kinetics for pulse in k.pulses if not pulse.idle]
     until = models[0].until
     if repeating := [pulse for pulse in live if pulse.first + pulse.every <= until]:
-        return Timeline(obstacle=f"{repeating[0].ways[0].place} repeats")
+        return Timeline(obstacle=f"{repeating[0].ways[0].place} repeats", repeats=True)
     pulses = tuple(sorted({pulse.first for pulse in live if pulse.first <= until}))
 
     forcings = [forcings_of(Terms(k).flows) for k in kinetics]

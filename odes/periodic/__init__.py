@@ -1,0 +1,1 @@
+"""Models with repeating pulses: the map over one period, and its fixed points."""

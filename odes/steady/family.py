@@ -1,0 +1,77 @@
+"""States of rest as a parameter moves: what a search and a continuation need to know of them."""
+
+from abc import ABC, abstractmethod
+
+from lifecycles.model import Model
+from odes.steady.balance import Balance, Point
+from odes.steady.newton import is_real
+from odes.steady.search import Findings, Search
+from odes.steady.stability import Stability, stability
+from odes.terms import Vector
+
+
+class Family(ABC):
+    model: Model
+    # The counts about which to search, and the stages that are not tallies.
+    usual: Vector
+    kept: list[int]
+    # Rows of weights on the stages whose sum stays fixed, and whether each event keeps it.
+    laws: Vector
+    laws_are_strict = True
+    # The least slope of a branch that can be told from none.
+    flatness: float
+    # At how many values of the parameter a search is affordable.
+    searches: int
+
+    @abstractmethod
+    def values(self, point: Point) -> Vector:
+        """The counts, by stage."""
+
+    @abstractmethod
+    def residual(self, point: Point) -> tuple[Vector, Vector]:
+        """What is zero at rest, with its Jacobian by the unknowns."""
+
+    def excess(self, point: Point) -> Vector:
+        return self.residual(point)[0]
+
+    @abstractmethod
+    def is_real(self, point: Point) -> bool:
+        """Whether a root of the residual is at rest in the model itself."""
+
+    @abstractmethod
+    def stability(self, point: Point) -> Stability: ...
+
+    @abstractmethod
+    def oscillation(self, point: Point, root: complex) -> str:
+        """The kind of bifurcation at which this root, which is not real, crosses over."""
+
+    @abstractmethod
+    def search(self, value: float = 0.0, effort: float = 1) -> Findings: ...
+
+
+class Equilibria(Family):
+    flatness = 1e-8
+    searches = 9
+
+    def __init__(self, balance: Balance, usual: Vector) -> None:
+        self.balance, self.usual = balance, usual
+        self.model, self.kept = balance.model, balance.kept
+        self.laws, self.laws_are_strict = balance.laws, balance.laws_are_strict
+
+    def values(self, point: Point) -> Vector:
+        return self.balance.values(point)[: self.balance.stages]
+
+    def residual(self, point: Point) -> tuple[Vector, Vector]:
+        return self.balance.residual(point)
+
+    def is_real(self, point: Point) -> bool:
+        return is_real(self.balance, point)
+
+    def stability(self, point: Point) -> Stability:
+        return stability(self.balance, point)
+
+    def oscillation(self, point: Point, root: complex) -> str:
+        return "hopf"
+
+    def search(self, value: float = 0.0, effort: float = 1) -> Findings:
+        return Search(self.balance, self.usual, value, effort).run()
