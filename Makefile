@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: run test lint benchmark
+.PHONY: run test lint benchmark colonies
 
 run: $(VENV)/has-run
 	$(BIN)/broodcast compare honey --out results/honey
@@ -18,6 +18,9 @@ lint: $(VENV)/has-lint
 
 benchmark: $(VENV)/has-benchmark
 	$(BIN)/python -m benchmarks
+
+colonies: $(VENV)/has-run
+	$(BIN)/python -m pages.colonies docs/colonies.md
 
 $(VENV)/has-run: pyproject.toml
 	@$(PYTHON) -c 'import sys; sys.version_info >= (3, 11) or sys.exit("Broodcast needs Python 3.11 or later. Name one, as in: make run PYTHON=python3.12")'

@@ -7,6 +7,7 @@ from broodcast.display import Block, Table, amount, at_time, percent
 from experiments.agreement import Agreement
 from experiments.convergence import Convergence, largest_gap, mean_distance
 from experiments.ensemble import Ensemble
+from experiments.plan import DEFAULT_REPLICATES
 from experiments.summary import wilson
 from lifecycles.model import living_stages
 
@@ -56,6 +57,8 @@ def of_comparison(
     fewer = ""
     if agents.replicates < exact.replicates:
         fewer = " The agents are slower, so they got fewer: set --agent-replicates for more."
+    if exact.replicates < DEFAULT_REPLICATES:
+        fewer += " Set --replicates for more on the exact engine."
     rows = [
         (
             stage,

@@ -1,16 +1,21 @@
 """Run one model on the agents, the exact engine and the equations, and at several sizes."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import partial
 
 from abm.streams import choose_seed
 from experiments.agreement import Agreement, assess
 from experiments.convergence import Convergence, choose_sizes, path_distance, replicates_at
 from experiments.ensemble import Ensemble, Progress, simulate
+from experiments.forecast import exact_work
 from experiments.plan import make_plan
 from lifecycles.model import Model
 from lifecycles.scope import located
 from lifecycles.typed_numbers import read_whole
+
+# By default the exact engine gets fewer replicates if they would cost more plain events than this.
+_EXACT_WORK = 2e9
 
 
 def compare_engines(
@@ -32,6 +37,9 @@ def compare_engines(
     # Everything is planned first, so that a refusal comes before any waiting.
     plan = partial(make_plan, seed=seed, every=every, workers=workers, max_events=max_events)
     for_exact = plan(model, engine="exact", replicates=replicates)
+    quick = max(1, int(_EXACT_WORK / exact_work(model, for_exact.ode)) // 64) * 64
+    if replicates is None and quick < for_exact.replicates:
+        for_exact = replace(for_exact, replicates=quick)
     for_agents = plan(
         model, engine="agents", replicates=agent_replicates, agents_at_most=for_exact.replicates
     )

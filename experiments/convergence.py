@@ -7,13 +7,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from experiments.ensemble import Ensemble
-from experiments.forecast import events_per_replicate
+from experiments.forecast import exact_work
 from experiments.plan import Plan
 from lifecycles.errors import BroodcastError
 from lifecycles.scope import located
 
 # Each size gets as many replicates as this many events allow, within these bounds.
-_EVENTS_PER_SIZE, _FEWEST, _MOST = 1e9, 8, 256
+_EVENTS_PER_SIZE, _FEWEST, _MOST = 7e8, 8, 256
 
 
 @dataclass(frozen=True)
@@ -63,8 +63,8 @@ def path_distance(ensemble: Ensemble) -> float:
 def choose_sizes(plan: Plan, sizes: Sequence[float] | None) -> list[float]:
     """By default 1, 10 and 100 times the model's size, or less if that would be slow."""
     if sizes is None:
-        largest = 100.0
-        while largest > 1 and largest * _FEWEST * events_per_replicate(plan.ode) > _EVENTS_PER_SIZE:
+        largest, work = 100.0, _FEWEST * exact_work(plan.model, plan.ode)
+        while largest > 1 and largest * work > _EVENTS_PER_SIZE:
             largest /= 10
         return [plan.model.size * largest / step for step in (100, 10, 1)]
     with located("--sizes"):
@@ -75,5 +75,5 @@ def choose_sizes(plan: Plan, sizes: Sequence[float] | None) -> list[float]:
 
 
 def replicates_at(plan: Plan, size: float) -> int:
-    each = max(events_per_replicate(plan.ode) * size / plan.model.size, 1)
+    each = max(exact_work(plan.model, plan.ode) * size / plan.model.size, 1)
     return min(plan.replicates, _MOST, max(_FEWEST, int(_EVENTS_PER_SIZE / each) // 8 * 8))

@@ -17,6 +17,8 @@ from odes.solver import Solution
 MAX_EVENTS = {"exact": 10**12, "agents": 10**9}
 # What the agents are given unless told otherwise: about half a minute of one core.
 _AGENT_EVENTS = 4e6
+# An event of a model with a delay is about this much slower than a plain one.
+_SCHEDULED_COST = 15
 
 
 def most_events(engine: str, given: float | None) -> int:
@@ -38,6 +40,12 @@ def explaining_overrun() -> Iterator[None]:
 
 def events_per_replicate(solution: Solution) -> float:
     return float(solution.step_events[-1])
+
+
+def exact_work(model: Model, solution: Solution) -> float:
+    """One replicate's cost on the exact engine, in plain events."""
+    delayed = any(transition.after for transition in model.definition.transitions)
+    return (events_per_replicate(solution) + 30) * (_SCHEDULED_COST if delayed else 1)
 
 
 def agent_work(solution: Solution) -> float:

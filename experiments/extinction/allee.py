@@ -88,7 +88,7 @@ def find_viability(
             "a start with --initial, or lower --below."
         )
     judge = Judge(passage)
-    threshold, ode_survives = _threshold(model, judge, top)
+    threshold, ode_survives = allee_threshold(model, judge, top)
 
     exact = not sampled and isinstance(
         try_master(question, _QUICK_WORK, with_long_run=False), Answer
@@ -161,7 +161,7 @@ def scaled(model: Model, total: float, *, whole: bool) -> Model:
     return model.replace(initial=start)
 
 
-def _threshold(model: Model, judge: Judge, top: float) -> tuple[float | None, bool]:
+def allee_threshold(model: Model, judge: Judge, top: float) -> tuple[float | None, bool]:
     """The first total above which the equations live, and whether they live from any."""
 
     def fate(total: float) -> bool:

@@ -56,12 +56,13 @@ def judge(trial: Trial, scenario: Scenario, case: Case) -> Iterator[Claim]:
 
 def _row(trial: Trial, check: Check, entry: int, printed: Printed) -> Claim:
     text, margin = printed.value, 0.0 if printed.exact else None
-    if printed.closed_form:
-        found = np.ravel(getattr(trial.study, printed.closed_form)(trial.model.parameters))
-        text = f"{found[entry % len(found)]:.9g}"
-        margin = _CLOSED_FORM * abs(float(text))
     computed = mean = error = None
     try:
+        if printed.closed_form:
+            text = "nan"
+            found = np.ravel(getattr(trial.study, printed.closed_form)(trial.model.parameters))
+            text = f"{found[entry % len(found)]:.9g}"
+            margin = _CLOSED_FORM * abs(float(text))
         if check.measure == "sampled_risk":
             mean, error = sampled_risk(trial, check.of[0])
             computed = mean
@@ -70,7 +71,7 @@ def _row(trial: Trial, check: Check, entry: int, printed: Printed) -> Claim:
             computed = float(MEASURES[check.measure](trial, check, check.of[0]))
         if check.estimate:
             mean, error = _estimate(trial, check.estimate.replace("{}", check.of[0]))
-    except BroodcastError as obstacle:
+    except (BroodcastError, ArithmeticError, ValueError) as obstacle:  # As in a printed root.
         fault = f"It cannot be computed: {obstacle}."
     else:
         fault = _fault(text, margin, printed.right, computed)

@@ -31,15 +31,14 @@ def path(start: Sequence[float], days: int, p: Parameters) -> Vector:
     return daily(derivative, [*start, 0], days)[:, :3]
 
 
-def _adults(p: Parameters, squared: float) -> float:
-    d_b, tau = p["d_b"], p["tau"]
-    root = math.sqrt((d_b * p["r"]) ** 2 - 4 * squared * p["K"] * math.exp(2 * d_b * tau))
-    return math.exp(-d_b * tau) * (d_b * p["r"] + root) / (2 * d_b * p["d_h"])
+def _radicand(p: Parameters, factor: float) -> float:
+    d_b = p["d_b"]
+    return (d_b * p["r"]) ** 2 - 4 * factor * d_b**2 * p["K"] * math.exp(2 * d_b * p["tau"])
 
 
-def adults_as_printed(p: Parameters) -> float:
-    """H at the larger equilibrium with no mites, with d_b squared alone under the root."""
-    return _adults(p, p["d_b"] ** 2)
+def squared_gap_as_printed(p: Parameters) -> float:
+    """Between H at the two equilibria with no mites. It is negative if they are not real."""
+    return _radicand(p, 1) * (math.exp(-p["d_b"] * p["tau"]) / (p["d_b"] * p["d_h"])) ** 2
 
 
 def brood_per_adult_as_printed(p: Parameters) -> float:
@@ -53,6 +52,7 @@ def fold(p: Parameters) -> float:
 
 def invasion(p: Parameters) -> float:
     """Theorem 1.3.1: the alpha_b at which mites break even, with both misprints put right."""
-    H = _adults(p, (p["d_b"] * p["d_h"]) ** 2)
+    root = math.sqrt(_radicand(p, p["d_h"] ** 2))
+    H = math.exp(-p["d_b"] * p["tau"]) * (p["d_b"] * p["r"] + root) / (2 * p["d_b"] * p["d_h"])
     B = p["d_h"] * (math.exp(p["d_b"] * p["tau"]) - 1) / p["d_b"] * H
     return p["d_m"] * (p["a"] + B) / (p["c"] * B)

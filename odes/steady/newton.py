@@ -19,7 +19,7 @@ def newton(
     residual: Callable[[Vector], tuple[Vector, Vector]], guess: Vector, iterations: int
 ) -> Vector | None:
     """By least squares, so that spare equations and a continuum of roots do no harm."""
-    least, idle = np.inf, 0
+    least, idle, distance = np.inf, 0, np.inf
     for _ in range(iterations):
         with np.errstate(all="ignore"):
             excess, jacobian = residual(guess)
@@ -27,9 +27,11 @@ def newton(
             return None
         step = np.linalg.lstsq(jacobian, -excess, rcond=1e-13)[0]
         length = np.abs(step).max(initial=0)
-        distance = float(excess @ excess)
+        before, distance = distance, float(excess @ excess)
         nearer, least = distance < 0.99 * least, min(distance, least)
         idle = 0 if nearer else idle + (length > _LONGEST_STEP)
+        # With losses and no gains, a stage is scaled down for ever and the residual stays the same.
+        idle += 3 * (0.1 < length <= _LONGEST_STEP and abs(distance - before) < 1e-4 * distance)
         if idle > _PATIENCE:
             return None
         guess = guess + step * (_LONGEST_STEP / max(length, _LONGEST_STEP))

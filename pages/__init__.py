@@ -1,0 +1,1 @@
+"""Makers of the manual's pages that hold measured results."""
