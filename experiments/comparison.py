@@ -15,7 +15,7 @@ from lifecycles.scope import located
 from lifecycles.typed_numbers import read_whole
 
 # By default the exact engine gets fewer replicates if they would cost more plain events than this.
-_EXACT_WORK = 2e9
+_EXACT_WORK = 1.5e9
 
 
 def compare_engines(

@@ -13,7 +13,7 @@ from lifecycles.errors import BroodcastError
 from lifecycles.scope import located
 
 # Each size gets as many replicates as this many events allow, within these bounds.
-_EVENTS_PER_SIZE, _FEWEST, _MOST = 7e8, 8, 256
+_EVENTS_PER_SIZE, _FEWEST, _MOST = 5e8, 8, 256
 
 
 @dataclass(frozen=True)

@@ -37,8 +37,8 @@ def page(models: Entries, found: Mapping[str, Tipping]) -> str:
 # The colony models side by side
 
 `make colonies` measures and writes this page, in about half an hour on two cores. Every figure is
-Broodcast's own, from each model's default start, size and values. Where those are assumed, so is the
-figure: none is a paper's result.
+Broodcast's own, from each model's default start, size and values. Where those are assumed, so is
+the figure: none is a paper's result.
 
 ## What each includes
 
@@ -55,8 +55,8 @@ where the equations live and chance kills. A positive one means that a doomed co
 five years to be lost. So to see what chance alone adds, compare the two columns before it.
 
 At the low end of each range, the 95% interval of the risk lies under {RISK:.0%}, and at the high
-end over it. Each value that is tried gets {BATCHES[0]} replicates, or {sum(BATCHES)} if those do not
-decide, from seed {SEED}.
+end over it. Each value that is tried gets {BATCHES[0]} replicates, or {sum(BATCHES)} if those
+do not decide, from seed {SEED}.
 
 Two models have no row. {" ".join(left_out)}
 """

@@ -12,7 +12,7 @@ from odes.steady.balance import TRACE, Balance, Pattern, Point
 from odes.steady.newton import in_a_continuum, is_continuous, is_real, settle, true_sides
 from odes.terms import Vector
 
-_MOST_SLIDING_SETS, _MOST_SLIDING, _MOST_NEIGHBOURS = 24, 3, 12
+_MOST_SLIDING_SETS, _MOST_SLIDING, _MOST_NEIGHBOURS, _MOST_BANDS = 24, 3, 12, 32
 # Starts are spread over this many powers of ten, either side of each stage's usual count.
 _DECADES = 4
 
@@ -111,13 +111,14 @@ class Search:
         guesses = [self._guess(present, number) for number in range(self._starts if present else 1)]
         seen = {guess.pattern.sides for guess in guesses}
         for guess in guesses:
-            # A root that lies beyond a switch suggests the sides on which to look next.
-            for _ in range(3):
-                root = settle(balance, guess)
-                if root is None or self._admit(root):
-                    break
-                guess = _on_sides(root, true_sides(balance, root))
-                seen.add(guess.pattern.sides)
+            seen.update(self._search_from(guess))
+        # Few starts fall in a narrow band between two switches, so untried sides are imposed.
+        changing = [i for i, sides in enumerate(zip(*seen, strict=True)) if len(set(sides)) > 1]
+        beside = {(*s[:i], -s[i], *s[i + 1 :]) for s in seen for i in changing} - seen
+        self._found.thorough &= len(beside) <= _MOST_BANDS
+        for sides in sorted(beside)[:_MOST_BANDS]:
+            for guess in guesses[:4]:
+                self._search_from(_on_sides(guess, sides))
         self._search_nearby(present)
 
         edge = balance.sides_at(balance.values(guesses[0]), self._value)
@@ -136,6 +137,17 @@ class Search:
                         self._admit(root)
         if next(sets, None) or len(switches) > _MOST_SLIDING:
             self._found.thorough = False
+
+    def _search_from(self, guess: Point) -> list[tuple[float, ...]]:
+        """A root that lies beyond a switch suggests the sides to try next. Returns those."""
+        suggested = []
+        for _ in range(3):
+            root = settle(self._balance, guess)
+            if root is None or self._admit(root):
+                break
+            guess = _on_sides(root, true_sides(self._balance, root))
+            suggested.append(guess.pattern.sides)
+        return suggested
 
     def _search_nearby(self, present: tuple[int, ...]) -> None:
         """From afar, Newton's method finds only the outer ones of several close roots."""

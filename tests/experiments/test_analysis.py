@@ -253,7 +253,7 @@ def test_each_phase_of_a_treatment():
     ("model", "reason"),
     [
         (bc.load("varroa"), "seasonal"),
-        (make({"N": 5}, {"to": "N", "at": 0, "every": 0.2, "count": 1}), "repeats"),
+        (make({"N": 5}, {"to": "N", "at": 0, "every": 0.2, "count": 1}), "grow for ever"),
         (make({"N": 5}, {"to": "N", "rate": "1 + t"}), "change with time"),
         (make({"N": 5}, {"to": "N", "rate": 2}, {"source": "N", "rate": 1}), "grow for ever"),
     ],
@@ -289,3 +289,13 @@ def test_an_analysis_opens_as_it_was_saved(model, tmp_path):
     assert (opened.to_dict(), repr(opened)) == (analysis.to_dict(), repr(analysis))
     assert (tmp_path / "phase-plane.svg").exists() == bool(analysis.equilibria)
     assert (tmp_path / "bifurcation.svg").exists() == bool(vary)
+
+
+def test_an_equilibrium_in_a_narrow_band_between_two_switches():
+    model = make(
+        {"N": 5},
+        {"to": "N", "rate": 1000},
+        {"source": "N", "each": "0.1 if N < 990 else 1 if N < 1010 else 10"},
+    )
+    [found] = bc.analyse(model).equilibria
+    assert (found.state["N"], found.sliding) == (pytest.approx(1000), {})
