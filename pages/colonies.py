@@ -32,7 +32,7 @@ def measured(name: str, entry: Mapping[str, Any]) -> Tipping:
 
 
 def page(models: Entries, found: Mapping[str, Tipping]) -> str:
-    left_out = (f"`{n}`: {e['without_a_row']}" for n, e in models.items() if n not in found)
+    left_out = (f"- `{n}`. {e['without_a_row']}\n" for n, e in models.items() if n not in found)
     return f"""\
 # The colony models side by side
 
@@ -58,8 +58,9 @@ At the low end of each range, the 95% interval of the risk lies under {RISK:.0%}
 end over it. Each value that is tried gets {BATCHES[0]} replicates, or {sum(BATCHES)} if those
 do not decide, from seed {SEED}.
 
-Two models have no row. {" ".join(left_out)}
-"""
+These models have no row:
+
+{"".join(left_out)}"""
 
 
 def _row(*cells: str) -> str:
