@@ -20,7 +20,7 @@ _PEAK = (
 )
 # These are run once each.
 _LONG = (
-    ("verify", "verify", 180),
+    ("verify", "verify", 300),
     ("splitting", "risk pesticide --preset fluvalinate --size 20 --method splitting", 60),
     ("a 20 by 20 sweep", "sweep honey --vary sigma=0.2:0.7:20 --vary beta=0.7:1.2:20", 60),
 )

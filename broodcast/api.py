@@ -3,9 +3,11 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
+from types import MappingProxyType
 from typing import TYPE_CHECKING
 
 from abm.streams import choose_seed
+from broodcast.descriptions import with_basis
 from broodcast.equilibria.result import Analysis
 from broodcast.extinction.results import Allee, Risk, Sweep
 from broodcast.ledger.result import Ledger
@@ -133,7 +135,8 @@ def verify(
     seed = choose_seed(seed)
     with showing_progress(progress) as report:
         claims, figures = audit(models, seed, workers, report)
-    return Ledger(claims, seed, figures)
+    assumed = {one.name: tuple(with_basis(one, "assumed")) for one in models}
+    return Ledger(claims, seed, MappingProxyType(assumed), figures)
 
 
 def risk(

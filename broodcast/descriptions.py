@@ -86,7 +86,7 @@ def describe(model: Model) -> list[Block]:
 def provenance(model: Model) -> list[str]:
     """Sentences that name the values which are not the source's, and any limit on its use."""
     labels = {"assumed": "Assumed, not published", "user": "Set by you"}
-    found = {label: _with_basis(model, basis) for basis, label in labels.items()}
+    found = {label: with_basis(model, basis) for basis, label in labels.items()}
     listed = (f"{label}: {', '.join(names)}." for label, names in found.items() if names)
     return [*_deterministic(model), *listed]
 
@@ -96,7 +96,7 @@ def _deterministic(model: Model) -> list[str]:
     return [f"This model is deterministic only: {reason}."] if reason else []
 
 
-def _with_basis(model: Model, basis: str) -> list[str]:
+def with_basis(model: Model, basis: str) -> list[str]:
     """The parameters and starts whose values have this basis."""
     names = [name for name, p in model.definition.parameters.items() if p.basis == basis]
     starts = [name for name, s in model.definition.stages.items() if s.basis == basis]

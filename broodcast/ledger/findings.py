@@ -1,7 +1,7 @@
 """Say what the ledger found."""
 
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 from broodcast.display import Block, Heading, Table
 from experiments.ledger.verdicts import Claim
@@ -31,6 +31,12 @@ def summary(claims: Sequence[Claim], seed: int) -> list[Block]:
         f"Of {len(claims)} claims, {counts['agrees']} agree, {counts['erratum']} are errata and "
         f"{verdict}. The ensembles had seed {seed}. Values are in the equations' units.",
     ]
+
+
+def assumptions(assumed: Mapping[str, Sequence[str]]) -> list[Block]:
+    rows = [(model, ", ".join(names)) for model, names in assumed.items() if names]
+    title = "Assumed, not published. A number that rests on these is not the source's"
+    return [Table(title, ("model", "values"), rows)] if rows else []
 
 
 def appendix(claims: Sequence[Claim]) -> list[Block]:

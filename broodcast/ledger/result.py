@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
@@ -28,6 +28,8 @@ class Ledger(Result):
 
     claims: tuple[Claim, ...]
     seed: int
+    # By model: the values that no source gives, on which its rows may rest.
+    assumed: Mapping[str, tuple[str, ...]]
     _figures: tuple[Redrawn, ...]
 
     _command = "verify"
@@ -44,10 +46,10 @@ class Ledger(Result):
 
     def to_dict(self) -> Record:
         """What `broodcast verify --json` prints."""
-        return {"passed": self.passed, "seed": self.seed, "claims": plain(self.claims)}
+        return {key: plain(getattr(self, key)) for key in ("passed", "seed", "claims", "assumed")}
 
     def _findings(self) -> list[Block]:
-        return findings.summary(self.claims, self.seed)
+        return [*findings.summary(self.claims, self.seed), *findings.assumptions(self.assumed)]
 
     def _appendix(self) -> list[Block]:
         return findings.appendix(self.claims)
@@ -75,4 +77,4 @@ class Ledger(Result):
             for figure in frozen(record["figures"])
         )
         claims = tuple(Claim(**claim) for claim in record["result"]["claims"])
-        return cls(claims, record["seed"], tuple(figures))
+        return cls(claims, record["seed"], frozen(record["result"]["assumed"]), tuple(figures))

@@ -25,6 +25,7 @@ def test_no_claim_fails(ledger):
     assert [tables[f"Table 4.{number}"] for number in (1, 2, 3)] == [48] * 3
     errata = [claim for claim in ledger.claims if claim.status == "erratum"]
     assert errata
+    assert "beta" in ledger.assumed["kribs-2014"]
     assert all(claim.right and claim.evidence for claim in errata)
 
 
