@@ -42,7 +42,7 @@ def portray(
     if times.repeats:
         try:
             cycle, *_ = map(cycle_of, (model, *variants))
-            obstacle, times = "", Timeline((Phase(((0, model.until),)),))
+            obstacle, times = "", Timeline((Phase(((0, model.until),)),), (), times.pulses)
         except NoCycle as reason:
             obstacle += f". Nor is there a period map, because {reason}"
     if obstacle:

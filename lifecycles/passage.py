@@ -8,7 +8,7 @@ from random import Random
 
 from lifecycles.errors import BroodcastError, quoted
 from lifecycles.expressions import parse
-from lifecycles.graph import INDIVIDUAL, STATE, TIME, Node, apply, rewrite, select
+from lifecycles.graph import INDIVIDUAL, STATE, TIME, Node, apply, least, rewrite, select
 from lifecycles.lowering import lower
 from lifecycles.model import Model, living_stages, require_individuals
 from lifecycles.scope import Scope, located
@@ -17,6 +17,7 @@ from lifecycles.typed_numbers import read_number
 
 # The margin of a replicate that is out of danger. It stops an engine just as a fall does.
 ESCAPED = -sys.float_info.max
+PLENTY = 200
 
 
 @dataclass(frozen=True)
@@ -25,8 +26,9 @@ class Passage:
 
     of: str | None
     below: float
-    # A margin from which there is no way back.
+    # There is no way back from this margin, once each of the `vital` stages holds PLENTY too.
     safe: float = math.inf
+    vital: tuple[int, ...] = ()
 
     def margin(self, model: Model, scope: Scope) -> Node:
         """How far it is above the level, from `scope.counts`. It has fallen at 0 or less."""
@@ -35,7 +37,9 @@ class Passage:
         margin = self._quantity(model, scope) - level
         if self.safe == math.inf:
             return margin
-        return select(apply("lt", margin, scope.graph.setting(self.safe)), margin, ESCAPED)
+        spare = (scope.counts[stage] - PLENTY for stage in self.vital)
+        short = apply("lt", least(margin - scope.graph.setting(self.safe), *spare), 0)
+        return select(short, margin, ESCAPED)
 
     def margin_reader(self, model: Model) -> Callable[[Sequence[float]], float]:
         scope = Scope(model.definition)

@@ -61,10 +61,12 @@ def measure(model: bc.Model, adults: str, stress: tuple[str, float, float], seed
     judge = Judge(extinction)
     threshold = _change(lambda value: judge.dies(at(value)), low, high)
     found = bc.analyse(model, vary={name: (low, high)}).bifurcations
-    near = (b.kind for b in found if math.isclose(b.value, threshold, rel_tol=1e-3))
+    # A fate near a bifurcation is slow to show, so the bifurcation's own value is the better one.
+    near = ((b.value, b.kind) for b in found if math.isclose(b.value, threshold, rel_tol=5e-3))
+    threshold, kind = next(near, (threshold, None))
     total, lost = sum(model.initial[s] for s in living_stages(model)), _change(is_lost, low, high)
     allee, _ = allee_threshold(model, judge, 10 * total)
-    return Tipping(allee, threshold, next(near, None), lost, *bracket(side, lost))
+    return Tipping(allee, threshold, kind, lost, *bracket(side, lost))
 
 
 def _change(fate: Callable[[float], bool], low: float, high: float) -> float:

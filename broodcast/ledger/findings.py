@@ -25,10 +25,11 @@ def summary(claims: Sequence[Claim], seed: int) -> list[Block]:
         if chosen := [_account(claim) for claim in claims if claim.status == status]:
             columns = ("claim", "printed", "computed", "evidence")
             blocks.append(Table(title, columns, chosen, [1, 2]))
+    errata = "1 is an erratum" if counts["erratum"] == 1 else f"{counts['erratum']} are errata"
     verdict = f"{counts['fails']} FAIL" if counts["fails"] else "none fails"
     return [
         *blocks,
-        f"Of {len(claims)} claims, {counts['agrees']} agree, {counts['erratum']} are errata and "
+        f"Of {len(claims)} claims, {counts['agrees']} agree, {errata} and "
         f"{verdict}. The ensembles had seed {seed}. Values are in the equations' units.",
     ]
 

@@ -94,7 +94,7 @@ def find_viability(
         try_master(question, _QUICK_WORK, with_long_run=False), Answer
     )
     starts = _Starts(model, passage, effort, exact)
-    notes = [*(judge.notes if threshold else ()), *starts.climb(top, max(survival, 0.99))]
+    notes = [*judge.notes(threshold is not None), *starts.climb(top, max(survival, 0.99))]
     minimum, low, high = (starts.smallest(survival, end) for end in (0, 2, 1))
     even_odds: float | None = starts.smallest(0.5, 0)
     even_low, even_high = starts.smallest(0.5, 2), starts.smallest(0.5, 1)

@@ -1,7 +1,7 @@
 """Whether the equations die in the long run, and where that changes."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from contextlib import suppress
 
 import numpy as np
@@ -20,8 +20,11 @@ from odes.terms import Vector
 # How many times the model's own run is solved: as a rule, with delays or pulses, and with seasons.
 _LONGEST, _LONGEST_SCHEDULED, _LONGEST_SEASONAL = 2**14, 64, 16
 _MOST_STEPS = 10_000
-# It has died within this share of its first margin, and has settled if it moves by less than this.
+# It has all but gone within this share of its first margin, and has settled if it moves by less.
 _GONE, _SETTLED = 1e-7, 1e-8
+# Below this share, the time is noted each time that the margin has shrunk by this factor.
+_LOW, _STAGE = 1e-4, 30
+_UNDERFLOW = 1e-60
 # A smaller fall than this between two peaks may be only that the solver's steps missed the top.
 _SLIGHT = 2e-3
 
@@ -31,16 +34,21 @@ class Judge:
 
     def __init__(self, passage: Passage) -> None:
         self._passage = passage
-        self._shortest = math.inf
+        self._shortest, self._lost_sight = math.inf, False
 
-    @property
-    def notes(self) -> tuple[str, ...]:
-        note = (
-            "Near their threshold, the equations had neither died nor settled after "
-            f"{self._shortest:.3g} times the length of the run. Their fate was read from the "
-            "trend, so the threshold is approximate. A longer --until sharpens it."
-        )
-        return (note,) if self._shortest < _LONGEST / 4 else ()
+    def notes(self, threshold: bool) -> Iterator[str]:
+        """`threshold` says that one was found."""
+        if threshold and self._shortest < _LONGEST / 4:
+            yield (
+                "Near their threshold, the equations had neither died nor settled after "
+                f"{self._shortest:.3g} times the length of the run. Their fate was read from the "
+                "trend, so the threshold is approximate. A longer --until sharpens it."
+            )
+        if self._lost_sight:
+            yield (
+                f"Somewhere the equations sink to within {_UNDERFLOW:g} of the level, though ever "
+                "more slowly. That counts as a fall, but they may come back: see analyse."
+            )
 
     def dies(self, model: Model) -> bool:
         course, until = _Course(model, self._passage), model.until * _reach(model)
@@ -49,6 +57,7 @@ class Judge:
         with suppress(BroodcastError):
             if solve(model.replace(until=until), start, np.array([until]), course.watch).runaway:
                 return False
+        self._lost_sight |= course.underflows
         if course.dies is not None:
             return course.dies
         self._shortest = min(self._shortest, course.time / model.until)
@@ -60,19 +69,20 @@ class _Course:
 
     def __init__(self, model: Model, passage: Passage) -> None:
         self._margin = passage.margin_reader(model)
-        self._first = self._opening = self._margin(list(model.initial.values()))
+        self._first = self._margin(list(model.initial.values()))
         self._peaks, self._peak = list[float](), 0.0
+        # Times and margins on the way down.
+        self._marks: list[tuple[float, float]] = []
         self._due, self._steps, self.time = 0.999 * model.until, 0, 0.0
         self.dies: bool | None = None
+        self.underflows = False
 
     def watch(self, time: float, counts: Vector) -> None:
         margin = self._margin(counts.tolist())
         self.time, self._steps = time, self._steps + 1
         self._first = self._first if self._first > 0 else margin  # A pulse may lift the start.
         self._peak = max(self._peak, margin)
-        # After a passing treatment it may be just as low, and yet on its way back.
-        sinking = self._peaks and margin < min(_GONE * self._first, 1e-3 * self._opening)
-        if margin <= 0 or (sinking and self._peak < 1e-2 * self._peaks[-1]):
+        if margin <= 0 or self._sinks_for_good(time, margin):
             self.dies = True
             raise Enough
         if time >= self._due:
@@ -81,12 +91,29 @@ class _Course:
                 raise Enough
             self._peaks.append(self._peak)
             self._due *= 2 ** math.floor(math.log2(time / self._due) + 1)
-            self._peak = self._opening = margin
+            self._peak = margin
             if self._steps > _MOST_STEPS and len(self._peaks) > 2:
                 raise Enough
 
+    def _sinks_for_good(self, time: float, margin: float) -> bool:
+        """A trough can be just as deep, but the way down to one gets slower."""
+        marks = self._marks
+        if not margin < _LOW * self._first or (marks and margin > _STAGE * marks[-1][1]):
+            marks.clear()
+        elif not marks or (margin < marks[-1][1] / _STAGE and time > marks[-1][0]):
+            marks.append((time, margin))
+            if len(marks) > 2:
+                times, margins = np.transpose(marks[-3:])
+                earlier, later = -np.diff(np.log(margins)) / np.diff(times)
+                steady = later > 0.999 * earlier
+                self.underflows = not steady and margin < _UNDERFLOW
+                return self.underflows or bool(steady and self._peaks)
+        return False
+
     def is_falling(self) -> bool:
         """In a decline to the level, 1 / margin rises at least in step with the time."""
+        if self._peaks and self._peaks[-1] < _GONE * self._first:
+            return True
         if len(self._peaks) < 3:
             return False
         first, second, third = (1 / peak for peak in self._peaks[-3:])

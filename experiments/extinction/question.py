@@ -12,7 +12,7 @@ from experiments.forecast import refuse_runaway
 from experiments.output_grid import output_times
 from lifecycles.kinetics import Kinetics
 from lifecycles.model import Model, whole_start
-from lifecycles.passage import Passage
+from lifecycles.passage import ESCAPED, Passage
 from lifecycles.timing import calendar
 from odes.solver import Enough, Solution, solve
 
@@ -73,13 +73,13 @@ def ask(model: Model, passage: Passage, every: float | None = None) -> Question:
         early = np.geomspace(1e-8, 0.1, _FINE) * model.until
         times = np.concatenate([output_times(model, every, 0, 1), fine, early, _jumps(model)])
         times = np.unique(times[times <= model.until])
-    margin, passage = passage.margin_reader(model), with_safe_margin(model, passage)
-    underflows = False
+    passage = with_safe_margin(model, passage)
+    margin, underflows = passage.margin_reader(model), False
 
     def watch(_time: float, counts: Array) -> None:
         nonlocal underflows
         underflows |= 0 < (now := margin(counts.tolist())) < _UNDERFLOW
-        if now >= passage.safe:
+        if now == ESCAPED:
             raise Enough
 
     ode = solve(model, whole_start(model), times, watch)

@@ -1,14 +1,16 @@
 """Where a population that grows without bound is out of danger, so that its replicate can stop."""
 
 from collections.abc import Iterable, Sequence
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
 
 from lifecycles.errors import BroodcastError
+from lifecycles.graph import needed
 from lifecycles.kinetics import Kinetics
 from lifecycles.model import Model, living_stages, whole_start
-from lifecycles.passage import Passage
+from lifecycles.passage import PLENTY, Passage
 from lifecycles.timetable import never_change
 from odes.solver import Enough, solve
 from odes.terms import Vector
@@ -22,7 +24,8 @@ _GROWTH = 1e4
 def with_safe_margin(model: Model, passage: Passage) -> Passage:
     """Unchanged, unless the equations only grow from a large total, under rates that never change.
 
-    From there a fall needs thousands of lines to die that are each likelier to grow.
+    Every stage that a rate reads must grow too, and not be rare: workers are not safe while they
+    depend on one queen. A fall then needs hundreds of lines to die that are each likelier to grow.
     """
     kinetics, start, living = Kinetics(model), whole_start(model), living_stages(model)
     alive = np.isin(model.stages, living)
@@ -33,13 +36,16 @@ def with_safe_margin(model: Model, passage: Passage) -> Passage:
         return passage
     large = np.where(alive, max(_FEWEST / total, _ABOVE_THE_START), 1) * start
     safe = passage.margin_reader(model)(large.tolist())
-    try:
-        grows = 0 < safe < np.inf and _peak(model, passage, large.tolist(), safe) > _GROWTH * safe
-        return (
-            replace(passage, safe=safe) if grows and _peak(model, passage, start, safe) else passage
-        )
-    except BroodcastError:  # A formula need not hold for so many.
-        return passage
+    read = set(needed(way.propensity(kinetics.counts) for way in kinetics.ways))
+    vital = [stage for stage, count in enumerate(kinetics.counts) if count in read]
+    with suppress(BroodcastError):  # A formula need not hold for so many.
+        end = _end(model, passage, large.tolist(), safe) if 0 < safe < np.inf else None
+        if end is None or not passage.margin_reader(model)(end.tolist()) > _GROWTH * safe:
+            return passage
+        common = (end[vital] >= PLENTY / _FEWEST * end.sum(where=alive)).all()
+        if common and _end(model, passage, start, safe) is not None:
+            return replace(passage, safe=safe, vital=tuple(vital))
+    return passage
 
 
 def notes_on_safety(passages: Iterable[Passage]) -> tuple[str, ...]:
@@ -51,17 +57,18 @@ def notes_on_safety(passages: Iterable[Passage]) -> tuple[str, ...]:
     return (note,) if levels else ()
 
 
-def _peak(model: Model, passage: Passage, start: Sequence[float], safe: float) -> float:
-    """The highest margin in the run, or 0 if it reaches the safe one and then halves."""
-    margin, peak = passage.margin_reader(model), 1e-300
+def _end(model: Model, passage: Passage, start: Sequence[float], safe: float) -> Vector | None:
+    """The last counts of the run, or None if the margin reaches the safe one and then halves."""
+    margin = passage.margin_reader(model)
+    reached = margin(start) >= safe
+    last: Vector | None = None
 
     def watch(_time: float, counts: Vector) -> None:
-        nonlocal peak
-        peak = max(peak, now := margin(counts.tolist()))
-        if peak >= safe and not now > safe / 2:
-            peak = 0
+        nonlocal reached, last
+        reached |= (now := margin(counts.tolist())) >= safe
+        last = None if reached and not now > safe / 2 else counts
+        if last is None:
             raise Enough
 
-    peak = max(peak, margin(start))
     solve(model, start, np.array([model.until]), watch)
-    return peak
+    return last

@@ -94,7 +94,7 @@ def survey(
         ode_dies_first=dies_first,
         notes=(
             *_notes_on_size(model, vary),
-            *(grid.judge.notes if threshold else ()),
+            *grid.judge.notes(bool(threshold)),
             *notes_on_safety(grid.passages),
         ),
     )

@@ -31,7 +31,7 @@ _NEUTRAL = 1e-6
 # Slopes from two sides that differ by more than this share are a kink.
 _KINK = 0.05
 # In individuals: the fewest that the solver can follow, and an absent stage's invaders.
-_FEWEST, _INVADERS = 1e-6, 1e-4
+_FEWEST, _INVADERS = 1e-6, (1e-4, 1e-6, 1e-8)
 _MOST_STAGES_FOR_ALL_FACES = 5
 
 
@@ -184,22 +184,25 @@ class FixedPoints(Family):
         """No stage that is present feeds them, so their multipliers are their own."""
         absent = [stage for stage in self.kept if stage not in point.pattern.present]
 
+        def arrivals(invaders: Vector, amount: float) -> Vector:
+            counts = self.values(point)
+            counts[absent] = amount * self._unit * invaders
+            return np.asarray(self._map(point.value)(counts)[absent] / (amount * self._unit))
+
         def growth(invaders: Vector) -> Vector:
-            """Extrapolated from two small numbers to none."""
-            ratios = []
-            for amount in _INVADERS * self._unit * np.array([1, 2]):
-                counts = self.values(point)
-                counts[absent] = amount * invaders
-                ratios.append(self._map(point.value)(counts)[absent] / amount)
-            return np.asarray(2 * ratios[0] - ratios[1])
+            """Extrapolated from two small numbers to none. NaN where the map has a jump."""
+            for amount in _INVADERS:
+                one, two = arrivals(invaders, amount), arrivals(invaders, 2 * amount)
+                if np.abs(one - two).max() <= 1e-3 * np.abs(one).max(initial=1):
+                    return 2 * one - two
+            return invaders * np.nan
 
         if not absent:
             return np.zeros((0, 0))
         slopes = np.array([growth(step) for step in np.eye(len(absent))]).T
-        linear = len(absent) == 1 or _alike(slopes.sum(axis=1), growth(np.ones(len(absent))))
-        # A stage whose arrivals do not shrink with the invaders has a jump, and no slope.
-        return slopes if linear and np.abs(slopes).max() < 0.1 / _INVADERS else None
+        together = growth(np.ones(len(absent))) if len(absent) > 1 else slopes[0]
+        return slopes if _alike(slopes.sum(axis=1), together) else None
 
 
 def _alike(first: Vector, second: Vector) -> bool:
-    return bool((np.abs(first - second) <= _KINK * np.abs(first).max(initial=0.01)).all())
+    return bool((np.abs(first - second) <= _KINK * np.abs(first).max(initial=0.2)).all())

@@ -34,15 +34,20 @@ class NoCycle(BroodcastError):
 
 
 def cycle_of(model: Model) -> Cycle:
-    """It starts once every repeating pulse has begun, and has no single pulse in it."""
+    """It starts once all the run's repeating pulses have begun, and holds no single pulse."""
     kinetics = Kinetics(model)
     if kinetics.delays:
         raise NoCycle("a delay makes the next period depend on more than the counts")
-    repeating = [pulse for pulse in kinetics.pulses if pulse.every < math.inf]
-    live = [pulse for pulse in repeating if not pulse.idle] or repeating
+    repeating = [p for p in kinetics.pulses if p.every < math.inf and p.first <= model.until]
+    if not (live := [pulse for pulse in repeating if not pulse.idle] or repeating):
+        raise NoCycle("no pulse repeats within the run")
     period, start = _common_period(live), max(pulse.first for pulse in live)
-    for once in sorted(pulse.first for pulse in kinetics.pulses if pulse.every == math.inf):
-        if start < once <= start + period:
+    others = [pulse for pulse in kinetics.pulses if not (pulse.idle or pulse in repeating)]
+    for other in sorted(others, key=lambda pulse: pulse.first):
+        # The allowance is for rounding: 0.1 + 0.7 is less than 0.8.
+        if start < other.first / (1 + 1e-12) <= start + period:
+            if other.every < math.inf:
+                raise NoCycle(f"{other.ways[0].place} begins just after the end of the run")
             start += period
     cycle = Cycle(start, period)
     if not _rates_repeat(kinetics, cycle):

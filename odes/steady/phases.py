@@ -1,5 +1,6 @@
 """Find the phases of a run in which no rate changes with time, since only they have equilibria."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -41,9 +42,12 @@ def timeline(models: Sequence[Model]) -> Timeline:
     kinetics = [Kinetics(model) for model in models]
     live = [pulse for k in kinetics for pulse in k.pulses if not pulse.idle]
     until = models[0].until
-    if repeating := [pulse for pulse in live if pulse.first + pulse.every <= until]:
-        return Timeline(obstacle=f"{repeating[0].ways[0].place} repeats", repeats=True)
-    pulses = tuple(sorted({pulse.first for pulse in live if pulse.first <= until}))
+    repeating = [pulse for pulse in live if pulse.first + pulse.every <= until]
+    once = (pulse for pulse in live if not repeating or pulse.every == math.inf)
+    pulses = tuple(sorted({pulse.first for pulse in once if pulse.first <= until}))
+    if repeating:
+        obstacle = f"{repeating[0].ways[0].place} repeats"
+        return Timeline(pulses=pulses, obstacle=obstacle, repeats=True)
 
     forcings = [forcings_of(Terms(k).flows) for k in kinetics]
     cuts = [smooth_stretches(f, k.time, until) for f, k in zip(forcings, kinetics, strict=True)]

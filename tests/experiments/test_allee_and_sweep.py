@@ -168,3 +168,17 @@ def test_bad_input(arguments, message):
     done = command(*arguments.split())
     assert (done.returncode, done.stdout, done.stderr.count("\n")) == (2, "", 1)
     assert message in done.stderr
+
+
+def test_the_troughs_of_an_epidemic_are_not_its_end():
+    model = make(
+        {"S": 999, "I": 1},
+        {"to": "S", "rate": 5},
+        {"source": "S", "to": "I", "each": "beta * I / 1000"},
+        {"source": "S", "each": 0.005},
+        {"source": "I", "each": 1.005},
+        parameters={"beta": 2},
+        until=50,
+    )
+    sweep = bc.sweep(model, vary={"beta": (0.5, 6.5, 2)}, of="I", replicates=8, seed=1)
+    assert sweep.threshold == (((pytest.approx(1.005, abs=1e-3),),),)

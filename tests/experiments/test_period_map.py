@@ -114,3 +114,19 @@ def test_no_period_map(other, reason):
     model = make({"N": 1}, {"to": "N", "at": 1, "every": 1, "count": 10}, other, until=9)
     analysis = bc.analyse(model)
     assert (analysis.equilibria, reason in analysis.notes[0]) == ((), True)
+
+
+@pytest.mark.parametrize(
+    "other", [{"at": 0.8, "chance": 0.9}, {"at": 500, "every": 0.7, "chance": 0.9}]
+)
+def test_a_single_pulse_or_a_late_one_is_no_part_of_the_map(other):
+    harvest = {"source": "N", "at": 0.1, "every": 0.7, "chance": 0.1}
+    analysis = bc.analyse(make({"N": 10}, *LOGISTIC, harvest, {"source": "N", **other}, until=20))
+    assert analysis.equilibria[-1].state["N"] == pytest.approx(harvested(0.9, 0.7)[0])
+    assert ("pulses at t = 0.8" in repr(analysis)) == (other["at"] == 0.8)
+
+
+def test_a_large_multiplier_is_not_a_jump():
+    harvest = {"source": "N", "at": 11, "every": 11, "chance": 0.5}
+    empty, _ = bc.analyse(make({"N": 10}, *LOGISTIC, harvest, until=50)).equilibria
+    assert (empty.stable, *empty.multipliers) == (False, pytest.approx(math.exp(11) / 2, rel=1e-3))

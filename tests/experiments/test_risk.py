@@ -345,3 +345,15 @@ def test_the_median_falls_on_a_pulse():
 def test_splitting_has_an_interval_when_all_fall():
     risk = bc.risk(dying(2, until=40), method="splitting", replicates=50, seed=1)
     assert 0.99 < risk.low < 0.999
+
+
+def test_workers_are_not_safe_while_they_depend_on_one_queen():
+    model = make(
+        {"N": 20, "Q": 1},
+        {"to": "N", "rate": "N * min(Q, 1)"},
+        {"source": "N", "each": 0.8},
+        {"source": "Q", "each": 0.01},
+        until=100,
+    )
+    with pytest.raises(bc.BroodcastError, match="may run away"):
+        bc.risk(model, replicates=400, seed=1, max_events=1e8)
