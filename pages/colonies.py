@@ -11,11 +11,6 @@ from pages.tipping import BATCHES, LOST, RISK, Tipping, measure
 
 SEED = 1
 _FIVE_YEARS = {"day": 1825, "week": 260}
-_KINDS = {
-    "transcritical": "Transcritical: the colony dwindles to nothing",
-    "fold": "Fold: the colony vanishes while still large",
-    None: "Basin: the path from this start falls in, away from any bifurcation",
-}
 
 Entries = Mapping[str, Mapping[str, Any]]
 
@@ -44,13 +39,18 @@ the figure: none is a paper's result.
 
 {"".join(_includes(models, found))}
 The Allee threshold is the starting total below which the equations die, at the default stress.
+The [bifurcations](analysis.md) are those met as one stress grows.
 
 ## How near the threshold chance matters
 
 A colony is lost when its adults fall to {LOST:.0%} of their start within five years.
 
 {"".join(_distances(models, found))}
-The threshold is where the equations die in the long run. A negative distance is on its safe side,
+The threshold is where the equations die in the long run. At a transcritical one the colony dwindles
+to nothing, and at a fold it vanishes while still large. At a basin's edge, the path from this start
+falls in, although a colony that started elsewhere might last.
+
+The distance is from the threshold to where {RISK:.0%} are lost. A negative one is on the safe side,
 where the equations live and chance kills. A positive one means that a doomed colony takes more than
 five years to be lost. So to see what chance alone adds, compare the two columns before it.
 
@@ -68,14 +68,17 @@ def _row(*cells: str) -> str:
 
 
 def _includes(models: Entries, found: Mapping[str, Tipping]) -> Iterator[str]:
-    yield _row("Model", "Includes", "Assumed parameters", "Allee threshold") + _row(*["---"] * 4)
+    columns = ("Model", "Includes", "Assumed parameters", "Allee threshold", "Bifurcations")
+    yield _row(*columns) + _row(*["---"] * len(columns))
     for name, entry in models.items():
         bases = [parameter.basis for parameter in bc.load(name).definition.parameters.values()]
-        allee = "not measured"
-        if name in found:
-            allee = "none" if (total := found[name].allee) is None else f"{total:,.0f}"
+        allee = points = "not measured"
+        if one := found.get(name):
+            allee = "none" if one.allee is None else f"{one.allee:,.0f}"
+            points = ", ".join(f"{kind} at {value:.4g}" for kind, value in one.bifurcations)
+            points = f"`{entry['stress'][0]}`: {points}"
         assumed = f"{bases.count('assumed')} of {len(bases)}"
-        yield _row(f"[{name}](models/{name}.md)", entry["includes"], assumed, allee)
+        yield _row(f"[{name}](models/{name}.md)", entry["includes"], assumed, allee, points)
 
 
 def _distances(models: Entries, found: Mapping[str, Tipping]) -> Iterator[str]:
@@ -86,7 +89,7 @@ def _distances(models: Entries, found: Mapping[str, Tipping]) -> Iterator[str]:
         yield _row(
             name,
             f"`{models[name]['stress'][0]}`",
-            _KINDS.get(one.kind) or str(one.kind).capitalize(),
+            one.kind or "basin",
             f"{one.threshold:.4g}",
             f"{one.lost:.4g}",
             " to ".join(f"{end:.4g}" for end in ends),

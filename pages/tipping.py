@@ -21,6 +21,8 @@ BATCHES = (128, 256)
 class Tipping:
     # The total below which the equations die, at the model's own stress.
     allee: float | None
+    # The kind and the value of each bifurcation in the range of the stress.
+    bifurcations: tuple[tuple[str, float], ...]
     # The stress past which they die in the long run, and the bifurcation there if there is one.
     threshold: float
     kind: str | None
@@ -66,7 +68,8 @@ def measure(model: bc.Model, adults: str, stress: tuple[str, float, float], seed
     threshold, kind = next(near, (threshold, None))
     total, lost = sum(model.initial[s] for s in living_stages(model)), _change(is_lost, low, high)
     allee, _ = allee_threshold(model, judge, 10 * total)
-    return Tipping(allee, threshold, kind, lost, *bracket(side, lost))
+    points = tuple((b.kind, b.value) for b in found)
+    return Tipping(allee, points, threshold, kind, lost, *bracket(side, lost))
 
 
 def _change(fate: Callable[[float], bool], low: float, high: float) -> float:

@@ -89,4 +89,4 @@ def test_a_row_of_the_side_by_side_page():
     ends = (bc.load("honey").replace(parameters={"sigma": x}) for x in (found.safe, found.unsafe))
     low, high = (bc.risk(model, of="T", until=260).probability for model in ends)
     assert low < 0.05 < high
-    assert "| honey | `sigma` | Transcritical" in colonies.page({"honey": entry}, {"honey": found})
+    assert "| honey | `sigma` | transcritical" in colonies.page({"honey": entry}, {"honey": found})
