@@ -47,8 +47,9 @@ A colony is lost when its adults fall to {LOST:.0%} of their start within five y
 
 {"".join(_distances(models, found))}
 The threshold is where the equations die in the long run. At a transcritical one the colony dwindles
-to nothing, and at a fold it vanishes while still large. At a basin's edge, the path from this start
-falls in, although a colony that started elsewhere might last.
+to nothing, and at a fold it vanishes while still large. At a Hopf point it starts to swing, and a
+swing takes it past its Allee point. At a basin's edge, the path from this start falls in, although
+a colony that started elsewhere might last.
 
 The distance is from the threshold to where {RISK:.0%} are lost. A negative one is on the safe side,
 where the equations live and chance kills. A positive one means that a doomed colony takes more than
