@@ -31,7 +31,7 @@ def page(models: Entries, found: Mapping[str, Tipping]) -> str:
     return f"""\
 # The colony models side by side
 
-`make colonies` measures and writes this page, in over an hour on two cores. Every figure is
+`make colonies` measures and writes this page, in about an hour on two cores. Every figure is
 Broodcast's own, from each model's default start, size and values. Where those are assumed, so is
 the figure: none is a paper's result.
 
