@@ -78,6 +78,10 @@ class Agenda:
             elif counts[stage] <= 0:
                 cohorts.clear(now)
                 self._echo(now, cohorts)
+            else:
+                # The count is a difference of two flows, whose error would outlast a population
+                # that dies away. Twice the bound leaves any sound count alone.
+                counts[stage] = min(counts[stage], 2 * cohorts.at_most())
 
     def expect(self, now: float, inflows: Vector) -> None:
         """Where a flow in has just jumped, the flow out will jump one delay later."""

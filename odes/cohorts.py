@@ -64,6 +64,11 @@ class Cohorts:
     def holds_anyone(self, now: float) -> bool:
         return bool(self.clutches) or self._last_entry + self.duration > now
 
+    def at_most(self) -> float:
+        """Everyone whose entry is remembered, whether or not they have left."""
+        flowed = sum(max(piece.entered, 0.0) for piece in self._pieces)
+        return flowed + sum(clutch.number for clutch in self.clutches)
+
     def _inflow(self, time: float) -> float:
         piece = self._piece(time)
         return _value(piece.inflow, (time - piece.centre) / piece.scale)

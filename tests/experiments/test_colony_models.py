@@ -5,6 +5,9 @@ import pytest
 
 import broodcast as bc
 from experiments.convergence import path_distance
+from experiments.extinction.allee import scaled
+from experiments.extinction.fate import Judge
+from lifecycles.passage import Passage
 from pages import colonies, tipping
 from tests.support import STOCHASTIC, command
 
@@ -49,6 +52,12 @@ def test_risk_and_allee_run(name):
     assert curve.probability[0] < curve.probability[-1]
     risk = bc.risk(model, replicates=100, seed=1)
     assert 0 <= risk.low < risk.high <= 1
+
+
+@pytest.mark.parametrize("name", ["khoury-2013", "perry-2015"])
+@pytest.mark.parametrize("total", [0.01, 1, 1.1, 30])
+def test_rounding_in_the_pupae_is_not_a_colony_that_lives(name, total):
+    assert Judge(Passage(None, 0)).dies(scaled(bc.load(name), total, whole=False))
 
 
 @pytest.mark.parametrize(
