@@ -91,7 +91,7 @@ def parameters_table(model: Model) -> pd.DataFrame:
 
 
 def convergence_table(convergence: Convergence) -> pd.DataFrame:
-    return pd.DataFrame(asdict(convergence)).rename(columns={"sizes": "size"})
+    return pd.DataFrame(asdict(convergence)).drop(columns="slope").rename(columns={"sizes": "size"})
 
 
 def read_ensemble(

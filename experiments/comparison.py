@@ -6,7 +6,13 @@ from functools import partial
 
 from abm.streams import choose_seed
 from experiments.agreement import Agreement, assess
-from experiments.convergence import Convergence, choose_sizes, path_distance, replicates_at
+from experiments.convergence import (
+    Convergence,
+    choose_sizes,
+    fit_slope,
+    path_distance,
+    replicates_at,
+)
 from experiments.ensemble import Ensemble, Progress, simulate
 from experiments.forecast import exact_work
 from experiments.plan import make_plan
@@ -58,10 +64,12 @@ def compare_engines(
     errors = [
         path_distance(simulate(rung, progress, f"size {rung.model.size:g}")) for rung in ladder
     ]
+    rungs = tuple(rung.model.size for rung in ladder)
     convergence = Convergence(
-        tuple(rung.model.size for rung in ladder),
+        rungs,
         tuple(errors),
         tuple(rung.replicates for rung in ladder),
+        fit_slope(rungs, errors),
     )
     assert agents.paths is not None
     assert exact.paths is not None

@@ -31,13 +31,15 @@ class Convergence:
     # The root mean square over replicates, output times and stages, in the equations' units.
     error: tuple[float, ...]
     replicates: tuple[int, ...]
+    # Kept with the result, since a fit's last digits depend on the version of NumPy.
+    slope: float
 
-    @property
-    def slope(self) -> float:
-        """Of log error on log size, by least squares. NaN if some error is zero."""
-        if min(self.error) <= 0:
-            return math.nan
-        return float(np.polyfit(np.log(self.sizes), np.log(self.error), 1)[0])
+
+def fit_slope(sizes: Sequence[float], errors: Sequence[float]) -> float:
+    """Of log error on log size, by least squares. NaN if some error is zero."""
+    if min(errors) <= 0:
+        return math.nan
+    return float(np.polyfit(np.log(sizes), np.log(errors), 1)[0])
 
 
 def largest_gap(ensemble: Ensemble, stage: str) -> Gap:
