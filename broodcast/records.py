@@ -15,8 +15,6 @@ from experiments.ensemble import ByStage, Ensemble, by_stage, read_only
 from lifecycles.model import Model
 from odes.switches import Switch
 
-_LADDER = ("sizes", "error", "replicates")
-
 
 def of_run(runs: Ensemble) -> Record:
     return _setting(runs) | {"engine": runs.engine} | _summaries(runs)
@@ -30,8 +28,7 @@ def of_comparison(
             e.engine: _summaries(e) | {"distance": mean_distance(e)} for e in (agents, exact)
         },
         "agreement": asdict(agreement),
-        "convergence": {key: list(getattr(convergence, key)) for key in _LADDER}
-        | {"slope": None if math.isnan(convergence.slope) else convergence.slope},
+        "convergence": plain(convergence),
     }
 
 
@@ -89,7 +86,7 @@ def summaries_from(record: Record, model: Model) -> Record:
 
 def verdicts_from(record: Record) -> tuple[Agreement, Convergence]:
     stored = record["convergence"]
-    sizes, error, replicates = (tuple(stored[key]) for key in _LADDER)
+    sizes, error, replicates = (tuple(stored[key]) for key in ("sizes", "error", "replicates"))
     slope = math.nan if stored["slope"] is None else stored["slope"]
     return Agreement(**record["agreement"]), Convergence(sizes, error, replicates, slope)
 
