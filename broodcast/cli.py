@@ -1,19 +1,17 @@
 """The command line. Each command imports what it needs, so that `--help` is quick."""
 
-import json
 import sys
-from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import Annotated
 
 import typer
 
 import broodcast
 from broodcast import flags
+from broodcast.dashboard import commands as dashboard
+from broodcast.delivery import check_folder, deliver, print_json, run_options
 from broodcast.exits import clean_exits
+from broodcast.field import commands as field
 from lifecycles.errors import BroodcastError
-
-if TYPE_CHECKING:
-    from broodcast.result import Result
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
 
@@ -46,7 +44,7 @@ def models(as_json: flags.Json = False) -> None:
 
     catalogue = [broodcast.load(name) for name in broodcast.models()]
     if as_json:
-        _print_json({"models": [descriptions.record(model) for model in catalogue]})
+        print_json({"models": [descriptions.record(model) for model in catalogue]})
     else:
         print_blocks(descriptions.catalogue(catalogue))
 
@@ -79,7 +77,7 @@ def show(
         )
     elif as_json:
         record = descriptions.record(chosen)
-        _print_json(record | {"models": [record]})
+        print_json(record | {"models": [record]})
     else:
         print_blocks([descriptions.heading(chosen), *descriptions.describe(chosen)])
 
@@ -107,16 +105,16 @@ def run(
     chosen = flags.chosen_model(model, preset, parameters, initial, size, until)
     if histories and out is None:
         raise BroodcastError("--histories writes a file, so it needs --out FOLDER")
-    _check_folder(out, force)
+    check_folder(out, force)
     runs = broodcast.run(
         chosen,
         engine=engine,
         keep_paths=out is not None,
         histories=histories,
         every=flags.number("--every", every),
-        **_run_options(replicates, seed, workers, max_events),
+        **run_options(replicates, seed, workers, max_events),
     )
-    _deliver(runs, out, force, as_json)
+    deliver(runs, out, force, as_json)
 
 
 @app.command()
@@ -140,15 +138,15 @@ def compare(
 ) -> None:
     """Run a model as agents, on the exact engine and as equations, and compare the three."""
     chosen = flags.chosen_model(model, preset, parameters, initial, size, until)
-    _check_folder(out, force)
+    check_folder(out, force)
     comparison = broodcast.compare(
         chosen,
         agent_replicates=flags.whole("--agent-replicates", agent_replicates),
         sizes=flags.size_list(sizes),
         every=flags.number("--every", every),
-        **_run_options(replicates, seed, workers, max_events),
+        **run_options(replicates, seed, workers, max_events),
     )
-    _deliver(comparison, out, force, as_json)
+    deliver(comparison, out, force, as_json)
 
 
 @app.command()
@@ -167,20 +165,21 @@ def analyse(
 ) -> None:
     """Find a model's equilibria and their stability, and follow them as a parameter moves."""
     chosen = flags.chosen_model(model, preset, parameters, initial, size, until)
-    _check_folder(out, force)
+    check_folder(out, force)
     analysis = broodcast.analyse(
         chosen,
         vary=flags.ranges(vary, "LOW:HIGH"),
         seed=flags.whole("--seed", seed, least=0),
         progress=True,
     )
-    _deliver(analysis, out, force, as_json)
+    deliver(analysis, out, force, as_json)
 
 
 @app.command()
 def verify(
     model: flags.AnyModel = None,
     parameters: flags.Set = None,
+    usda: flags.Usda = None,
     seed: flags.Seed = None,
     workers: flags.Workers = None,
     out: flags.Out = None,
@@ -193,14 +192,15 @@ def verify(
     chosen = (
         None if model is None else flags.chosen_model(model, None, parameters, None, None, None)
     )
-    _check_folder(out, force)
+    check_folder(out, force)
     ledger = broodcast.verify(
         chosen,
+        usda=usda,
         seed=flags.whole("--seed", seed, least=0),
         workers=flags.whole("--workers", workers),
         progress=True,
     )
-    _deliver(ledger, out, force, as_json)
+    deliver(ledger, out, force, as_json)
     raise typer.Exit(int(not ledger.passed))
 
 
@@ -228,7 +228,7 @@ def risk(
 ) -> None:
     """The chance that a population dies out, or falls to a level."""
     chosen = flags.chosen_model(model, preset, parameters, initial, size, until)
-    _check_folder(out, force)
+    check_folder(out, force)
     found = broodcast.risk(
         chosen,
         of=of,
@@ -237,9 +237,9 @@ def risk(
         precision=None if precision is None else flags.number("--precision", precision),
         every=flags.number("--every", every),
         engine=engine,
-        **_run_options(replicates, seed, workers, max_events),
+        **run_options(replicates, seed, workers, max_events),
     )
-    _deliver(found, out, force, as_json)
+    deliver(found, out, force, as_json)
 
 
 @app.command()
@@ -264,16 +264,16 @@ def allee(
 ) -> None:
     """Survival against starting size, and the smallest population that is safe."""
     chosen = flags.chosen_model(model, preset, parameters, initial, size, until)
-    _check_folder(out, force)
+    check_folder(out, force)
     found = broodcast.allee(
         chosen,
         of=of,
         below=flags.number("--below", below),
         survival=flags.number("--survival", survival),
         engine=engine,
-        **_run_options(replicates, seed, workers, max_events),
+        **run_options(replicates, seed, workers, max_events),
     )
-    _deliver(found, out, force, as_json)
+    deliver(found, out, force, as_json)
 
 
 @app.command()
@@ -298,58 +298,17 @@ def sweep(
 ) -> None:
     """The risk over one or two parameters, starts or the size."""
     chosen = flags.chosen_model(model, preset, parameters, initial, size, until)
-    _check_folder(out, force)
+    check_folder(out, force)
     found = broodcast.sweep(
         chosen,
         of=of,
         below=flags.number("--below", below),
         vary=flags.ranges(vary, "LOW:HIGH:POINTS"),
         engine=engine,
-        **_run_options(replicates, seed, workers, max_events),
+        **run_options(replicates, seed, workers, max_events),
     )
-    _deliver(found, out, force, as_json)
+    deliver(found, out, force, as_json)
 
 
-def _run_options(
-    replicates: str | None,
-    seed: str | None,
-    workers: str | None,
-    max_events: str | None,
-) -> dict[str, Any]:
-    return {
-        "replicates": flags.whole("--replicates", replicates),
-        "seed": flags.whole("--seed", seed, least=0),
-        "workers": flags.whole("--workers", workers),
-        "max_events": flags.whole("--max-events", max_events),
-        "progress": True,
-    }
-
-
-def _check_folder(out: str | None, force: bool) -> None:
-    from broodcast.folders import check_destination
-
-    if out is not None:
-        check_destination(out, force)
-
-
-def _deliver(result: "Result", out: str | None, force: bool, as_json: bool) -> None:
-    """Print the findings even if they cannot be saved, and save them even if no one is reading."""
-    from broodcast.display import print_blocks
-
-    report: Path | None = None
-    try:
-        report = None if out is None else result.save(out, force=force).absolute()
-    except BroodcastError:
-        if not as_json:
-            print_blocks(result._findings())
-        raise
-    if as_json:
-        _print_json(result.to_dict() | ({"report": str(report)} if report else {}))
-    else:
-        print_blocks(result._findings())
-        if report:
-            print(f"\nThe report is {report}")
-
-
-def _print_json(record: dict[str, Any]) -> None:
-    print(json.dumps(record, allow_nan=False))
+for name, command in (field.COMMANDS | dashboard.COMMANDS).items():
+    app.command(name)(command)

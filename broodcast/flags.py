@@ -51,6 +51,10 @@ Grid = Annotated[
     _flag("--vary", "NAME=LOW:HIGH:POINTS", "A parameter, stage or size. Up to two.", "Question"),
 ]
 
+Usda = Annotated[
+    str | None, _flag("--usda", "FILE", "The USDA honey statistics, to check on.", "Question")
+]
+
 Method = Annotated[
     str, _flag("--method", "NAME", "auto (the default), ensemble, master or splitting.", "Run")
 ]

@@ -27,6 +27,11 @@ _RESULTS = {
     "risk": "Risk",
     "allee": "Allee",
     "sweep": "Sweep",
+    "traps": "Traps",
+    "spray": "Spray",
+    "yield": "HoneyYield",
+    "fit": "Fit",
+    "treat": "Treatment",
 }
 
 

@@ -6,7 +6,7 @@ from collections.abc import Mapping, Sequence
 from broodcast.display import Block, Heading, Table
 from experiments.ledger.verdicts import Claim
 
-_STATUSES = ("agrees", "erratum", "fails")
+_STATUSES = ("agrees", "erratum", "fails", "skipped")
 
 
 def summary(claims: Sequence[Claim], seed: int) -> list[Block]:
@@ -20,15 +20,17 @@ def summary(claims: Sequence[Claim], seed: int) -> list[Block]:
             (name, *(str(sum(claim.status == status for claim in own)) for status in _STATUSES))
             for name, own in models.items()
         ]
-        blocks.append(Table("", ("model", *_STATUSES), rows, [1, 2, 3]))
+        blocks.append(Table("", ("model", *_STATUSES), rows, [1, 2, 3, 4]))
     for title, status in (("Errata", "erratum"), ("Failures", "fails")):
         if chosen := [_account(claim) for claim in claims if claim.status == status]:
             columns = ("claim", "printed", "computed", "evidence")
             blocks.append(Table(title, columns, chosen, [1, 2]))
     errata = "1 is an erratum" if counts["erratum"] == 1 else f"{counts['erratum']} are errata"
     verdict = f"{counts['fails']} FAIL" if counts["fails"] else "none fails"
+    reasons = Counter(claim.evidence for claim in claims if claim.status == "skipped")
     return [
         *blocks,
+        *(f"{number} skipped. {reason}" for reason, number in reasons.items()),
         f"Of {len(claims)} claims, {counts['agrees']} agree, {errata} and "
         f"{verdict}. The ensembles had seed {seed}. Values are in the equations' units.",
     ]

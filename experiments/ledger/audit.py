@@ -8,6 +8,7 @@ from typing import Any
 
 from experiments.ensemble import Progress
 from experiments.ledger.curves import Chart, Redrawn, chart
+from experiments.ledger.inquiry import Inquiry, checks_of
 from experiments.ledger.schema import Case, Panel, Scenario, checked_models, claims_of
 from experiments.ledger.trial import Trial
 from experiments.ledger.verdicts import Claim, judge
@@ -18,7 +19,7 @@ from lifecycles.model import Model
 
 
 def audit(
-    models: Sequence[Model], seed: int, workers: int | None, progress: Progress
+    models: Sequence[Model], usda: object, seed: int, workers: int | None, progress: Progress
 ) -> tuple[tuple[Claim, ...], tuple[Redrawn, ...]]:
     for model in models:
         if model.name not in checked_models():
@@ -27,12 +28,14 @@ def audit(
                 f"{', '.join(checked_models())}, and for a file that has one of those names."
             )
     files = [(model, claims_of(model.name)) for model in models]
-    cases = [
-        partial(_check, model.to_toml(), claims.study, scenario, case, seed)
-        for model, claims in files
-        for scenario in claims.scenarios
-        for case in scenario.cases
-    ]
+    cases: list[Callable[[], list[Claim]]] = []
+    for model, claims in files:
+        cases += [
+            partial(_check, model.to_toml(), claims.study, scenario, case, seed)
+            for scenario in claims.scenarios
+            for case in scenario.cases
+        ]
+        cases += [partial(Inquiry(model, seed, usda).rows_of, c) for c in checks_of(model.name)]
     plates = [(model, plate) for model, claims in files for plate in claims.figures]
     panels = [partial(_draw, m.to_toml(), p, seed) for m, plate in plates for p in plate.panels]
     jobs: list[Callable[[], Any]] = [*cases, *panels]

@@ -36,7 +36,7 @@ class Claim:
     # The mean over a large ensemble, and its standard error.
     ensemble: float | None
     standard_error: float | None
-    # "agrees", "erratum" or "fails".
+    # "agrees", "erratum", "fails" or "skipped".
     status: str
     # For an erratum, the right value. `evidence` says how that is known, or why a claim fails.
     right: str
@@ -74,7 +74,7 @@ def _row(trial: Trial, check: Check, entry: int, printed: Printed) -> Claim:
     except (BroodcastError, ArithmeticError, ValueError) as obstacle:  # As in a printed root.
         fault = f"It cannot be computed: {obstacle}."
     else:
-        fault = _fault(text, margin, printed.right, computed)
+        fault = fault_in(text, margin, printed.right, computed)
         if mean is not None and error is not None:
             allowed = 1 - MOST if check.measure == "persists" else STANDARD_ERRORS * error
             if not abs(mean - computed) <= allowed:
@@ -94,7 +94,7 @@ def _row(trial: Trial, check: Check, entry: int, printed: Printed) -> Claim:
     )
 
 
-def _fault(text: str, margin: float | None, right: str, computed: float) -> str:
+def fault_in(text: str, margin: float | None, right: str, computed: float) -> str:
     if not right:
         return "" if holds(text, computed, margin) else "The equations do not give this value."
     if not holds(right, computed):

@@ -1,0 +1,56 @@
+"""What the commands do alike: read the options of a run, and hand over the result."""
+
+import json
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from broodcast import flags
+from lifecycles.errors import BroodcastError
+
+if TYPE_CHECKING:
+    from broodcast.result import Result
+
+
+def run_options(
+    replicates: str | None,
+    seed: str | None,
+    workers: str | None,
+    max_events: str | None,
+) -> dict[str, Any]:
+    return {
+        "replicates": flags.whole("--replicates", replicates),
+        "seed": flags.whole("--seed", seed, least=0),
+        "workers": flags.whole("--workers", workers),
+        "max_events": flags.whole("--max-events", max_events),
+        "progress": True,
+    }
+
+
+def check_folder(out: str | None, force: bool) -> None:
+    from broodcast.folders import check_destination
+
+    if out is not None:
+        check_destination(out, force)
+
+
+def deliver(result: "Result", out: str | None, force: bool, as_json: bool) -> None:
+    """Print the findings even if they cannot be saved, and save them even if no one is reading."""
+    from broodcast.display import print_blocks
+
+    report: Path | None = None
+    try:
+        report = None if out is None else result.save(out, force=force).absolute()
+    except BroodcastError:
+        if not as_json:
+            print_blocks(result._findings())
+        raise
+    if as_json:
+        print_json(result.to_dict() | ({"report": str(report)} if report else {}))
+    else:
+        print_blocks(result._findings())
+        if report:
+            print(f"\nThe report is {report}")
+
+
+def print_json(record: dict[str, Any]) -> None:
+    print(json.dumps(record, allow_nan=False))

@@ -1,0 +1,1 @@
+"""Answers from field records: traps, the spray day and honey yield."""
