@@ -36,8 +36,10 @@ class Scope:
         self.counts = [graph.variable(STATE) for _ in definition.stages]
         # The model's own names come last, so that they may replace pi and the ages.
         self.names = {"t": self.time, "pi": graph.literal(math.pi)}
-        for name in ("age", "stage_age", *definition.traits):
-            self.names[name] = graph.variable(INDIVIDUAL)
+        self.age, self.stage_age = graph.variable(INDIVIDUAL), graph.variable(INDIVIDUAL)
+        self.traits = {name: graph.variable(INDIVIDUAL) for name in definition.traits}
+        self.personal = {"age": self.age, "stage_age": self.stage_age, **self.traits}
+        self.names |= self.personal
         for name, parameter in definition.parameters.items():
             self.names[name] = self.varied if name == varied else graph.setting(parameter.value)
         for name, count in zip(definition.stages, self.counts, strict=True):
