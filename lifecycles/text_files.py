@@ -18,6 +18,13 @@ _MARKS = (
 
 def read_text(path: Path, *, limit: int | None = None) -> str:
     """The file's text, with plain newlines. `limit` is the most bytes that it may hold."""
+    text, guessed = decode(read_bytes(path, limit), path)
+    if guessed:
+        warnings.warn(f"{path} is not UTF-8, so it was read as Windows-1252.", stacklevel=1)
+    return text
+
+
+def read_bytes(path: Path, limit: int | None) -> bytes:
     try:
         with path.open("rb") as file:
             raw = file.read(-1 if limit is None else limit + 1)
@@ -25,8 +32,7 @@ def read_text(path: Path, *, limit: int | None = None) -> str:
         raise BroodcastError(f"cannot read {path}: {error.strerror}") from None
     if limit is not None and len(raw) > limit:
         raise BroodcastError(f"{path} is past the limit of {limit / 1e6:g} MB")
-    text = _decode(raw, path).lstrip("\ufeff").rstrip("\x1a")
-    return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+    return raw
 
 
 def detect_encoding(head: bytes) -> str:
@@ -40,14 +46,15 @@ def detect_encoding(head: bytes) -> str:
     return "utf-8"
 
 
-def _decode(raw: bytes, path: Path) -> str:
-    encoding = detect_encoding(raw)
+def decode(raw: bytes, path: Path) -> tuple[str, bool]:
+    """The text, with plain newlines, and whether Windows-1252 had to be assumed."""
+    encoding, guessed = detect_encoding(raw), False
     try:
         text = raw.decode(encoding)
     except UnicodeDecodeError:
         if encoding != "utf-8" or b"\0" in raw:
             raise BroodcastError(f"{path} is damaged or is not text. Save it as UTF-8.") from None
         # A wrong guess can garble accents, but never a number.
-        warnings.warn(f"{path} is not UTF-8, so it was read as Windows-1252.", stacklevel=1)
-        text = raw.decode("cp1252", errors="replace")
-    return text
+        text, guessed = raw.decode("cp1252", errors="replace"), True
+    text = text.lstrip("\ufeff").rstrip("\x1a")
+    return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n"), guessed

@@ -1,0 +1,184 @@
+"""A table's time column: numbers, weeks or dates."""
+
+import datetime as dt
+import math
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from itertools import pairwise
+
+from broodcast.sheets.calendar import NO_YEAR, read_date, read_week
+from broodcast.sheets.cells import Cell, folded, is_numeral, shown
+from broodcast.sheets.headings import Role
+from broodcast.sheets.numbers import read_numbers
+from broodcast.sheets.table import Column, Table
+from lifecycles.errors import BroodcastError, quoted
+
+_KINDS = {
+    "week": ("week", "weeks", "wk", "semana", "semanas", "sem"),
+    "date": ("date", "dates", "fecha", "fechas"),
+    "day": ("day", "days", "dia", "dias", "doy"),
+}
+_WORDS = tuple(word for words in _KINDS.values() for word in words)
+TIME = Role("time", ("tiempo", "t", *_WORDS), (*_WORDS, "time", "tiempo"))
+_YEAR = Role("year", ("ano", "anio", "yr"))
+_DAYS = {"hour": 1 / 24, "day": 1.0, "week": 7.0, "year": 365.25}
+_SERIAL_ZERO = dt.datetime(1899, 12, 30)
+
+
+@dataclass(frozen=True)
+class Times:
+    column: Column
+    # "day" and "week" where the heading or the cells say so, "date", or else "number".
+    kind: str
+    # One a row. Weeks count on past a new year. Dates are days since the earliest.
+    values: Sequence[float]
+    # One a row, if the kind is "date" and the year is known.
+    dates: Sequence[dt.date] | None = None
+
+    def in_unit(self, unit: str | None) -> list[float]:
+        """The times in a model's unit. Bare numbers are taken to be in it already."""
+        own = "day" if self.kind == "date" else self.kind
+        wanted = (unit or "").lower().removesuffix("s")
+        if own in ("number", wanted) or (not wanted and self.kind != "date"):
+            return list(self.values)
+        if wanted not in _DAYS:
+            raise BroodcastError(
+                f"the column {quoted(self.column.heading)} holds {self.kind}s, and the model's "
+                f"time_unit is not one of {', '.join(_DAYS)}. Give numbers under the heading 'time'"
+            )
+        return [value * _DAYS[own] / _DAYS[wanted] for value in self.values]
+
+
+def read_times(table: Table, column: Column | None = None) -> Times:
+    """Every row must have a time. By default the column is the one for the role `TIME`."""
+    column = column or table.require(TIME)
+    if None in column.cells:
+        raise table.fault(
+            column.cells.index(None),
+            "the time is missing. Fill it in, or write Total there if the row is a total",
+            column,
+        )
+    words = re.findall(r"[^\W\d]+", folded(column.heading))
+    kind = next((k for k, names in _KINDS.items() if set(names) & set(words)), "number")
+    cells = list(dict.fromkeys(column.cells))
+    if any(read_week(cell, bare=kind == "week") for cell in cells):
+        return _weeks(table, column)
+    if any(not is_numeral(cell) and read_date(cell) for cell in cells) or all(
+        map(read_date, cells)
+    ):
+        return _dates(table, column, column.cells)
+    if kind == "date":
+        return _dates(table, column, [_from_serial(table, cell) for cell in column.cells])
+    if kind == "week":
+        return _weeks(table, column)
+    return Times(column, kind, _numbers(table, column))
+
+
+def _numbers(table: Table, column: Column) -> list[float]:
+    for cell in dict.fromkeys(column.cells):
+        if not is_numeral(cell):
+            problem = f"{quoted(shown(cell))} is not a number, a week or a date"
+            raise table.fault(column.cells.index(cell), problem, column)
+    return read_numbers(table, column)
+
+
+def _years(table: Table) -> list[int] | None:
+    column = table.find(_YEAR)
+    if column is None:
+        return None
+    years = read_numbers(table, column, whole=True)
+    for index, year in enumerate(years):
+        if not 1000 <= year <= 9000:
+            raise table.fault(index, "expected a year of four digits", column)
+    return [int(year) for year in years]
+
+
+def _weeks(table: Table, column: Column) -> Times:
+    spelled = {cell: read_week(cell, bare=True) for cell in set(column.cells)}
+    found = [spelled[cell] for cell in column.cells]
+    bare = [
+        float(week[1]) if week else cell for week, cell in zip(found, column.cells, strict=True)
+    ]
+    weeks = _numbers(table, replace(column, cells=bare))
+    own = [week[0] if week else None for week in found]
+    if any(own) and None in own:
+        raise table.fault(own.index(None), "this week has no year, and others have", column)
+    years = [year for year in own if year] or _years(table)
+    if years is None or len(set(years)) == 1:
+        return Times(column, "week", weeks if years else _past_new_year(table, weeks))
+    first = dt.date.fromisocalendar(min(years), 1, 1)
+    before = {year: (dt.date.fromisocalendar(year, 1, 1) - first).days // 7 for year in set(years)}
+    return Times(column, "week", [before[y] + week for y, week in zip(years, weeks, strict=True)])
+
+
+def _past_new_year(table: Table, weeks: list[float]) -> list[float]:
+    """Count 51, 52, 1, 2 as 51, 52, 53, 54."""
+    order = list(dict.fromkeys(weeks))
+    falls = [(before, after) for before, after in pairwise(order) if after < before]
+    if len(falls) != 1 or not 1 <= min(order) <= 4 or not 49 <= max(order) <= 53:
+        return weeks
+    if falls[0] != (max(order), min(order)) or order[-1] >= order[0]:
+        return weeks
+    length = max(52, math.ceil(max(order)))
+    table.remark(f"Week {min(order):g} was read as in the next year, after one of {length} weeks.")
+    return [week + length * (week < order[0]) for week in weeks]
+
+
+def _from_serial(table: Table, cell: Cell) -> Cell:
+    """A date that was saved as 20140411, or as a spreadsheet's count of days."""
+    text = shown(cell)
+    if re.fullmatch(r"(19|20)[0-9]{6}", text):
+        return f"{text[:4]}-{text[4:6]}-{text[6:]}"
+    if re.fullmatch(r"[2-6][0-9]{4}(\.[0-9]+)?", text):
+        table.remark("The dates are numbers, and were read as a spreadsheet's days since 1900.")
+        return _SERIAL_ZERO + dt.timedelta(days=float(text))
+    return cell
+
+
+def _dates(table: Table, column: Column, cells: Sequence[Cell]) -> Times:
+    def yearless(cell: Cell) -> bool:
+        return any(date.year == NO_YEAR for date in read_date(cell).values())
+
+    years = (_years(table) if any(map(yearless, set(cells))) else None) or [NO_YEAR] * len(cells)
+    readings = [read_date(cell, year) for cell, year in zip(cells, years, strict=True)]
+    order = _order(table, column, readings)
+    moments = [reading[order] for reading in readings]
+    first, last = min(moments), max(moments)
+    days = [(moment - first) / dt.timedelta(days=1) for moment in moments]
+    if first.year != NO_YEAR:
+        return Times(column, "date", days, [moment.date() for moment in moments])
+    # Without a year, the days between two dates are known only from March to December.
+    if last.year != NO_YEAR or first.month <= 2 < last.month:
+        raise table.fault(
+            moments.index(first),
+            f"{quoted(shown(cells[moments.index(first)]))} has no year, which the days between "
+            "these dates depend on. Add it, or add a column headed 'year'",
+            column,
+        )
+    return Times(column, "date", days)
+
+
+def _order(table: Table, column: Column, readings: list[dict[str, dt.datetime]]) -> str:
+    """Whether the day or the month comes first. One order must serve every row."""
+    asked = table.reading.dates
+    orders = {asked} if asked else {"dmy", "mdy"}
+    for index, reading in enumerate(readings):
+        if not orders & set(reading):
+            first = "day" if "dmy" in orders else "month"
+            why = f"--dates {asked} says" if asked else "in the rows above"
+            how = f" with the {first} first, as {why}" if reading else ""
+            raise table.fault(
+                index, f"{quoted(shown(column.cells[index]))} is not a date{how}", column
+            )
+        orders &= set(reading)
+    for index, reading in enumerate(readings):
+        if len(orders) == 2 and reading["dmy"] != reading["mdy"]:
+            dmy, mdy = (f"{date.day} {date:%B}" for date in (reading["dmy"], reading["mdy"]))
+            raise table.fault(
+                index,
+                f"{quoted(shown(column.cells[index]))} could be {dmy} or {mdy}. Choose with "
+                "--dates dmy (day first) or --dates mdy (month first)",
+                column,
+            )
+    return min(orders)
