@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING
 if TYPE_CHECKING:
     from abm.agents.individuals import Bee, Individual, Larva, Mite, Moth
     from abm.agents.population import Population
+    from abm.own.adopt import from_mesa
     from broodcast.api import allee, analyse, compare, risk, run, sweep, verify
     from broodcast.equilibria.result import Analysis
     from broodcast.extinction.results import Allee, Risk, Sweep
@@ -40,6 +41,7 @@ __all__ = [
     "allee",
     "analyse",
     "compare",
+    "from_mesa",
     "load",
     "models",
     "open",
@@ -52,6 +54,7 @@ __all__ = [
 _HOMES = {
     "abm.agents.individuals": ("Bee", "Individual", "Larva", "Mite", "Moth"),
     "abm.agents.population": ("Population",),
+    "abm.own.adopt": ("from_mesa",),
     "broodcast.api": ("allee", "analyse", "compare", "risk", "run", "sweep", "verify"),
     "broodcast.extinction.results": ("Allee", "Risk", "Sweep"),
     "broodcast.field.api": ("honey_yield", "spray", "traps"),

@@ -10,7 +10,7 @@ from experiments.portrait import Bifurcation, Branch, Equilibrium, Portrait, Ran
 from lifecycles.errors import BroodcastError
 from lifecycles.faults import check_constants
 from lifecycles.kinetics import Kinetics
-from lifecycles.model import Model
+from lifecycles.model import Model, require_counts
 from lifecycles.scope import located
 from lifecycles.typed_numbers import read_number
 from lifecycles.validation import require_known
@@ -33,6 +33,7 @@ _LONG_RUN, _LONG_STEPS = 32, 40_000
 def portray(
     model: Model, ranges: Mapping[str, Sequence[float]], progress: Progress = silent
 ) -> Portrait:
+    require_counts(model, "analyse", "Use run with --engine ode to see where it settles.")
     check_constants(Kinetics(model), list(model.initial.values()))
     vary = _checked_range(model, ranges) if ranges else None
     tried = () if vary is None else tuple(np.linspace(*vary[1:], 4).tolist())

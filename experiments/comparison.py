@@ -1,6 +1,6 @@
 """Run one model on the agents, the exact engine and the equations, and at several sizes."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import partial
 
@@ -15,8 +15,8 @@ from experiments.convergence import (
 )
 from experiments.ensemble import Ensemble, Progress, simulate
 from experiments.forecast import exact_work
-from experiments.plan import make_plan
-from lifecycles.model import Model
+from experiments.plan import Plan, make_plan
+from lifecycles.model import Model, agents_only
 from lifecycles.scope import located
 from lifecycles.typed_numbers import read_whole
 
@@ -35,13 +35,21 @@ def compare_engines(
     workers: int | None,
     max_events: float | None,
     progress: Progress,
-) -> tuple[Ensemble, Ensemble, Agreement, Convergence]:
-    """The agents' ensemble, the exact engine's, and the two verdicts."""
+) -> tuple[Ensemble, Ensemble | None, Agreement | None, Convergence]:
+    """The agents' ensemble, the exact engine's, and the two verdicts.
+
+    Where only the agents can run the model, they are also what is run at each size.
+    """
     seed = choose_seed(seed)
     if agent_replicates is not None:
         agent_replicates = read_whole("--agent-replicates", agent_replicates, least=1)
     # Everything is planned first, so that a refusal comes before any waiting.
     plan = partial(make_plan, seed=seed, every=every, workers=workers, max_events=max_events)
+    if agents_only(model):
+        for_agents = plan(model, engine="agents", replicates=agent_replicates or replicates)
+        ladder = _ladder(for_agents, sizes, plan)
+        return simulate(for_agents, progress), None, None, _climb(ladder, progress)
+
     for_exact = plan(model, engine="exact", replicates=replicates)
     quick = max(1, int(_EXACT_WORK / exact_work(model, for_exact.ode)) // 64) * 64
     if replicates is None and quick < for_exact.replicates:
@@ -49,28 +57,27 @@ def compare_engines(
     for_agents = plan(
         model, engine="agents", replicates=agent_replicates, agents_at_most=for_exact.replicates
     )
-    ladder = []
-    for size in choose_sizes(for_exact, sizes):
-        with located(f"at size {size:g} of --sizes"):
-            ladder.append(
-                plan(
-                    model.replace(size=size),
-                    replicates=replicates_at(for_exact, size),
-                    keep_paths=False,
-                )
-            )
+    ladder = _ladder(for_exact, sizes, plan)
 
     exact, agents = simulate(for_exact, progress), simulate(for_agents, progress)
-    errors = [
-        path_distance(simulate(rung, progress, f"size {rung.model.size:g}")) for rung in ladder
-    ]
-    rungs = tuple(rung.model.size for rung in ladder)
-    convergence = Convergence(
-        rungs,
-        tuple(errors),
-        tuple(rung.replicates for rung in ladder),
-        fit_slope(rungs, errors),
-    )
     assert agents.paths is not None
     assert exact.paths is not None
-    return agents, exact, assess(agents.paths, exact.paths, seed), convergence
+    return agents, exact, assess(agents.paths, exact.paths, seed), _climb(ladder, progress)
+
+
+def _ladder(own: Plan, sizes: Sequence[float] | None, plan: Callable[..., Plan]) -> list[Plan]:
+    ladder = []
+    for size in choose_sizes(own, sizes):
+        with located(f"at size {size:g} of --sizes"):
+            model, replicates = own.model.replace(size=size), replicates_at(own, size)
+            ladder.append(plan(model, engine=own.engine, replicates=replicates, keep_paths=False))
+    return ladder
+
+
+def _climb(ladder: Sequence[Plan], progress: Progress) -> Convergence:
+    sizes = tuple(rung.model.size for rung in ladder)
+    errors = tuple(
+        path_distance(simulate(rung, progress, f"size {rung.model.size:g}")) for rung in ladder
+    )
+    replicates = tuple(rung.replicates for rung in ladder)
+    return Convergence(sizes, errors, replicates, fit_slope(sizes, errors))

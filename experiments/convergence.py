@@ -7,13 +7,16 @@ from dataclasses import dataclass
 import numpy as np
 
 from experiments.ensemble import Ensemble
-from experiments.forecast import exact_work
+from experiments.forecast import agent_work, exact_work
 from experiments.plan import Plan
 from lifecycles.errors import BroodcastError
+from lifecycles.mesa_model import has_a_size
 from lifecycles.scope import located
 
 # Each size gets as many replicates as this many events allow, within these bounds.
 _EVENTS_PER_SIZE, _FEWEST, _MOST = 5e8, 8, 256
+# An event of the agents counts as this many.
+_AGENT_COST = 150
 
 
 @dataclass(frozen=True)
@@ -36,8 +39,8 @@ class Convergence:
 
 
 def fit_slope(sizes: Sequence[float], errors: Sequence[float]) -> float:
-    """Of log error on log size, by least squares. NaN if some error is zero."""
-    if min(errors) <= 0:
+    """Of log error on log size, by least squares. NaN if there is none, or one is zero."""
+    if min(errors, default=0) <= 0:
         return math.nan
     return float(np.polyfit(np.log(sizes), np.log(errors), 1)[0])
 
@@ -52,23 +55,34 @@ def largest_gap(ensemble: Ensemble, stage: str) -> Gap:
 def mean_distance(ensemble: Ensemble) -> float:
     """Of the ensemble's mean from the equations: a root mean square in their units."""
     gaps = [ensemble.mean[stage] - ode for stage, ode in ensemble.ode.items()]
-    return math.sqrt(np.mean(np.square(gaps))) / ensemble.model.size
+    return math.sqrt(np.mean(np.square(gaps))) / ensemble.model.size if gaps else math.nan
 
 
 def path_distance(ensemble: Ensemble) -> float:
-    """The same for single paths. Its square is the mean's square plus the variance."""
+    """The same for single paths. Its square is the mean's square plus the variance.
+
+    With no equations, it is their spread about their own mean.
+    """
     variance = np.mean(np.square(np.nan_to_num(list(ensemble.sd.values()))))
+    if not ensemble.ode:
+        return math.sqrt(variance) / ensemble.model.size
     variance *= (1 - 1 / ensemble.replicates) / ensemble.model.size**2
     return math.sqrt(mean_distance(ensemble) ** 2 + variance)
 
 
 def choose_sizes(plan: Plan, sizes: Sequence[float] | None) -> list[float]:
-    """By default 1, 10 and 100 times the model's size, or less if that would be slow."""
+    """By default 1, 10 and 100 times the model's size, or less if that would be slow.
+
+    The agents' are 1, 4 and 16 times, or less. A Mesa class that takes no size has none.
+    """
     if sizes is None:
-        largest, work = 100.0, _FEWEST * exact_work(plan.model, plan.ode)
-        while largest > 1 and largest * work > _EVENTS_PER_SIZE:
-            largest /= 10
-        return [plan.model.size * largest / step for step in (100, 10, 1)]
+        if not has_a_size(plan.model):
+            return []
+        largest, ratio = (100.0, 10) if plan.engine == "exact" else (16.0, 4)
+        least = 1 if plan.engine == "exact" else 1 / 4
+        while largest > least and largest * _FEWEST * _work(plan) > _EVENTS_PER_SIZE:
+            largest /= ratio
+        return [plan.model.size * largest / step for step in (ratio**2, ratio, 1)]
     with located("--sizes"):
         chosen = sorted({plan.model.replace(size=size).size for size in sizes})
         if len(chosen) < 2:
@@ -77,5 +91,13 @@ def choose_sizes(plan: Plan, sizes: Sequence[float] | None) -> list[float]:
 
 
 def replicates_at(plan: Plan, size: float) -> int:
-    each = max(exact_work(plan.model, plan.ode) * size / plan.model.size, 1)
-    return min(plan.replicates, _MOST, max(_FEWEST, int(_EVENTS_PER_SIZE / each) // 8 * 8))
+    each = max(_work(plan) * size / plan.model.size, 1)
+    wanted = min(_MOST, max(_FEWEST, int(_EVENTS_PER_SIZE / each) // 8 * 8))
+    return min(wanted, plan.replicates if plan.engine == "exact" else max(_FEWEST, plan.replicates))
+
+
+def _work(plan: Plan) -> float:
+    """One replicate's, in plain events of the exact engine."""
+    if plan.engine == "exact":
+        return exact_work(plan.model, plan.ode)
+    return _AGENT_COST * agent_work(plan.ode)

@@ -14,10 +14,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from abm.batch import Batch, TooManyEvents
+from experiments.counterpart import has_equations
 from experiments.plan import Plan
 from experiments.summary import Summary
 from experiments.workers import in_order, processes, threads
 from lifecycles.errors import BroodcastError
+from lifecycles.mesa_model import MesaModel
 from lifecycles.model import Model, living_stages
 from odes.switches import Switch
 
@@ -41,6 +43,7 @@ class Ensemble:
     seed: int | None
     events: int
     time: Array
+    # Empty for a Mesa class with no counterpart.
     ode: ByStage
     mean: ByStage
     sd: ByStage
@@ -106,7 +109,7 @@ def simulate(plan: Plan, progress: Progress, task: str = "") -> Ensemble:
         seed=plan.seed,
         events=events,
         time=read_only(plan.times),
-        ode=by_stage(model, plan.ode.counts),
+        ode=by_stage(model, plan.ode.counts) if has_equations(model) else MappingProxyType({}),
         mean=by_stage(model, summary.mean),
         sd=by_stage(model, np.zeros(shape) if plan.engine == "ode" else summary.sd),
         zero=by_stage(model, summary.zero),
@@ -143,10 +146,14 @@ def _start_engine(
 
         exact = ExactEngine(plan.model, seed, plan.workers)
         return partial(exact.run, plan.times), threads(plan.workers, exact.stop)
+    pool = processes(plan.workers) if plan.workers > 1 else nullcontext()
+    if isinstance(plan.model, MesaModel):
+        from abm.own.engine import run
+
+        return partial(run, plan.model, plan.times, seed), pool
     from abm.agents.engine import AgentsEngine
 
-    agents = AgentsEngine(plan.model, plan.times, seed, plan.agents, plan.histories)
-    return agents.run, processes(plan.workers) if plan.workers > 1 else nullcontext()
+    return AgentsEngine(plan.model, plan.times, seed, plan.agents, plan.histories).run, pool
 
 
 def _join(tables: list[pd.DataFrame]) -> pd.DataFrame:

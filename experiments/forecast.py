@@ -9,7 +9,7 @@ import numpy as np
 from abm.batch import TooManyEvents
 from abm.memory import BYTES_PER_AGENT, BYTES_PER_STAY, usable_bytes
 from lifecycles.errors import BroodcastError
-from lifecycles.model import Model, living_stages
+from lifecycles.model import Model, agents_only, living_stages
 from lifecycles.schema import MAX_COUNT
 from lifecycles.typed_numbers import read_whole
 from odes.solver import Solution
@@ -58,9 +58,9 @@ def agent_work(solution: Solution) -> float:
     )
 
 
-def affordable_agents(solution: Solution, wanted: int) -> int:
-    """As many of the wanted replicates as the agents can do quickly, and at least two."""
-    return min(wanted, max(2, int(_AGENT_EVENTS / agent_work(solution))))
+def affordable_agents(solution: Solution, wanted: int, fewest: int = 2) -> int:
+    """As many of the wanted replicates as the agents can do quickly."""
+    return min(wanted, max(fewest, int(_AGENT_EVENTS / agent_work(solution))))
 
 
 def refuse_runaway(solution: Solution) -> None:
@@ -84,7 +84,7 @@ def refuse_too_much_work(
         if not grows:
             fits.append(f"--size {_round_down(model.size * most / (each * replicates)):g}")
         growth = f"the population runs away, to {peak:.3g}, and " if grows else ""
-        faster = ", or use --engine exact" if engine == "agents" else ""
+        faster = ", or use --engine exact" * (engine == "agents" and not agents_only(model))
         raise BroodcastError(
             f"{growth}the equations forecast {each * replicates:.3g} events for {replicates:,} "
             f"replicate(s) on the {engine} engine, past the limit of {most:.3g}. This would fit: "
@@ -108,6 +108,8 @@ def agent_workers(
     room = usable_bytes()
     if each + shared > room:
         what, advice = f"{most_alive:.3g} agents", "Use --engine exact, or lower --size"
+        if agents_only(model):
+            advice = "Lower --size"
         if shared > each:
             what, advice = "the histories", "Lower --replicates, --size or --until"
         raise BroodcastError(

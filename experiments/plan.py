@@ -10,12 +10,14 @@ from numpy.typing import NDArray
 
 from abm.streams import choose_seed
 from experiments import forecast
+from experiments.counterpart import has_equations, solve
 from experiments.output_grid import output_times
 from experiments.workers import choose_workers
-from lifecycles.errors import BroodcastError, unknown
-from lifecycles.model import Model, require_individuals, whole_start
+from lifecycles.errors import BroodcastError, quoted, unknown
+from lifecycles.mesa_model import MesaModel
+from lifecycles.model import Model, agents_only, require_counts, require_individuals, whole_start
 from lifecycles.typed_numbers import read_number, read_whole
-from odes.solver import Solution, solve
+from odes.solver import Solution
 
 if TYPE_CHECKING:
     from abm.agents.roster import AgentClasses
@@ -116,13 +118,25 @@ def make_plan(
 
 
 def _choose_engine(model: Model, engine: str | None, histories: bool, own_agents: bool) -> str:
+    what = "--histories needs" if histories else "agent classes need"
+    if isinstance(model, MesaModel) and (histories or own_agents):
+        raise BroodcastError(
+            f"{what} a model with transitions, and {quoted(model.name)} is a Mesa class"
+        )
     if engine is None:
-        usual = "ode" if model.definition.deterministic else "exact"
-        return "agents" if histories or own_agents else usual
+        if histories or own_agents:
+            return "agents"
+        deterministic = model.definition.deterministic
+        return "ode" if deterministic else "agents" if agents_only(model) else "exact"
     if engine not in ENGINES:
         raise BroodcastError(unknown("engine", engine, ENGINES))
+    if engine == "exact":
+        require_counts(model, "the exact engine")
+    if engine == "ode" and not has_equations(model):
+        raise BroodcastError(
+            f"{quoted(model.name)} has no equations. Use --engine agents, or give it some."
+        )
     if engine != "agents" and (histories or own_agents):
-        what = "--histories needs" if histories else "agent classes need"
         raise BroodcastError(
             f"{what} individuals, which the {engine} engine lacks. Use --engine agents."
         )

@@ -1,5 +1,6 @@
 """Spread batches over threads or processes, and give their results back in order."""
 
+import pickle
 import signal
 import threading
 import warnings
@@ -46,6 +47,11 @@ def processes(workers: int) -> Iterator[Executor]:
             # Loky renews a worker that has grown, as one does by compiling. No job is lost.
             warnings.filterwarnings("ignore", "A worker (was restarted|stopped)", UserWarning)
             yield pool
+    except pickle.PicklingError as error:
+        raise BroodcastError(
+            "your class, or something that it uses, cannot be sent to a worker process, as an open "
+            "file or a lock cannot. Use --workers 1."
+        ) from error
     except loky.BrokenProcessPool as error:
         raise BroodcastError(
             "a worker process died, perhaps out of memory. Try --workers 1."

@@ -8,7 +8,9 @@ from pathlib import Path
 from typing import Any
 
 from lifecycles.errors import BroodcastError, quoted, unknown
+from lifecycles.mesa_model import MesaModel, outline
 from lifecycles.model import Model, with_preset
+from lifecycles.python_files import model_in
 from lifecycles.scope import located
 from lifecycles.text_files import read_text
 from lifecycles.validation import validate
@@ -33,11 +35,12 @@ def load(model: str | os.PathLike[str], *, preset: str | None = None) -> Model:
     """Read a model by its catalogue name or its path.
 
     A catalogue name wins over a file of the same name: write `./honey` for the file.
+    A path that ends in `.py` is run as Python, and gives the model that it makes with `from_mesa`.
     """
     path = locate(model)
-    text = read_text(path, limit=MAX_BYTES)
+    text = None if path.suffix.lower() == ".py" else read_text(path, limit=MAX_BYTES)
     with located(os.fspath(model)):
-        loaded = from_toml(text)
+        loaded = model_in(path) if text is None else from_toml(text)
         return loaded if preset is None else with_preset(loaded, preset)
 
 
@@ -59,7 +62,12 @@ def locate(model: str | os.PathLike[str]) -> Path:
 
 
 def from_toml(text: str) -> Model:
-    return Model(validate(_parse(unicodedata.normalize("NFC", text))))
+    contents = _parse(unicodedata.normalize("NFC", text))
+    if "mesa" not in contents:
+        return Model(validate(contents))
+    if not isinstance(program := contents.pop("mesa"), str):
+        raise BroodcastError("mesa: must be text in quotes")
+    return MesaModel(outline(contents), program=program)
 
 
 def _parse(text: str) -> dict[str, Any]:

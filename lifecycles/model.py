@@ -4,13 +4,14 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from types import MappingProxyType
 from typing import Any
 
 import tomli_w
 
+from lifecycles.differences import differences
 from lifecycles.errors import BroodcastError, quoted
 from lifecycles.schema import FORMAT, Definition
 from lifecycles.scope import Scope, located
@@ -95,7 +96,7 @@ class Model:
                     if (count := read_number(value)) < 0:
                         raise BroodcastError(f"a count cannot be negative, but is {count:g}")
                 _override(contents["stages"][name], "initial", count / new_size)
-        return Model(validate(contents), self.preset)
+        return replace(self, definition=self._validated(contents))
 
     def to_toml(self) -> str:
         """A model file that loads as this model."""
@@ -109,7 +110,14 @@ class Model:
         ):
             if transition.targets and not transition.branches:
                 entry["to"] = next(iter(transition.targets))
-        return tomli_w.dumps({"format": FORMAT} | contents)
+        contents = {key: value for key, value in contents.items() if value != []}
+        return tomli_w.dumps({"format": FORMAT} | self._head() | contents)
+
+    def _validated(self, contents: dict[str, Any]) -> Definition:
+        return validate(contents)
+
+    def _head(self) -> dict[str, Any]:
+        return {}
 
     def __hash__(self) -> int:
         return hash((self.name, self.size, self.until, frozenset(self.parameters.items())))
@@ -134,7 +142,7 @@ def with_preset(model: Model, name: str) -> Model:
             if override.basis:
                 contents[table][target]["basis"] = override.basis
     contents |= preset.model_dump(include={"size", "until"}, exclude_none=True)
-    return Model(validate(contents), name)
+    return replace(model, definition=model._validated(contents), preset=name)
 
 
 def require_individuals(model: Model) -> None:
@@ -142,6 +150,21 @@ def require_individuals(model: Model) -> None:
         raise BroodcastError(
             f"{quoted(model.name)} is deterministic only: {reason}. Use run with --engine ode, or "
             "analyse."
+        )
+
+
+def agents_only(model: Model) -> str:
+    """Why only the agents can run the model, or nothing if the count engines can too."""
+    if not model.definition.transitions:
+        return "it is a Mesa class, with no transitions"
+    return differences(model.definition)
+
+
+def require_counts(model: Model, what: str, advice: str = "Use --engine agents.") -> None:
+    if reason := agents_only(model):
+        raise BroodcastError(
+            f"{what} follows counts alone, and cannot follow {quoted(model.name)}: {reason}. "
+            f"{advice}"
         )
 
 

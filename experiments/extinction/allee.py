@@ -6,6 +6,7 @@ from itertools import pairwise
 
 import numpy as np
 
+from experiments.counterpart import has_equations
 from experiments.ensemble import Array, silent
 from experiments.extinction.by_ensemble import by_ensemble, cost
 from experiments.extinction.fate import Judge, boundary
@@ -13,7 +14,7 @@ from experiments.extinction.question import Answer, Effort, ask
 from experiments.extinction.risk import has_fallen_at_the_start, try_master
 from experiments.extinction.safety import notes_on_safety
 from lifecycles.errors import BroodcastError
-from lifecycles.model import Model, living_stages
+from lifecycles.model import Model, agents_only, living_stages
 from lifecycles.passage import Passage
 from lifecycles.scope import located
 from lifecycles.typed_numbers import read_number
@@ -76,11 +77,16 @@ def find_viability(
             raise BroodcastError(
                 f"must be a chance between 0 and 1, such as 0.95, not {survival:g}"
             )
+    if not has_equations(model):
+        raise BroodcastError(
+            "allee sets survival beside the threshold of the equations, and this model has none. "
+            "Use sweep, and vary a start."
+        )
     living = [model.stages.index(stage) for stage in living_stages(model)]
     start = sum(model.initial[stage] for stage in living_stages(model))
     if start == 0:
         raise BroodcastError("the start has no individuals to scale. Set one with --initial.")
-    question = ask(model, passage)
+    effort, question = effort.suited_to(model), ask(model, passage)
     top = math.ceil(_REACH * max(start, question.ode.peak[living].sum(), passage.below))
     if has_fallen_at_the_start(scaled(model, top, whole=True), passage):
         raise BroodcastError(
@@ -90,7 +96,7 @@ def find_viability(
     judge = Judge(passage)
     threshold, ode_survives = allee_threshold(model, judge, top)
 
-    exact = not sampled and isinstance(
+    exact = not (sampled or agents_only(model)) and isinstance(
         try_master(question, _QUICK_WORK, with_long_run=False), Answer
     )
     starts = _Starts(model, passage, effort, exact)
@@ -116,6 +122,9 @@ def find_viability(
     steep = np.linspace(0.7, 1.3, 7) * threshold if threshold else totals[0] / np.arange(2, 5)
     dearest = cost(ask(scaled(model, widest, whole=True), passage))
     for factor in _LARGER:
+        if agents_only(model):
+            notes.append("The curves at larger sizes need the exact engine, and are left out.")
+            break
         affordable = int(_LARGER_EVENTS / (factor * dearest))
         if (level := passage.at_scale(model, factor)) is None:
             notes.append("--of is neither a count nor a share, so there are no larger sizes.")

@@ -15,10 +15,12 @@ from experiments.extinction.question import Answer, Effort, Question
 from experiments.summary import Z_95, wilson
 from experiments.workers import in_order, processes, threads
 from lifecycles.errors import BroodcastError
+from lifecycles.mesa_model import MesaModel
+from lifecycles.model import Model, agents_only
 
 # By default as many as these events allow, within these bounds.
 _EVENTS, _FEWEST, _MOST = 1e9, 1_000, 10_000
-_MOST_KEPT = 50_000_000
+_FEWEST_AGENTS, _MOST_KEPT = 16, 50_000_000
 
 
 def by_ensemble(question: Question, effort: Effort) -> Answer:
@@ -61,9 +63,15 @@ def cost(question: Question) -> float:
     return forecast.exact_work(question.model, question.ode)
 
 
+def agent_replicates(question: Question) -> int:
+    """More than is quick, where no other engine could be asked for a narrower interval."""
+    fewest = _FEWEST_AGENTS if agents_only(question.model) else 2
+    return forecast.affordable_agents(question.ode, _FEWEST, fewest)
+
+
 def _default_replicates(question: Question, effort: Effort) -> int:
     if effort.engine == "agents":
-        return forecast.affordable_agents(question.ode, _FEWEST)
+        return agent_replicates(question)
     affordable = int(_EVENTS / cost(question)) // _FEWEST * _FEWEST
     return _FEWEST if effort.precision else min(_MOST, max(_FEWEST, affordable))
 
@@ -91,14 +99,11 @@ def _engine(
         job, pool = exact.falls, threads(workers, exact.stop)
         size = min(max(64, int(1e7 / cost(question)) // 64 * 64), 65_536)
     else:
-        from abm.agents.engine import falls
-
-        job, size = (
-            partial(falls, model, effort.seed, question.passage),
-            int(5e4 / forecast.agent_work(ode)) or 1,
-        )
+        job = partial(_agents_falls(model), effort.seed, question.passage)
+        size = int(5e4 / forecast.agent_work(ode)) or 1
         workers = forecast.agent_workers(model, ode, workers, replicates, False)
-        pool = processes(workers) if workers > 1 and replicates > 10 * size else nullcontext()
+        worth_it = workers > 1 and replicates * forecast.agent_work(ode) > 5e5
+        pool = processes(workers) if worth_it else nullcontext()
 
     def run(numbers: range, most_events: int) -> Iterator[Falls]:
         jobs = (
@@ -109,3 +114,13 @@ def _engine(
 
     with pool as executor, forecast.explaining_overrun():
         yield run
+
+
+def _agents_falls(model: Model) -> Callable[..., Falls]:
+    if isinstance(model, MesaModel):
+        from abm.own import engine
+
+        return partial(engine.falls, model)
+    from abm.agents.engine import falls
+
+    return partial(falls, model)

@@ -6,18 +6,20 @@ from contextlib import suppress
 
 import numpy as np
 
+from experiments.counterpart import solve
 from lifecycles.errors import BroodcastError
 from lifecycles.graph import forcings_of
 from lifecycles.kinetics import Kinetics
-from lifecycles.model import Model
+from lifecycles.model import Model, agents_only
 from lifecycles.passage import Passage
 from lifecycles.timetable import never_change
 from lifecycles.timing import MOST_INTERVALS
-from odes.solver import Enough, solve
+from odes.solver import Enough
 from odes.steady.phases import is_periodic
 from odes.terms import Vector
 
-# How many times the model's own run is solved: as a rule, with delays or pulses, and with seasons.
+# How many times the model's own run is solved: as a rule, with delays or pulses, and with seasons
+# or a partial differential equation.
 _LONGEST, _LONGEST_SCHEDULED, _LONGEST_SEASONAL = 2**14, 64, 16
 _MOST_STEPS = 10_000
 # It has all but gone within this share of its first margin, and has settled if it moves by less.
@@ -121,6 +123,8 @@ class _Course:
 
 
 def _reach(model: Model) -> float:
+    if agents_only(model):
+        return _LONGEST_SEASONAL
     kinetics = Kinetics(model)
     intervals = [d.duration.value for d in kinetics.delays] + [p.every for p in kinetics.pulses]
     reach = _LONGEST_SCHEDULED if intervals else _LONGEST

@@ -6,15 +6,17 @@ from itertools import islice
 
 import numpy as np
 
+from experiments.counterpart import solve
 from experiments.ensemble import Array, Progress
 from experiments.extinction.safety import with_safe_margin
 from experiments.forecast import refuse_runaway
 from experiments.output_grid import output_times
 from lifecycles.kinetics import Kinetics
-from lifecycles.model import Model, whole_start
+from lifecycles.mesa_model import MesaModel
+from lifecycles.model import Model, agents_only, require_counts, whole_start
 from lifecycles.passage import ESCAPED, Passage
 from lifecycles.timing import calendar
-from odes.solver import Enough, Solution, solve
+from odes.solver import Enough, Solution
 
 _FINE, _UNDERFLOW = 400, 1e-60
 
@@ -42,6 +44,13 @@ class Effort:
     replicates: int | None = None
     precision: float | None = None
     max_events: float | None = None
+    # Whether the user chose the engine.
+    named: bool = False
+
+    def suited_to(self, model: Model) -> "Effort":
+        if self.named and self.engine == "exact":
+            require_counts(model, "the exact engine")
+        return replace(self, engine="agents") if agents_only(model) else self
 
 
 @dataclass(frozen=True)
@@ -91,5 +100,7 @@ def ask(model: Model, passage: Passage, every: float | None = None) -> Question:
 
 def _jumps(model: Model) -> Array:
     """The first pulses, and the moments just before them."""
+    if isinstance(model, MesaModel):
+        return np.arange(min(_FINE**2, model.until // 1) + 1)
     due = islice(calendar(Kinetics(model).pulses, model.until), _FINE)
     return np.outer([time for time, _ in due], [1 - 1e-9, 1]).ravel()

@@ -7,6 +7,7 @@ import numpy as np
 
 from abm.master.chain import Unsuitable
 from abm.streams import choose_seed
+from experiments.counterpart import has_equations
 from experiments.ensemble import Array, Progress, read_only
 from experiments.extinction.by_ensemble import by_ensemble
 from experiments.extinction.by_master import MOST_WORK, by_master
@@ -17,7 +18,8 @@ from experiments.output_grid import output_times
 from experiments.workers import choose_workers
 from lifecycles.errors import BroodcastError, unknown
 from lifecycles.kinetics import Kinetics
-from lifecycles.model import Model, living_stages, whole_start
+from lifecycles.mesa_model import MesaModel
+from lifecycles.model import Model, agents_only, living_stages, require_counts, whole_start
 from lifecycles.passage import Passage
 from lifecycles.scope import located
 from lifecycles.typed_numbers import read_number, read_whole
@@ -57,7 +59,8 @@ class Assessment:
     states: int | None
     truncation_error: float | None
     quasi_stationary: Mapping[str, Array] | None
-    # The least that `of` gets in the equations, and when they reach the level, if they do.
+    # The least that `of` gets in the equations, or NaN if there are none. Then when they reach the
+    # level, if they do.
     ode_lowest: float
     ode_time: float | None
     notes: tuple[str, ...]
@@ -96,7 +99,8 @@ def choose_effort(
             if not 0 < (precision := read_number(precision)) < 1:
                 raise BroodcastError(f"is an interval's width, between 0 and 1, not {precision:g}")
     seed, workers = choose_seed(seed), choose_workers(workers)
-    return Effort(seed, workers, progress, engine or "exact", replicates, precision, max_events)
+    effort = Effort(seed, workers, progress, engine or "exact", replicates, precision, max_events)
+    return replace(effort, named=engine is not None)
 
 
 def assess(
@@ -105,8 +109,11 @@ def assess(
     """`sampled` says that the user has set an option that only sampling has."""
     if method not in METHODS:
         raise BroodcastError(unknown("method", method, METHODS))
-    if effort.engine == "agents" and method in ("master", "splitting"):
-        raise BroodcastError("--engine agents goes only with --method ensemble")
+    if method in ("master", "splitting"):
+        require_counts(model, f"--method {method}", "Use --method ensemble, on the agents engine.")
+        if effort.engine == "agents":
+            raise BroodcastError("--engine agents goes only with --method ensemble")
+    effort = effort.suited_to(model)
     question = ask(model, passage, every)
     read = passage.reader(model)
     if has_fallen_at_the_start(model, passage):
@@ -115,6 +122,8 @@ def assess(
         reason = (
             f"it starts at {read(whole_start(model)):g}, which is already at or below the level"
         )
+    elif why := agents_only(model):
+        answer, reason = by_ensemble(question, effort), why * (method == "auto")
     elif passage.of is None and _never_shrinks(model):
         nil = np.zeros(len(question.times))
         answer = Answer(method.replace("auto", "master"), nil, nil, nil)
@@ -127,6 +136,8 @@ def assess(
     path = np.array([read(counts) for counts in question.ode.counts.tolist()])
     margins = map(passage.margin_reader(model), question.ode.counts.tolist())
     reached = question.times[[margin <= 0 and not question.underflows for margin in margins]]
+    if not has_equations(model):
+        path, reached = np.array([np.nan]), reached[:0]
     shown = np.isin(question.times, output_times(model, every, 0, 1))
     return Assessment(
         model=model,
@@ -157,6 +168,8 @@ def assess(
 
 def has_fallen_at_the_start(model: Model, passage: Passage) -> bool:
     """A pulse at time 0 comes first, and may lift it."""
+    if isinstance(model, MesaModel):  # Its start may be random.
+        return False
     lifted = any(pulse.first == 0 for pulse in Kinetics(model).pulses)
     return not lifted and passage.margin_reader(model)(whole_start(model)) <= 0
 

@@ -9,7 +9,7 @@ import numpy as np
 from lifecycles.errors import BroodcastError
 from lifecycles.graph import needed
 from lifecycles.kinetics import Kinetics
-from lifecycles.model import Model, living_stages, whole_start
+from lifecycles.model import Model, agents_only, living_stages, whole_start
 from lifecycles.passage import PLENTY, Passage
 from lifecycles.timetable import never_change
 from odes.solver import Enough, solve
@@ -27,6 +27,8 @@ def with_safe_margin(model: Model, passage: Passage) -> Passage:
     Every stage that a rate reads must grow too, and not be rare: workers are not safe while they
     depend on one queen. A fall then needs hundreds of lines to die that are each likelier to grow.
     """
+    if agents_only(model):  # The equations of counts say nothing of who is left.
+        return passage
     kinetics, start, living = Kinetics(model), whole_start(model), living_stages(model)
     alive = np.isin(model.stages, living)
     total = float(np.sum(start, where=alive))

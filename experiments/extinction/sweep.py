@@ -11,6 +11,7 @@ import numpy as np
 
 from abm.batch import Falls, TooManyEvents
 from experiments import forecast
+from experiments.counterpart import has_equations
 from experiments.ensemble import Progress, silent
 from experiments.extinction.by_ensemble import by_ensemble, summarise
 from experiments.extinction.fate import Judge, boundary
@@ -18,7 +19,7 @@ from experiments.extinction.question import Answer, Effort, ask
 from experiments.extinction.safety import notes_on_safety, with_safe_margin
 from experiments.workers import in_order, threads
 from lifecycles.errors import BroodcastError, unknown
-from lifecycles.model import Model
+from lifecycles.model import Model, agents_only
 from lifecycles.passage import Passage
 from lifecycles.scope import located
 from lifecycles.typed_numbers import read_number, read_whole
@@ -26,6 +27,7 @@ from lifecycles.typed_numbers import read_number, read_whole
 Place = tuple[float, ...]
 
 _REPLICATES, _MOST_POINTS, _MOST_REPLICATES = 1_000, 100_000, 10_000_000
+_FEWEST_AGENTS, _RISKS_OF_WORK = 8, 4
 # The threshold is sought between this many values of each setting, by this many halvings.
 _LINES, _HALVINGS = {1: 9, 2: 7}, {1: 14, 2: 6}
 
@@ -52,8 +54,8 @@ class Survey:
     # Where the equations change between living and dying. Each piece is one place for one
     # setting, and the two ends of a line for two.
     threshold: tuple[tuple[Place, ...], ...]
-    # Whether they die at the first point.
-    ode_dies_first: bool
+    # Whether they die at the first point. None if there are no equations.
+    ode_dies_first: bool | None
     notes: tuple[str, ...]
 
 
@@ -62,7 +64,10 @@ def survey(
 ) -> Survey:
     vary = _grids(model, ranges)
     grid, places = _Grid(model, passage, list(vary)), list(product(*vary.values()))
-    replicates = effort.replicates or _REPLICATES
+    effort = effort.suited_to(model)
+    replicates = effort.replicates or (
+        _agents_at_each(model, passage, len(places)) if agents_only(model) else _REPLICATES
+    )
     if replicates > _MOST_REPLICATES:
         raise BroodcastError(f"--replicates is past the limit of {_MOST_REPLICATES:,} for a point")
     most = forecast.most_events(effort.engine, effort.max_events)
@@ -80,7 +85,9 @@ def survey(
             Point(values, *(float(x[-1]) for x in (answer.curve, answer.low, answer.high)))
         )
         effort.progress("points", len(points), len(places))
-    threshold, dies_first = grid.threshold(vary, effort.progress)
+    threshold, dies_first = (
+        grid.threshold(vary, effort.progress) if has_equations(model) else ((), None)
+    )
     return Survey(
         model=model,
         of=passage.of,
@@ -98,6 +105,12 @@ def survey(
             *notes_on_safety(grid.passages),
         ),
     )
+
+
+def _agents_at_each(model: Model, passage: Passage, points: int) -> int:
+    """The whole sweep gets the work of some single risks."""
+    alone = forecast.affordable_agents(ask(model, passage).ode, _REPLICATES * points)
+    return min(_REPLICATES, max(_FEWEST_AGENTS, _RISKS_OF_WORK * alone // points))
 
 
 def _notes_on_size(model: Model, vary: Mapping[str, Place]) -> Iterator[str]:

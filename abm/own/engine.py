@@ -1,0 +1,40 @@
+"""Run a batch of replicates of a model that is a Mesa class."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from abm.batch import Batch, Falls
+from abm.own.stepper import Stepper
+from lifecycles.mesa_model import MesaModel, steps_by
+from lifecycles.passage import Passage
+
+
+def run(
+    model: MesaModel, times: NDArray[np.float64], seed: int, replicates: range, most_events: int
+) -> Batch:
+    paths, events = np.empty((len(replicates), len(times), len(model.stages))), 0
+    for number, path in zip(replicates, paths, strict=True):
+        with Stepper(model, seed, number, most_events - events) as replicate:
+            for steps, row in zip(steps_by(times), path, strict=True):
+                while replicate.now < steps:
+                    replicate.step()
+                row[:] = replicate.counted
+        events += replicate.events
+    return Batch(paths, events)
+
+
+def falls(
+    model: MesaModel, seed: int, passage: Passage, replicates: range, most_events: int
+) -> Falls:
+    """The level is tested at the start and after each step."""
+    margin, events = passage.margin_reader(model), 0
+    times, margins = np.empty((2, len(replicates)))
+    for place, number in enumerate(replicates):
+        with Stepper(model, seed, number, most_events - events) as replicate:
+            while (last := margin(replicate.counted)) > 0 and replicate.running:
+                replicate.step()
+        margins[place], times[place] = last, np.inf if last > 0 else replicate.now
+        events += replicate.events
+    if np.isnan(margins).any():
+        raise passage.undefined()
+    return Falls(times, margins, events)

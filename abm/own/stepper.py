@@ -1,0 +1,137 @@
+"""One replicate of a model that is a Mesa class, a step to each unit of time."""
+
+from __future__ import annotations
+
+import math
+import numbers
+import random
+import sys
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager, redirect_stdout
+from importlib import import_module
+from typing import Any, Self
+
+import mesa
+import numpy as np
+
+from abm.batch import TooManyEvents
+from abm.memory import BYTES_PER_AGENT, usable_bytes
+from abm.own.recipe import Recipe
+from abm.streams import stream_states
+from lifecycles.errors import BroodcastError, quoted
+from lifecycles.mesa_model import PROGRAMS, MesaModel
+from lifecycles.user_code import blaming
+
+_CHECK_MEMORY_FROM = 100_000
+
+
+class Stepper:
+    """An event is one agent's share in one step. A model that stops `running` keeps its counts."""
+
+    def __init__(
+        self, model: MesaModel, seed: int, replicate: int, most_events: float = math.inf
+    ) -> None:
+        self.model, self._recipe, self._most_events = model, recipe_of(model), most_events
+        self.now, self.events = 0.0, 0
+        [state] = stream_states(seed, "agents", range(replicate, replicate + 1))
+        # Under 2**53, so that it is exact wherever it is copied.
+        own_seed = int(state[0] >> np.uint64(11))
+        self._which = f"replicate {replicate} of seed {seed} (its own seed is {own_seed})"
+        self._generators = Generators(int(state[1]))
+        with self._its_turn(""):
+            self.made, self._step = self._recipe.make(self._recipe.values(model), own_seed)
+            self.counted = self._count()
+
+    @property
+    def counts(self) -> dict[str, int]:
+        return dict(zip(self.model.stages, map(int, self.counted), strict=True))
+
+    @property
+    def running(self) -> bool:
+        return self.now + 1 <= self.model.until
+
+    def step(self) -> None:
+        self.now += 1
+        if not self.made.running:
+            return
+        agents = len(self.made.agents)
+        self.events += agents
+        if self.events > self._most_events:
+            raise TooManyEvents
+        with self._its_turn(f", in step {self.now:.0f},"):
+            if agents > _CHECK_MEMORY_FROM and agents * BYTES_PER_AGENT > usable_bytes():
+                raise BroodcastError("the agents would outgrow this machine's memory")
+            self._step()
+            self.counted = self._count()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        release(self.made)
+
+    def _count(self) -> list[float]:
+        found = self._recipe.count(self.made)
+        return [whole_count(found, key) for key in self._recipe.keys.values()]
+
+    @contextmanager
+    def _its_turn(self, when: str) -> Iterator[None]:
+        with blaming(self._which + when), self._generators.in_use():
+            yield
+
+
+class Generators:
+    """Python's and NumPy's global generators, which libraries such as NetworkX draw from.
+
+    A replicate has states of its own, and the caller's are put back. What the model prints goes
+    to standard error, which keeps JSON clean.
+    """
+
+    def __init__(self, seed: int) -> None:
+        legacy = np.random.RandomState(np.random.MT19937(seed))
+        self._states: tuple[Any, Any] = (random.Random(seed).getstate(), legacy.get_state())
+
+    @contextmanager
+    def in_use(self) -> Iterator[None]:
+        self._swap()
+        try:
+            with redirect_stdout(sys.stderr):
+                yield
+        finally:
+            self._swap()
+
+    def _swap(self) -> None:
+        (python, numpy), self._states = self._states, (random.getstate(), np.random.get_state())
+        random.setstate(python)
+        np.random.set_state(numpy)
+
+
+def recipe_of(model: MesaModel) -> Recipe:
+    if isinstance(model.code, Recipe):
+        return model.code
+    if model.program not in PROGRAMS:
+        raise model.no_code()
+    recipe: Recipe = import_module(f"abm.programs.{model.program}").recipe(model)
+    return recipe
+
+
+def whole_count(found: Mapping[str, Any], key: str) -> float:
+    if not isinstance(found, Mapping):
+        raise BroodcastError(f"the counts are a {type(found).__name__}, and not a dict by stage")
+    if key not in found:
+        raise BroodcastError(f"the counts lack {quoted(key)}. Give 0 for an empty stage")
+    value = found[key]
+    if not isinstance(value, numbers.Real) or not 0 <= float(value) < math.inf or value % 1:
+        raise BroodcastError(
+            f"the count of {quoted(key)} is {quoted(value)}, and not a whole number, 0 or more"
+        )
+    return float(value)
+
+
+def release(made: Any) -> None:
+    """Mesa keeps tables and caches on its classes, which would keep every replicate alive."""
+    getattr(mesa.Agent, "_ids", {}).pop(made, None)
+    if cells := sys.modules.get("mesa.discrete_space.cell"):
+        for method in vars(cells.Cell).values():
+            if hasattr(method, "cache_clear"):
+                method.cache_clear()

@@ -1,0 +1,107 @@
+"""A model whose behaviour is a Mesa class, where others have transitions."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass, field, replace
+from typing import Any, Protocol
+
+from lifecycles.errors import BroodcastError, quoted
+from lifecycles.model import Model
+from lifecycles.schema import Definition
+from lifecycles.validation import validate
+
+# Classes that come with Broodcast. Each has a module of that name in `abm.programs` and in
+# `odes.programs`. A model file can name no other code.
+PROGRAMS = ("foraging_map",)
+
+Numbers = Mapping[str, float]
+Equations = Callable[[float, Numbers, Numbers], Numbers]
+Steps = Callable[[Numbers, Numbers], Iterable[Numbers]]
+
+
+class Code(Protocol):
+    """A user's class. `takes` has "size" and the stages' names, where those can be set."""
+
+    takes: frozenset[str]
+    equations: Equations | None
+    steps: Steps | None
+
+    def typical_start(self, model: MesaModel) -> Numbers: ...
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class MesaModel(Model):
+    """With no `code`, it is one of the `PROGRAMS`, or the record of a user's class."""
+
+    program: str = ""
+    code: Code | None = field(default=None, compare=False)
+
+    def replace(
+        self,
+        *,
+        parameters: Mapping[str, float] | None = None,
+        initial: Mapping[str, float] | None = None,
+        size: float | None = None,
+        until: float | None = None,
+    ) -> Model:
+        changed = super().replace(parameters=parameters, initial=initial, size=size, until=until)
+        assert isinstance(changed, MesaModel)
+        if self.code is None:
+            return changed
+        for name in (*(initial or {}), *["size"] * (changed.size != self.size)):
+            if name not in self.code.takes:
+                what = "size" if name == "size" else f"start of {name}"
+                raise BroodcastError(
+                    f"the {what} cannot be set, because {self.program} takes no argument "
+                    f"{quoted(name)}. Give it one, or set one of its parameters"
+                )
+        same = (changed.parameters, changed.initial) == (self.parameters, self.initial)
+        return changed if same and changed.size == self.size else changed.with_its_own_start()
+
+    def with_its_own_start(self) -> MesaModel:
+        """The class decides the start of each stage that it takes no argument for."""
+        assert self.code is not None
+        if self.code.takes.issuperset(self.stages):
+            return self
+        start, stages = self.code.typical_start(self), dict(self.definition.stages)
+        for name in stages.keys() - self.code.takes:
+            stages[name] = stages[name].model_copy(update={"initial": start[name] / self.size})
+        return replace(self, definition=self.definition.model_copy(update={"stages": stages}))
+
+    @property
+    def settings(self) -> dict[str, float]:
+        """The parameters, with the size."""
+        return {"size": self.size, **self.parameters}
+
+    def no_code(self) -> BroodcastError:
+        return BroodcastError(
+            f"{quoted(self.name)} only records the settings of the Mesa class "
+            f"{quoted(self.program)}, and not its code. Run the Python file that defines it."
+        )
+
+    def _validated(self, contents: dict[str, Any]) -> Definition:
+        return outline(contents)
+
+    def _head(self) -> dict[str, Any]:
+        return {"mesa": self.program}
+
+
+def has_a_size(model: Model) -> bool:
+    return not isinstance(model, MesaModel) or model.code is None or "size" in model.code.takes
+
+
+def outline(contents: dict[str, Any]) -> Definition:
+    for key in ("transitions", "traits"):
+        if contents.get(key):
+            raise BroodcastError(f"a model with 'mesa' cannot have {key}: its class decides those")
+    stages = contents.get("stages")
+    first = next(iter(stages), "") if isinstance(stages, dict) else ""
+    whole = validate(contents | {"transitions": [{"from": first, "each": 0}]})
+    return whole.model_copy(update={"transitions": []})
+
+
+def steps_by(times: Iterable[float]) -> list[int]:
+    """How many steps have been taken by each time. A whole time may be a rounding error short."""
+    return [math.floor(time * (1 + 1e-12)) for time in times]
