@@ -14,6 +14,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 
 from broodcast.display import amount
+from lifecycles.differences import counterpart_note
 from lifecycles.errors import BroodcastError, unknown
 from lifecycles.model import Model
 
@@ -125,10 +126,20 @@ def as_percent(axis: Axis) -> None:
     axis.set_major_formatter(FuncFormatter(lambda share, _: f"{100 * share:.3g}%"))
 
 
-def time_axis(axes: Axes, model: Model) -> None:
+def equations_style(model: Model) -> dict[str, Any]:
+    """The label says when the equations are not the limit of a large population."""
+    rough = counterpart_note(model.definition)
+    return EQUATIONS | {"label": "equations, with means"} if rough else EQUATIONS
+
+
+def in_time_units(what: str, model: Model) -> str:
     unit = model.definition.time_unit
-    plural = "s" * (unit in ("second", "minute", "hour", "day", "week", "month", "year"))
-    axes.set_xlabel(f"time ({textwrap.shorten(unit, 25)}{plural})" if unit else "time")
+    plural = "s" * (unit in ("second", "minute", "hour", "day", "week", "month", "year", "step"))
+    return f"{what} ({textwrap.shorten(unit, 25)}{plural})" if unit else what
+
+
+def time_axis(axes: Axes, model: Model) -> None:
+    axes.set_xlabel(in_time_units("time", model))
     axes.set_xlim(0, model.until)
 
 

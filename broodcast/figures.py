@@ -18,13 +18,13 @@ from numpy.typing import NDArray
 from broodcast.display import amount
 from broodcast.drawing import (
     BLUE,
-    EQUATIONS,
     GREEN,
     ORANGE,
     PURPLE,
     VERMILION,
     Sketch,
     as_percent,
+    equations_style,
     from_zero,
     legend,
     stage_panels,
@@ -34,6 +34,7 @@ from broodcast.findings import fading_stages
 from experiments.convergence import Convergence
 from experiments.ensemble import Ensemble
 from experiments.summary import wilson
+from lifecycles.differences import counterpart_note
 from lifecycles.model import Model, living_stages
 from lifecycles.validation import require_known
 
@@ -50,24 +51,25 @@ def of_run(runs: Ensemble, stages: Sequence[str] | None) -> dict[str, Sketch]:
 
 
 def of_comparison(
-    agents: Ensemble, exact: Ensemble, convergence: Convergence, stages: Sequence[str] | None
+    ensembles: Sequence[Ensemble], convergence: Convergence, stages: Sequence[str] | None
 ) -> dict[str, Sketch]:
-    shown = _choose(exact.model, stages)
+    """The last of the ensembles is that of the engine that was run at each size."""
+    main = ensembles[-1]
+    shown = _choose(main.model, stages)
     sketches = {
         "means": Sketch(
-            partial(_means, [exact, agents], shown),
-            "Each engine's mean with its 95% interval, and the equations."
-            + _left_out(exact.model, shown),
+            partial(_means, ensembles[::-1], shown),
+            f"Each engine's mean with its 95% interval{_and_equations(main)}"
+            + _left_out(main.model, shown),
         ),
-        "paths-agents": _paths_sketch(agents, shown),
-        "paths-exact": _paths_sketch(exact, shown),
-        **_extinction_sketch([exact, agents]),
+        **{f"paths-{runs.engine}": _paths_sketch(runs, shown) for runs in ensembles},
+        **_extinction_sketch(ensembles[::-1]),
     }
     if not math.isnan(convergence.slope):
-        caption = (
-            "The distance of the exact engine's paths from the equations as the population grows."
-        )
-        sketches["convergence"] = Sketch(partial(_convergence, convergence), caption)
+        whose = "exact engine's" if main.engine == "exact" else "agents'"
+        centre = "the equations" if main.ode else "their mean"
+        caption = f"The distance of the {whose} paths from {centre} as the population grows."
+        sketches["convergence"] = Sketch(partial(_convergence, convergence, main.engine), caption)
     return sketches
 
 
@@ -75,6 +77,11 @@ def _choose(model: Model, stages: Sequence[str] | None) -> Sequence[str]:
     chosen = stages or model.stages[:_MOST_PANELS]
     require_known("stage", chosen, model.definition.stages)
     return chosen
+
+
+def _and_equations(runs: Ensemble) -> str:
+    note = counterpart_note(runs.model.definition)
+    return f", and the equations. {note}".rstrip() if runs.ode else "."
 
 
 def _left_out(model: Model, shown: Sequence[str]) -> str:
@@ -85,13 +92,15 @@ def _left_out(model: Model, shown: Sequence[str]) -> str:
 def _paths_sketch(runs: Ensemble, stages: Sequence[str]) -> Sketch:
     caption = (
         f"The {runs.engine} engine: {min(runs.replicates, _SAMPLE_PATHS)} sample paths, the "
-        f"bands that hold the middle 50% and 90% of {runs.replicates:,} replicates, their mean, "
-        "and the equations."
+        f"bands that hold the middle 50% and 90% of {runs.replicates:,} replicates, their mean"
+        + _and_equations(runs)
     )
     if runs.engine == "ode":
-        caption = "The solution of the equations."
+        caption = (
+            f"The solution of the equations. {counterpart_note(runs.model.definition)}".rstrip()
+        )
     elif runs.paths is None:
-        caption = f"The mean of {runs.replicates:,} replicates, and the equations."
+        caption = f"The mean of {runs.replicates:,} replicates{_and_equations(runs)}"
     return Sketch(partial(_paths, runs, stages), caption + _left_out(runs.model, stages))
 
 
@@ -119,7 +128,8 @@ def _paths(runs: Ensemble, stages: Sequence[str], figure: Figure) -> None:
     at = _points(runs)
     time, colour = runs.time[at], _COLOURS.get(runs.engine)
     for stage, axes in _panels(figure, runs.model, stages):
-        axes.plot(time, runs.ode[stage][at], **EQUATIONS)
+        if runs.ode:
+            axes.plot(time, runs.ode[stage][at], **equations_style(runs.model))
         if runs.engine == "ode":
             continue
         axes.plot(
@@ -140,7 +150,8 @@ def _means(ensembles: Sequence[Ensemble], stages: Sequence[str], figure: Figure)
     at = _points(ensembles[0])
     time = ensembles[0].time[at]
     for stage, axes in _panels(figure, ensembles[0].model, stages):
-        axes.plot(time, ensembles[0].ode[stage][at], **EQUATIONS)
+        if ode := ensembles[0].ode:
+            axes.plot(time, ode[stage][at], **equations_style(ensembles[0].model))
         for runs in ensembles:
             mean, colour = runs.mean[stage][at], _COLOURS[runs.engine]
             margin = _student(runs.replicates) * runs.sd[stage][at] / math.sqrt(runs.replicates)
@@ -167,8 +178,9 @@ def _extinction(ensembles: Sequence[Ensemble], figure: Figure) -> None:
     first, axes = ensembles[0], figure.add_subplot()
     at = _points(first)
     time = first.time[at]
-    gone = sum(first.ode[stage][at] for stage in living_stages(first.model)) == 0
-    axes.plot(time, np.asarray(gone, float), **EQUATIONS)
+    if first.ode:
+        gone = sum(first.ode[stage][at] for stage in living_stages(first.model)) == 0
+        axes.plot(time, np.asarray(gone, float), **equations_style(first.model))
     for runs in ensembles:
         colour, share = _COLOURS[runs.engine], runs.extinct[at]
         axes.plot(
@@ -189,11 +201,11 @@ def _extinction(ensembles: Sequence[Ensemble], figure: Figure) -> None:
     legend(figure, 3 if len(axes.lines) <= 3 else 2)
 
 
-def _convergence(convergence: Convergence, figure: Figure) -> None:
+def _convergence(convergence: Convergence, engine: str, figure: Figure) -> None:
     figure.set_size_inches(5.6, 3.2)
     axes, sizes = figure.add_subplot(), np.array(convergence.sizes)
     label = f"measured: slope {convergence.slope:.2f}"
-    axes.loglog(sizes, convergence.error, "o-", color=_COLOURS["exact"], label=label)
+    axes.loglog(sizes, convergence.error, "o-", color=_COLOURS[engine], label=label)
     expected = convergence.error[-1] * np.sqrt(sizes[-1] / sizes)
     axes.loglog(sizes, expected, "--", color="black", linewidth=1, label="slope -0.5")
     axes.set_xticks(sizes)

@@ -1,6 +1,7 @@
 """Say what a run or a comparison found, in a table and plain sentences."""
 
 import math
+from collections.abc import Iterable
 
 from broodcast.descriptions import heading, provenance
 from broodcast.display import Block, Table, amount, at_time, percent
@@ -9,12 +10,13 @@ from experiments.convergence import Convergence, largest_gap, mean_distance
 from experiments.ensemble import Ensemble
 from experiments.plan import DEFAULT_REPLICATES
 from experiments.summary import wilson
-from lifecycles.model import living_stages
+from lifecycles.mesa_model import MesaModel
+from lifecycles.model import agents_only, living_stages, whole_start
 
 _MOST_SWITCHES = 6
 
 
-def of_run(runs: Ensemble) -> list[Block]:
+def of_run(runs: Ensemble, more: Iterable[Block] = ()) -> list[Block]:
     model = runs.model
     title = f"Individuals at {at_time(model, model.until)}"
     if runs.engine == "ode":
@@ -31,23 +33,42 @@ def of_run(runs: Ensemble) -> list[Block]:
     rows = [
         (
             s,
-            amount(ode[0]),
-            amount(ode[-1]),
+            amount(runs.ode.get(s, runs.mean[s])[0]),
+            amount(runs.ode[s][-1]) if runs.ode else "-",
             amount(runs.mean[s][-1]),
             amount(runs.sd[s][-1]),
             percent(runs.zero[s][-1]),
         )
-        for s, ode in runs.ode.items()
+        for s in model.stages
     ]
+    events = "steps of agents" if isinstance(model, MesaModel) else "events"
     return [
         heading(model),
         f"{_replicates(runs)} on the {runs.engine} engine at size {amount(model.size)}, with seed "
-        f"{runs.seed}: {runs.events:,} events.",
+        f"{runs.seed}: {runs.events:,} {events}.",
         Table(title, ("stage", "start", "equations", "mean", "sd", "empty in"), rows, range(1, 6)),
         *_extinction(runs),
         *_switches(runs),
+        *more,
         *_cautions(runs),
     ]
+
+
+def of_agents_alone(agents: Ensemble, convergence: Convergence) -> list[Block]:
+    """A comparison for a model that the exact engine cannot run."""
+    more: list[Block] = [f"The exact engine cannot run this model: {agents_only(agents.model)}."]
+    if agents.ode:
+        more.append(
+            f"The mean lies {amount(mean_distance(agents))} from the equations (root mean square, "
+            f"in the equations' units). It is {_furthest(agents)}."
+        )
+    else:
+        more.append("It has no equations to be compared with.")
+    if convergence.sizes:
+        more += _by_size(convergence, "the equations" if agents.ode else "the mean")
+    else:
+        more.append("Its class takes no argument 'size', so it was not run at other sizes.")
+    return of_run(agents, more)
 
 
 def of_comparison(
@@ -79,8 +100,6 @@ def of_comparison(
             )
         )
     columns = ("stage", "equations", "agents: mean", "sd", "exact: mean", "sd")
-    steps = zip(convergence.sizes, convergence.replicates, convergence.error, strict=True)
-    distances = [(amount(size), str(number), amount(error)) for size, number, error in steps]
     return [
         heading(model),
         f"{_replicates(agents)} on the agents and {exact.replicates:,} on the exact engine, "
@@ -90,13 +109,7 @@ def of_comparison(
         *_extinction(exact, " of the exact engine"),
         *_switches(exact),
         _distance(agents, exact),
-        Table(
-            "Distance of a path from the equations",
-            ("size", "replicates", "root mean square"),
-            distances,
-            range(3),
-        ),
-        _slope(convergence),
+        *_by_size(convergence, "the equations"),
         *_cautions(exact),
     ]
 
@@ -106,7 +119,8 @@ def fading_stages(runs: Ensemble) -> list[str]:
     return [
         stage
         for stage in living_stages(runs.model)
-        if runs.zero[stage][0] == 0
+        if runs.ode
+        and runs.zero[stage][0] == 0
         and runs.zero[stage][-1] - runs.extinct[-1] > 0.02
         and runs.ode[stage][-1] >= 1
     ]
@@ -142,7 +156,7 @@ def _extinction(runs: Ensemble, whose: str = "") -> list[str]:
             "(95% interval)."
         )
     return [
-        f"{first} {_equations_end(runs)}",
+        f"{first} {_equations_end(runs)}" if runs.ode else first,
         *(
             f"{stage} ends empty in {_interval(runs.zero[stage][-1], runs)}, where the equations "
             f"have {amount(runs.ode[stage][-1])}."
@@ -180,16 +194,32 @@ def _agreement(agreement: Agreement) -> str:
 
 
 def _distance(agents: Ensemble, exact: Ensemble) -> str:
-    gaps = {stage: largest_gap(exact, stage) for stage in exact.model.stages}
-    stage = max(gaps, key=lambda name: abs(gaps[name].difference))
-    gap = gaps[stage]
     return (
         f"The mean lies {amount(mean_distance(exact))} from the equations on the exact engine and "
         f"{amount(mean_distance(agents))} on the agents (root mean square, in the equations' "
-        f"units). The exact engine's is furthest in {stage} at {at_time(exact.model, gap.time)}: "
-        f"{amount(abs(gap.difference))} {'below' if gap.difference < 0 else 'above'} in counts, "
-        f"with a standard error of {amount(gap.standard_error)}."
+        f"units). The exact engine's is {_furthest(exact)}."
     )
+
+
+def _furthest(runs: Ensemble) -> str:
+    gaps = {stage: largest_gap(runs, stage) for stage in runs.model.stages}
+    stage = max(gaps, key=lambda name: abs(gaps[name].difference))
+    gap = gaps[stage]
+    return (
+        f"furthest in {stage} at {at_time(runs.model, gap.time)}: "
+        f"{amount(abs(gap.difference))} {'below' if gap.difference < 0 else 'above'} in counts, "
+        f"with a standard error of {amount(gap.standard_error)}"
+    )
+
+
+def _by_size(convergence: Convergence, centre: str) -> list[Block]:
+    steps = zip(convergence.sizes, convergence.replicates, convergence.error, strict=True)
+    rows = [(amount(size), str(number), amount(error)) for size, number, error in steps]
+    columns = ("size", "replicates", "root mean square")
+    return [
+        Table(f"Distance of a path from {centre}", columns, rows, range(3)),
+        _slope(convergence),
+    ]
 
 
 def _slope(convergence: Convergence) -> str:
@@ -208,12 +238,14 @@ def _slope(convergence: Convergence) -> str:
 def _cautions(runs: Ensemble) -> list[str]:
     model, notes = runs.model, []
     rounded = [
-        f"{stage} from {start:.6g} to {runs.ode[stage][0]:.0f}"
-        for stage, start in model.initial.items()
+        f"{stage} from {start:.6g} to {whole:.0f}"
+        for (stage, start), whole in zip(model.initial.items(), whole_start(model), strict=True)
         if runs.engine != "ode" and start % 1
     ]
     if rounded:
         notes.append(f"The start was rounded to whole individuals: {', '.join(rounded[:12])}.")
+    if isinstance(model, MesaModel) and runs.ode and any(sd[0] > 0 for sd in runs.sd.values()):
+        notes.append("The start differs between replicates. The equations have a typical one.")
     if runs.options.get("agents"):
         notes.append("The equations leave out whatever your agent classes do.")
     return notes + provenance(model)

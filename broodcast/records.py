@@ -12,6 +12,7 @@ from broodcast.result import Record
 from experiments.agreement import Agreement
 from experiments.convergence import Convergence, mean_distance
 from experiments.ensemble import ByStage, Ensemble, by_stage, read_only
+from lifecycles.differences import counterpart_note
 from lifecycles.model import Model
 from odes.switches import Switch
 
@@ -21,13 +22,13 @@ def of_run(runs: Ensemble) -> Record:
 
 
 def of_comparison(
-    agents: Ensemble, exact: Ensemble, agreement: Agreement, convergence: Convergence
+    ensembles: Sequence[Ensemble], agreement: Agreement | None, convergence: Convergence
 ) -> Record:
-    return _setting(exact) | {
+    return _setting(ensembles[-1]) | {
         "engines": {
-            e.engine: _summaries(e) | {"distance": mean_distance(e)} for e in (agents, exact)
+            e.engine: _summaries(e) | {"distance": plain(mean_distance(e))} for e in ensembles
         },
-        "agreement": asdict(agreement),
+        "agreement": plain(agreement),
         "convergence": plain(convergence),
     }
 
@@ -72,6 +73,8 @@ def summaries_from(record: Record, model: Model) -> Record:
     time = read_only(np.array(record["time"], float))
 
     def arrays(lists: Mapping[str, Any]) -> ByStage:
+        if not lists:
+            return MappingProxyType({})
         values = np.array([lists[stage] for stage in model.stages], float)
         return by_stage(model, values.reshape(len(model.stages), len(time)).T)
 
@@ -84,11 +87,12 @@ def summaries_from(record: Record, model: Model) -> Record:
     }
 
 
-def verdicts_from(record: Record) -> tuple[Agreement, Convergence]:
+def verdicts_from(record: Record) -> tuple[Agreement | None, Convergence]:
     stored = record["convergence"]
     sizes, error, replicates = (tuple(stored[key]) for key in ("sizes", "error", "replicates"))
     slope = math.nan if stored["slope"] is None else stored["slope"]
-    return Agreement(**record["agreement"]), Convergence(sizes, error, replicates, slope)
+    agreement = record["agreement"] and Agreement(**record["agreement"])
+    return agreement, Convergence(sizes, error, replicates, slope)
 
 
 def _setting(runs: Ensemble) -> Record:
@@ -96,6 +100,7 @@ def _setting(runs: Ensemble) -> Record:
         "seed": runs.seed,
         "time": runs.time.tolist(),
         "ode": plain(runs.ode),
+        "ode_note": counterpart_note(runs.model.definition) or None,
         "switches": [asdict(switch) for switch in runs.switches],
     }
 

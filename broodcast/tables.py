@@ -23,12 +23,14 @@ QUANTILES = {"q05": 0.05, "q25": 0.25, "q50": 0.5, "q75": 0.75, "q95": 0.95}
 _CELLS_AT_ONCE = 200_000
 
 
-def of_ensembles(ensembles: Sequence[Ensemble]) -> Iterator[tuple[str, Iterable[pd.DataFrame]]]:
+def of_ensembles(
+    ensembles: Sequence[Ensemble], *, by_engine: bool = False
+) -> Iterator[tuple[str, Iterable[pd.DataFrame]]]:
     yield "summary", [summary_table(ensembles)]
     if ensembles[0].seed is not None:
         yield "extinction", [extinction_table(ensembles)]
     for runs in ensembles:
-        suffix = f"-{runs.engine}" * (len(ensembles) > 1)
+        suffix = f"-{runs.engine}" * by_engine
         if runs.paths is not None:
             everyone, step = range(runs.replicates), max(1, _CELLS_AT_ONCE // runs.paths[0].size)
             yield (
@@ -58,7 +60,7 @@ def summary_table(ensembles: Sequence[Ensemble]) -> pd.DataFrame:
         for number, stage in enumerate(runs.model.stages):
             part = pd.DataFrame({"engine": runs.engine, "stage": stage, "time": runs.time})
             for key in ("ode", "mean", "sd", "zero"):
-                part[key] = getattr(runs, key)[stage]
+                part[key] = getattr(runs, key).get(stage, np.nan)
             if runs.paths is not None:
                 part[list(QUANTILES)] = np.quantile(
                     runs.paths[:, :, number], list(QUANTILES.values()), axis=0

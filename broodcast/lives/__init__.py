@@ -1,0 +1,1 @@
+"""Life histories as results."""
