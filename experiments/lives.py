@@ -98,7 +98,7 @@ def _curve(born_in: str, ages: Array, shares: Array) -> pd.DataFrame:
     return pd.DataFrame({"born_in": born_in, "age": ages, "survival": shares})
 
 
-def _rounded(ages: pd.Series) -> Array:  # type: ignore[type-arg]
+def _rounded(ages: pd.Series) -> Array:
     """An age is a difference of two times, so ages that are equal differ in their last digits."""
     return np.round(ages.to_numpy(float), 9)
 

@@ -75,7 +75,7 @@ def _integrate(model: MesaModel, equations: Equations, start: Numbers) -> Iterat
         change = _by_stage(model, equations(time, counts, settings))
         return np.where((state <= 0) & (change < 0), 0, change)
 
-    first = list(start.values())
+    first = np.array(list(start.values()), float)
     solver = LSODA(velocity, 0, first, model.until + 1, max_step=1, rtol=1e-10, atol=1e-14)
     for time in count(1):
         for tries in count():

@@ -7,8 +7,9 @@ exactly. So a day has no time step.
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from functools import partial
-from itertools import compress
+from itertools import chain, compress
 from typing import Any
 
 import mesa
@@ -45,7 +46,7 @@ class ForagingMap(mesa.Model):  # type: ignore[misc]
     def step(self) -> None:
         foragers, land, draw = list(self.agents), self.land, self.rng.random
         number = len(foragers)
-        places = np.array([forager.pos for forager in foragers]).reshape(number, 2)
+        places = _places(foragers)
         was_contaminated = np.array([forager.contaminated for forager in foragers], bool)
         anew = draw(number) >= land.q
         places[anew] = self._near_the_hive(int(anew.sum()))
@@ -103,10 +104,15 @@ class ForagingMap(mesa.Model):  # type: ignore[misc]
         side = self.land.centres(_MAP_CELLS)
         _, contamination = self.land.hazards(*np.meshgrid(side, side))
         positions = {
-            stage: np.array([f.pos for f in self.agents if f.contaminated == flag]).reshape(-1, 2)
+            stage: _places(one for one in self.agents if one.contaminated == flag)
             for stage, flag in zip(STAGES, (False, True), strict=True)
         }
         return Map(self.land.reach, "km", contamination, "contamination (1/day)", positions)
+
+
+def _places(foragers: Iterable[Forager]) -> Array:
+    coordinates = chain.from_iterable([forager.pos for forager in foragers])
+    return np.fromiter(coordinates, float).reshape(-1, 2)
 
 
 def recipe(model: MesaModel) -> Recipe:

@@ -74,7 +74,7 @@ def _spreads(axes: Axes, table: pd.DataFrame, model: Model) -> None:
     _age_axis(axes, model)
 
 
-def _name_rows(axes: Axes, table: pd.DataFrame, names: pd.Series) -> None:  # type: ignore[type-arg]
+def _name_rows(axes: Axes, table: pd.DataFrame, names: pd.Series) -> None:
     if table["born_in"].nunique() > 1:
         names = names + " (began in " + table["born_in"] + ")"
     labels = [textwrap.fill(name, 34, max_lines=2, placeholder="...") for name in names]
