@@ -9,7 +9,8 @@ import re
 from contextlib import suppress
 from functools import lru_cache
 
-from broodcast.sheets.cells import Cell, folded, shown
+from broodcast.sheets.cells import Cell, folded, shown, to_cell
+from lifecycles.errors import BroodcastError, quoted
 
 _MONTHS = {
     name[:length]: number
@@ -88,6 +89,27 @@ def read_date(cell: Cell, year: int = NO_YEAR) -> dict[str, dt.datetime]:
                 full = int(years or year) + century
                 readings[order] = dt.datetime(full, int(month), int(day), hour, minute, second)
     return readings
+
+
+def one_date(given: object, order: str | None) -> dt.date:
+    """A date that stands alone, as a flag's does."""
+    readings = {k: v for k, v in read_date(to_cell(given)).items() if order in (None, k)}
+    dates = {moment.date() for moment in readings.values()}
+    if not dates or not all(1000 <= date.year <= 9000 for date in dates):
+        raise BroodcastError(
+            f"expected a date with its year, as in 2014-04-11, not {quoted(given)}"
+        )
+    if len(dates) > 1:
+        raise BroodcastError(either_order(given, readings) + ", or write it as YYYY-MM-DD")
+    return dates.pop()
+
+
+def either_order(text: object, readings: dict[str, dt.datetime]) -> str:
+    dmy, mdy = (f"{date.day} {date:%B}" for date in (readings["dmy"], readings["mdy"]))
+    return (
+        f"{quoted(text)} could be {dmy} or {mdy}. Choose with --dates dmy (day first) or "
+        "--dates mdy (month first)"
+    )
 
 
 def looks_like_time(cell: Cell) -> bool:

@@ -7,25 +7,25 @@ import typer
 from broodcast.flags import _flag
 from lifecycles.errors import BroodcastError, quoted
 
-_PANEL = "Reading the table"
+PANEL = "Reading the table"
 
 File = Annotated[
     str, typer.Argument(metavar="FILE", help="A CSV, TSV or xlsx file.", show_default=False)
 ]
-Sheet = Annotated[str | None, _flag("--sheet", "NAME", "Which sheet of a workbook.", _PANEL)]
+Sheet = Annotated[str | None, _flag("--sheet", "NAME", "Which sheet of a workbook.", PANEL)]
 Dates = Annotated[
-    str | None, _flag("--dates", "ORDER", "dmy or mdy, where a date could be either.", _PANEL)
+    str | None, _flag("--dates", "ORDER", "dmy or mdy, where a date could be either.", PANEL)
 ]
 Decimal = Annotated[
-    str | None, _flag("--decimal", "MARK", "point or comma, where 1,234 could be either.", _PANEL)
+    str | None, _flag("--decimal", "MARK", "point or comma, where 1,234 could be either.", PANEL)
 ]
 Columns = Annotated[
     list[str] | None,
-    _flag("--column", "ROLE=HEADING", "Name a column, as in time=Visit. Repeatable.", _PANEL),
+    _flag("--column", "ROLE=HEADING", "Name a column, as in time=Visit. Repeatable.", PANEL),
 ]
 Words = Annotated[
     list[str] | None,
-    _flag("--word", "TEXT=VALUE", "What a word means: none=0 or lost=gap. Repeatable.", _PANEL),
+    _flag("--word", "TEXT=VALUE", "What a word means: none=0 or lost=gap. Repeatable.", PANEL),
 ]
 
 

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from itertools import pairwise
 
-from broodcast.sheets.calendar import NO_YEAR, read_date, read_week
+from broodcast.sheets.calendar import NO_YEAR, either_order, read_date, read_week
 from broodcast.sheets.cells import Cell, folded, is_numeral, shown
 from broodcast.sheets.headings import Role
 from broodcast.sheets.numbers import read_numbers
@@ -174,11 +174,5 @@ def _order(table: Table, column: Column, readings: list[dict[str, dt.datetime]])
         orders &= set(reading)
     for index, reading in enumerate(readings):
         if len(orders) == 2 and reading["dmy"] != reading["mdy"]:
-            dmy, mdy = (f"{date.day} {date:%B}" for date in (reading["dmy"], reading["mdy"]))
-            raise table.fault(
-                index,
-                f"{quoted(shown(column.cells[index]))} could be {dmy} or {mdy}. Choose with "
-                "--dates dmy (day first) or --dates mdy (month first)",
-                column,
-            )
+            raise table.fault(index, either_order(shown(column.cells[index]), reading), column)
     return min(orders)

@@ -1,0 +1,207 @@
+"""The overwintering population from trap catches: Caraveo Balderas 2022, section 3.4, annex B.
+
+Each of N males is caught with one chance, which has a Beta prior, in a week that follows the flight
+curve. The likelihood is a beta-binomial in the total catch, times a multinomial in its weeks. Only
+the first factor has N in it, so the profile likelihood is that factor alone.
+"""
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from fractions import Fraction
+
+import numpy as np
+from scipy.special import betaln
+
+from experiments.ensemble import Progress, silent
+from experiments.field.flight import Array, fit_flights, fitted_shares, shares
+from lifecycles.errors import BroodcastError, quoted
+from lifecycles.scope import located
+from lifecycles.typed_numbers import read_number
+
+Prior = tuple[float, float]
+
+PRIOR: Prior = (5.0, 2.0)
+# The relative likelihood at the ends of an interval of about 95%.
+LEVEL = 0.15
+# Half of the overwintering pupae are male.
+PUPAE_PER_MALE = 2
+SAMPLES, MOST_SAMPLES = 10_000, 1_000_000
+# The others of Figure B.1.
+_OTHER_PRIORS = (PRIOR, (2.0, 2.0), (1.0, 1.0), (2.0, 5.0))
+_PRIOR_RANGE = (0.1, 1e5)
+_BATCH_CELLS = 100_000
+
+
+@dataclass(frozen=True)
+class Males:
+    """The likeliest number under a prior, and its interval."""
+
+    prior: Prior
+    males: int
+    low: int
+    high: int
+
+
+@dataclass(frozen=True)
+class FitTest:
+    """Pearson's statistic, and its distribution over samples from the fitted model."""
+
+    name: str
+    statistic: float
+    p_value: float
+    # The statistic that each of 0%, 1%, ... 100% of the samples do not pass.
+    percentiles: tuple[float, ...]
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Census:
+    males: int
+    low: int
+    high: int
+    pupae: int
+    pupae_low: int
+    pupae_high: int
+    # Of the flight curve. The scale is in weeks.
+    shape: float
+    scale: float
+    prior: Prior
+    # For each visit: the weeks since the flight began, the catch, and the curve's share of all.
+    weeks: tuple[float, ...]
+    catches: tuple[int, ...]
+    expected: tuple[float, ...]
+    # The relative likelihood of each of `profile_males`.
+    profile_males: tuple[int, ...]
+    profile: tuple[float, ...]
+    other_priors: tuple[Males, ...]
+    # Of the first test, which is the one to judge by.
+    p_value: float
+    tests: tuple[FitTest, ...]
+    replicates: int
+    seed: int
+
+
+def take_census(
+    weeks: Sequence[float],
+    catches: Sequence[int],
+    prior: Prior,
+    samples: int,
+    seed: int,
+    progress: Progress = silent,
+) -> Census:
+    ends, counts, caught = np.array(weeks, float), np.array(catches, float), sum(catches)
+    found = count_males(caught, prior)
+    shape, scale = (float(value[0]) for value in fit_flights(ends, counts[np.newaxis]))
+    curve = shares(ends, shape, scale)[0]
+    tests = _test_fit(ends, counts, curve, found, samples, seed, progress)
+    reach = found.high + (found.high - caught) // 2 + 2
+    grid = [*np.linspace(caught, reach, 200), *np.geomspace(caught, float(reach), 200)]
+    males = sorted({found.low, found.males, found.high, *(round(n) for n in grid)})
+    peak = _log_likelihood(found.males, caught, prior)
+    return Census(
+        males=found.males,
+        low=found.low,
+        high=found.high,
+        pupae=PUPAE_PER_MALE * found.males,
+        pupae_low=PUPAE_PER_MALE * found.low,
+        pupae_high=PUPAE_PER_MALE * found.high,
+        shape=shape,
+        scale=scale,
+        prior=prior,
+        weeks=tuple(ends.tolist()),
+        catches=tuple(catches),
+        expected=tuple((caught * curve).tolist()),
+        profile_males=tuple(males),
+        profile=tuple(math.exp(_log_likelihood(n, caught, prior) - peak) for n in males),
+        other_priors=tuple(count_males(caught, one) for one in _OTHER_PRIORS if one != prior),
+        p_value=tests[0].p_value,
+        tests=tests,
+        replicates=samples,
+        seed=seed,
+    )
+
+
+def read_prior(given: object) -> Prior:
+    if isinstance(given, str) or not isinstance(given, Sequence | np.ndarray) or len(given) != 2:
+        raise BroodcastError(f"--prior takes the two numbers of a Beta, not {quoted(given)}")
+    with located("--prior"):
+        a, b = map(read_number, given)
+    least, most = _PRIOR_RANGE
+    if not (least <= a <= most and least <= b <= most):
+        raise BroodcastError(f"--prior takes numbers from {least} to {most:,.0f}, not {a:g},{b:g}")
+    return a, b
+
+
+def count_males(caught: int, prior: Prior) -> Males:
+    # L(n) / L(n - 1) is at least 1 exactly while n <= caught (a + b - 1) / a. In a tie, the larger.
+    a, b = (Fraction(str(value)) for value in prior)
+    best = max(caught, math.floor(caught * (a + b - 1) / a))
+    floor = _log_likelihood(best, caught, prior) + math.log(LEVEL)
+
+    def likely(males: int) -> bool:
+        return males >= caught and _log_likelihood(males, caught, prior) >= floor
+
+    beyond = 2 * best
+    while likely(beyond):
+        beyond *= 2
+    return Males(prior, best, _last(likely, best, caught - 1), _last(likely, best, beyond))
+
+
+def _log_likelihood(males: int, caught: int, prior: Prior) -> float:
+    """Equation B.2, up to a constant."""
+    free, (a, b) = float(males - caught), prior
+    return float(betaln(free + b, caught + a) - betaln(free + 1, float(caught)))
+
+
+def _last(holds: Callable[[int], bool], inside: int, outside: int) -> int:
+    while abs(outside - inside) > 1:
+        middle = (inside + outside) // 2
+        inside, outside = (middle, outside) if holds(middle) else (inside, middle)
+    return inside
+
+
+def _pearson(counts: Array, expected: Array) -> Array:
+    return np.asarray(((counts - expected) ** 2 / np.maximum(expected, 1e-100)).sum(axis=-1))
+
+
+def _test_fit(
+    ends: Array,
+    counts: Array,
+    curve: Array,
+    found: Males,
+    samples: int,
+    seed: int,
+    report: Progress,
+) -> tuple[FitTest, ...]:
+    """Annex B.4 does not say what its samples hold fixed, so both readings are here.
+
+    Neither allows for the curve's having been fitted to the catches. The first test does.
+    """
+    random, caught, (a, b) = np.random.default_rng(seed), int(counts.sum()), found.prior
+    fixed, free = caught * curve, found.males * a / (a + b) * curve
+    batch, parts = max(1, _BATCH_CELLS // len(ends)), []
+    for done in range(0, samples, batch):
+        report("bootstrap", done, samples)
+        size = min(batch, samples - done)
+        same_total = random.multinomial(caught, curve, size).astype(float)
+        totals = random.binomial(found.males, random.beta(a, b, size))
+        parts.append(
+            [
+                _pearson(same_total, caught * fitted_shares(ends, same_total)),
+                _pearson(same_total, fixed),
+                _pearson(random.multinomial(totals, curve).astype(float), free),
+            ]
+        )
+    tests = []
+    for name, expected, drawn in zip(
+        ("refitted", "fixed total", "random total"),
+        (fixed, fixed, free),
+        np.concatenate(parts, axis=1),
+        strict=True,
+    ):
+        statistic = float(_pearson(counts, expected))
+        # The catches count as one more sample, so that the p-value is never 0.
+        p_value = (int((drawn >= statistic * (1 - 1e-6)).sum()) + 1) / (samples + 1)
+        percentiles = np.percentile(drawn, np.arange(101))
+        tests.append(FitTest(name, statistic, p_value, tuple(percentiles.tolist())))
+    return tuple(tests)
