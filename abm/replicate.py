@@ -44,9 +44,9 @@ class Map:
 def start(model: Model, seed: int, replicate: int = 0) -> Live:
     """That replicate of `run(model, engine="agents", seed=seed)`, at time 0."""
     if isinstance(model, MesaModel):
-        from abm.own.stepper import Stepper
+        from abm.own.stepper import LoneStepper
 
-        return Stepper(model, seed, replicate)
+        return LoneStepper(model, seed, replicate)
     from abm.agents.population import Population
 
     return Population(model, seed=seed, replicate=replicate)
@@ -62,6 +62,6 @@ def map_of(live: Live) -> Map | None:
 def finish(live: Live) -> None:
     """Let go of a replicate, which Mesa's own tables might otherwise keep alive."""
     if made := getattr(live, "made", None):
-        from abm.own.stepper import release
+        from abm.own.isolation import release
 
         release(made)

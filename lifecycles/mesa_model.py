@@ -27,6 +27,8 @@ class Code(Protocol):
     takes: frozenset[str]
     equations: Equations | None
     steps: Steps | None
+    # About how many agents there are besides those that are counted, for forecasting work.
+    uncounted: float
 
     def typical_start(self, model: MesaModel) -> Numbers: ...
 

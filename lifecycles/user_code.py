@@ -17,7 +17,7 @@ def blaming(what: str) -> Iterator[None]:
     try:
         yield
     except BroodcastError as error:
-        raise type(error)(f"{what}: {error}") from error.__cause__
+        raise type(error)(f"{what.rstrip(',')}: {error}") from error.__cause__
     except MemoryError:
         raise
     except (Exception, SystemExit) as error:

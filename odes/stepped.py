@@ -48,7 +48,8 @@ def solve_by_steps(
             if watch:
                 watch(done, counts)
     known = path[: done + 1]
-    events = np.append(0, np.cumsum(np.abs(known[:-1]).sum(axis=1) + _STEP_COST))
+    besides = _STEP_COST + (model.code.uncounted if model.code else 0)
+    events = np.append(0, np.cumsum(np.abs(known[:-1]).sum(axis=1) + besides))
     return Solution(path[wanted], np.arange(done + 1.0), events, known.max(axis=0), runaway, ())
 
 

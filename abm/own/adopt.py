@@ -12,8 +12,9 @@ from typing import Any
 
 import mesa
 
+from abm.own.isolation import isolated, release, seed_globals
 from abm.own.recipe import RESERVED, Counter, Recipe, Reporters, accepted_by, own_counts
-from abm.own.stepper import Generators, release, whole_count
+from abm.own.stepper import as_counts, whole_count
 from lifecycles.errors import BroodcastError, quoted, unknown
 from lifecycles.expressions import KEYWORDS
 from lifecycles.mesa_model import Equations, MesaModel, Steps, outline
@@ -59,7 +60,7 @@ def from_mesa(
         raise BroodcastError("from_mesa takes one counterpart: equations or steps")
     label = getattr(mesa_model, "__name__", "model")
     recipe = _recipe(mesa_model, label, parameters or {})
-    count, start = _try_out(recipe, label, counts)
+    count, start, agents = _try_out(recipe, label, counts)
     keys = _stage_names(start)
     varied = {key: value for key, value in recipe.arguments.items() if _is_setting(key, value)}
     takes = frozenset(varied.keys() & {"size", *keys})
@@ -73,6 +74,7 @@ def from_mesa(
         "stages": {s: varied.get(s, start[key]) / (size or 1) for s, key in keys.items()},
     }
     code = replace(recipe, count=count, takes=takes, keys=keys, equations=equations, steps=steps)
+    code.uncounted = max(0, agents - sum(start.values()))
     program = f"{label}()"  # Never one of Broodcast's own.
     return MesaModel(outline(contents), program=program, code=code).with_its_own_start()
 
@@ -82,7 +84,8 @@ def _recipe(build: Callable[..., Any], label: str, given: Mapping[str, Any]) -> 
     defaults = {key: value for key, value in accepted.items() if key not in RESERVED}
     if "scenario" in accepted:
         own = {key: value for key, value in given.items() if key in accepted}
-        with blaming(f"{label}, with its own scenario,"), Generators(0).in_use():
+        with blaming(f"{label}, with its own scenario,"), isolated():
+            seed_globals(0)
             made = build(**own)
         scenario = type(made.scenario)
         defaults |= {key: value for key, value in made.scenario if key not in RESERVED}
@@ -107,14 +110,15 @@ def _recipe(build: Callable[..., Any], label: str, given: Mapping[str, Any]) -> 
 
 def _try_out(
     recipe: Recipe, label: str, counts: Counter | Sequence[str] | None
-) -> tuple[Counter, dict[str, float]]:
-    """How to count, and the start. Two instances with one seed must have drawn alike."""
+) -> tuple[Counter, dict[str, float], int]:
+    """How to count, the start, and its agents. Two instances with one seed must draw alike."""
     states = []
     for _ in range(2):
-        with blaming(f"{label}, tried with seed 0,"), Generators(0).in_use():
+        with blaming(f"{label}, tried with seed 0,"), isolated():
+            seed_globals(0)
             made, _step = recipe.make(recipe.arguments, 0)
             count = _counter(made, counts)
-            found = count(made)
+            found = as_counts(count(made))
             start = {key: whole_count(found, key) for key in found}
         states.append((made.random.getstate(), str(made.rng.bit_generator.state), start))
         release(made)
@@ -126,7 +130,7 @@ def _try_out(
         )
     if not start:
         raise BroodcastError(f"{label} reports no counts. Give from_mesa counts=, a function")
-    return count, start
+    return count, start, len(made.agents)
 
 
 def _counter(made: Any, counts: Counter | Sequence[str] | None) -> Counter:
@@ -150,7 +154,7 @@ def _stage_names(start: Mapping[str, float]) -> dict[str, str]:
     """Names that an expression can hold: "Adult bees" becomes Adult_bees."""
     keys: dict[str, str] = {}
     for key in start:
-        name = re.sub(r"\W+|^(?=\d)", "_", str(key).strip())
+        name = re.sub(r"\W+|^(?=\d)", "_", re.sub(r"^\W+|\W+$", "", str(key)))
         if keys.setdefault(name, key) != key:
             raise BroodcastError(
                 f"the counts {quoted(keys[name])} and {quoted(key)} would both be called {name}"

@@ -4,11 +4,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from abm.batch import Batch, Falls
+from abm.own.isolation import isolated
 from abm.own.stepper import Stepper
 from lifecycles.mesa_model import MesaModel, steps_by
 from lifecycles.passage import Passage
 
 
+@isolated()
 def run(
     model: MesaModel, times: NDArray[np.float64], seed: int, replicates: range, most_events: int
 ) -> Batch:
@@ -23,6 +25,7 @@ def run(
     return Batch(paths, events)
 
 
+@isolated()
 def falls(
     model: MesaModel, seed: int, passage: Passage, replicates: range, most_events: int
 ) -> Falls:

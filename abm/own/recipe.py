@@ -10,6 +10,7 @@ from typing import Any
 
 import mesa
 
+from abm.own.isolation import isolated
 from lifecycles.errors import BroodcastError
 from lifecycles.mesa_model import Equations, MesaModel, Numbers, Steps
 from lifecycles.model import whole_start
@@ -33,6 +34,7 @@ class Recipe:
     scenario: type | None = None
     equations: Equations | None = None
     steps: Steps | None = None
+    uncounted: float = 0
 
     def values(self, model: MesaModel) -> dict[str, Any]:
         wanted = model.settings | dict(zip(model.stages, whole_start(model), strict=True))
@@ -69,7 +71,7 @@ class Recipe:
 
         starts = []
         for number in range(_STARTS_AVERAGED):
-            with Stepper(model, 0, number) as replicate:
+            with isolated(), Stepper(model, 0, number) as replicate:
                 starts.append(replicate.counted)
             if number == 2 and starts[0] == starts[1] == starts[2]:
                 break

@@ -4,18 +4,15 @@ from __future__ import annotations
 
 import math
 import numbers
-import random
-import sys
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager, redirect_stdout
+from collections.abc import Mapping
 from importlib import import_module
 from typing import Any, Self
 
-import mesa
 import numpy as np
 
 from abm.batch import TooManyEvents
 from abm.memory import BYTES_PER_AGENT, usable_bytes
+from abm.own.isolation import global_states, isolated, release, restore_globals, seed_globals
 from abm.own.recipe import Recipe
 from abm.streams import stream_states
 from lifecycles.errors import BroodcastError, quoted
@@ -26,7 +23,10 @@ _CHECK_MEMORY_FROM = 100_000
 
 
 class Stepper:
-    """An event is one agent's share in one step. A model that stops `running` keeps its counts."""
+    """An event is one agent's share in one step. A model that stops `running` keeps its counts.
+
+    It seeds the global generators, so use it within `isolated`, and one at a time.
+    """
 
     def __init__(
         self, model: MesaModel, seed: int, replicate: int, most_events: float = math.inf
@@ -37,8 +37,8 @@ class Stepper:
         # Under 2**53, so that it is exact wherever it is copied.
         own_seed = int(state[0] >> np.uint64(11))
         self._which = f"replicate {replicate} of seed {seed} (its own seed is {own_seed})"
-        self._generators = Generators(int(state[1]))
-        with self._its_turn(""):
+        seed_globals(int(state[1]))
+        with blaming(self._which):
             self.made, self._step = self._recipe.make(self._recipe.values(model), own_seed)
             self.counted = self._count()
 
@@ -58,7 +58,7 @@ class Stepper:
         self.events += agents
         if self.events > self._most_events:
             raise TooManyEvents
-        with self._its_turn(f", in step {self.now:.0f},"):
+        with blaming(f"{self._which}, in step {self.now:.0f},"):
             if agents > _CHECK_MEMORY_FROM and agents * BYTES_PER_AGENT > usable_bytes():
                 raise BroodcastError("the agents would outgrow this machine's memory")
             self._step()
@@ -71,39 +71,23 @@ class Stepper:
         release(self.made)
 
     def _count(self) -> list[float]:
-        found = self._recipe.count(self.made)
+        found = as_counts(self._recipe.count(self.made))
         return [whole_count(found, key) for key in self._recipe.keys.values()]
 
-    @contextmanager
-    def _its_turn(self, when: str) -> Iterator[None]:
-        with blaming(self._which + when), self._generators.in_use():
-            yield
 
+class LoneStepper(Stepper):
+    """One that keeps the global generators' states, so that other work may come between steps."""
 
-class Generators:
-    """Python's and NumPy's global generators, which libraries such as NetworkX draw from.
+    def __init__(self, model: MesaModel, seed: int, replicate: int) -> None:
+        with isolated():
+            super().__init__(model, seed, replicate)
+            self._states = global_states()
 
-    A replicate has states of its own, and the caller's are put back. What the model prints goes
-    to standard error, which keeps JSON clean.
-    """
-
-    def __init__(self, seed: int) -> None:
-        legacy = np.random.RandomState(np.random.MT19937(seed))
-        self._states: tuple[Any, Any] = (random.Random(seed).getstate(), legacy.get_state())
-
-    @contextmanager
-    def in_use(self) -> Iterator[None]:
-        self._swap()
-        try:
-            with redirect_stdout(sys.stderr):
-                yield
-        finally:
-            self._swap()
-
-    def _swap(self) -> None:
-        (python, numpy), self._states = self._states, (random.getstate(), np.random.get_state())
-        random.setstate(python)
-        np.random.set_state(numpy)
+    def step(self) -> None:
+        with isolated():
+            restore_globals(self._states)
+            super().step()
+            self._states = global_states()
 
 
 def recipe_of(model: MesaModel) -> Recipe:
@@ -115,9 +99,13 @@ def recipe_of(model: MesaModel) -> Recipe:
     return recipe
 
 
-def whole_count(found: Mapping[str, Any], key: str) -> float:
+def as_counts(found: object) -> Mapping[str, Any]:
     if not isinstance(found, Mapping):
-        raise BroodcastError(f"the counts are a {type(found).__name__}, and not a dict by stage")
+        raise BroodcastError(f"the counts are {quoted(found)}, and not a dict by stage")
+    return found
+
+
+def whole_count(found: Mapping[str, Any], key: str) -> float:
     if key not in found:
         raise BroodcastError(f"the counts lack {quoted(key)}. Give 0 for an empty stage")
     value = found[key]
@@ -126,12 +114,3 @@ def whole_count(found: Mapping[str, Any], key: str) -> float:
             f"the count of {quoted(key)} is {quoted(value)}, and not a whole number, 0 or more"
         )
     return float(value)
-
-
-def release(made: Any) -> None:
-    """Mesa keeps tables and caches on its classes, which would keep every replicate alive."""
-    getattr(mesa.Agent, "_ids", {}).pop(made, None)
-    if cells := sys.modules.get("mesa.discrete_space.cell"):
-        for method in vars(cells.Cell).values():
-            if hasattr(method, "cache_clear"):
-                method.cache_clear()

@@ -29,7 +29,7 @@ def tables(lives: Lives) -> dict[str, pd.DataFrame]:
 
 
 def commonest(table: pd.DataFrame) -> pd.DataFrame:
-    return table.nlargest(MOST_ROWS, "count").sort_index()
+    return table.sort_values("count", ascending=False, kind="stable").head(MOST_ROWS).sort_index()
 
 
 def blocks(lives: Lives) -> Iterator[Block]:

@@ -4,6 +4,7 @@ import math
 from collections.abc import Callable, Iterator
 from concurrent.futures import Executor
 from contextlib import AbstractContextManager, contextmanager, nullcontext
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -17,6 +18,7 @@ from experiments.workers import in_order, processes, threads
 from lifecycles.errors import BroodcastError
 from lifecycles.mesa_model import MesaModel
 from lifecycles.model import Model, agents_only
+from odes.solver import Solution
 
 # By default as many as these events allow, within these bounds.
 _EVENTS, _FEWEST, _MOST = 1e9, 1_000, 10_000
@@ -63,15 +65,20 @@ def cost(question: Question) -> float:
     return forecast.exact_work(question.model, question.ode)
 
 
-def agent_replicates(question: Question) -> int:
+def _agent_replicates(question: Question) -> int:
     """More than is quick, where no other engine could be asked for a narrower interval."""
     fewest = _FEWEST_AGENTS if agents_only(question.model) else 2
-    return forecast.affordable_agents(question.ode, _FEWEST, fewest)
+    return forecast.affordable_agents(_without_output(question.ode), _FEWEST, fewest)
+
+
+def _without_output(ode: Solution) -> Solution:
+    """Replicates are not read at the times of the curve, so those are no part of their work."""
+    return replace(ode, counts=ode.counts[:1])
 
 
 def _default_replicates(question: Question, effort: Effort) -> int:
     if effort.engine == "agents":
-        return agent_replicates(question)
+        return _agent_replicates(question)
     affordable = int(_EVENTS / cost(question)) // _FEWEST * _FEWEST
     return _FEWEST if effort.precision else min(_MOST, max(_FEWEST, affordable))
 
@@ -89,7 +96,7 @@ def _needed(falls: Array, precision: float | None) -> int:
 def _engine(
     question: Question, effort: Effort, replicates: int
 ) -> Iterator[Callable[[range, int], Iterator[Falls]]]:
-    model, ode, workers = question.model, question.ode, effort.workers
+    model, ode, workers = question.model, _without_output(question.ode), effort.workers
     job: Callable[[range, int], Falls]
     pool: AbstractContextManager[Executor | None]
     if effort.engine == "exact":

@@ -29,7 +29,7 @@ def path(start: Sequence[float], days: int, p: Parameters) -> Vector:
         u, c = state
         du = p["epsilon"] * laplace(u, mode="reflect") / h**2 - mu * u - alpha * u
         dc = p["epsilon"] * laplace(c, mode="reflect") / h**2 - mu * c + alpha * u
-        return np.array([du, dc]) / steps
+        return np.array([du / steps, dc / steps])
 
     u, c, totals = start[0] * hive, start[1] * hive, [list(start)]
     for _ in range(days):
