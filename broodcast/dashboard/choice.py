@@ -1,0 +1,68 @@
+"""What the page is set to, and the command line that says the same."""
+
+import shlex
+from dataclasses import dataclass, replace
+from typing import Any, Self
+
+from lifecycles.loading import load
+from lifecycles.mesa_model import Code, MesaModel
+from lifecycles.model import Model
+
+
+@dataclass(frozen=True, eq=False)
+class Choice:
+    # A catalogue name or a path.
+    source: str
+    # The model as its file and preset give it, and as it has been changed since.
+    original: Model
+    model: Model
+    seed: int
+
+    @classmethod
+    def of(cls, source: str, preset: str | None, seed: int) -> Self:
+        model = load(source, preset=preset)
+        return cls(source, model, model, seed)
+
+    def with_model(self, model: Model) -> Self:
+        return replace(self, model=model)
+
+    def varied(self, **settings: Any) -> Self:
+        """As `Model.replace`, but it runs none of a user's code. `with_its_start` does the rest."""
+        return self.with_model(Model.replace(self.model, **settings))
+
+    @property
+    def changes(self) -> list[str]:
+        """The flags that turn the original into the model."""
+        model, original, words = self.model, self.original, []
+        for name, value in model.parameters.items():
+            if value != original.parameters[name]:
+                words += ["--set", f"{name}={exactly(value)}"]
+        code = own_code(model)
+        for name, stage in model.definition.stages.items():
+            settable = code is None or name in code.takes
+            if settable and stage.initial != original.definition.stages[name].initial:
+                words += ["--initial", f"{name}={exactly(model.initial[name])}"]
+        if model.size != original.size:
+            words += ["--size", exactly(model.size)]
+        if model.until != original.until:
+            words += ["--until", exactly(model.until)]
+        return words
+
+    def command(self, name: str, *options: str) -> str:
+        preset = ["--preset", self.original.preset] if self.original.preset else []
+        words = [self.source, *preset, *self.changes, *options, "--seed", str(self.seed)]
+        return shlex.join(["broodcast", name, *words])
+
+
+def exactly(value: float) -> str:
+    """The shortest text that reads back as this number."""
+    return repr(float(value)).removesuffix(".0")
+
+
+def own_code(model: Model) -> Code | None:
+    return model.code if isinstance(model, MesaModel) else None
+
+
+def with_its_start(model: Model) -> Model:
+    """A user's class is built to find where it starts. That may never end, so a worker does it."""
+    return model.with_its_own_start() if isinstance(model, MesaModel) and model.code else model

@@ -1,0 +1,64 @@
+"""The ensemble behind the risk button. `estimate` runs in a worker."""
+
+from dataclasses import dataclass
+
+from broodcast.dashboard import worker
+from broodcast.dashboard.choice import Choice, exactly, with_its_start
+from broodcast.descriptions import provenance
+from broodcast.extinction.findings import of_risk
+from experiments import forecast
+from experiments.ensemble import Array
+from experiments.extinction.question import ask
+from experiments.extinction.risk import assess, choose_effort
+from lifecycles.model import Model, agents_only
+from lifecycles.passage import Passage, choose_passage
+
+# About ten seconds of one core, on the exact engine and on the agents.
+_EXACT_WORK, _AGENT_WORK = 1e9, 2e6
+_FEWEST, _MOST = 8, 1000
+
+
+@dataclass(frozen=True, eq=False)
+class Request:
+    choice: Choice
+    of: str | None = None
+    below: float = 0
+    # By default, as many as run quickly.
+    replicates: int | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Estimate:
+    # The chance of having fallen by each time, and the ends of its interval.
+    time: Array
+    curve: Array
+    low: Array
+    high: Array
+    sentences: tuple[str, ...]
+    # The command that gives the same answer.
+    command: str
+
+
+def estimate(request: Request) -> Estimate:
+    choice, model = request.choice, with_its_start(request.choice.model)
+    passage = choose_passage(model, request.of, request.below)
+    replicates = request.replicates or _affordable(model, passage)
+    worker.report((0, replicates))
+    effort = choose_effort(
+        None, replicates, choice.seed, 1, None, lambda _task, *done: worker.report(done)
+    )
+    risk = assess(model, passage, "ensemble", model.until / 200, effort, sampled=True)
+    said = (b for b in of_risk(risk) if isinstance(b, str) and b not in provenance(model))
+    options = ["--of", request.of] if request.of else []
+    options += ["--below", exactly(request.below)] if request.below else []
+    command = choice.command("risk", *options, "--replicates", str(replicates))
+    return Estimate(risk.time, risk.curve, risk.curve_low, risk.curve_high, tuple(said), command)
+
+
+def _affordable(model: Model, passage: Passage) -> int:
+    equations = ask(model, passage).ode
+    if agents_only(model):
+        quick = _AGENT_WORK / forecast.agent_work(equations)
+    else:
+        quick = _EXACT_WORK / forecast.exact_work(model, equations)
+    return int(min(_MOST, max(_FEWEST, float(f"{quick:.1g}"))))
