@@ -17,7 +17,7 @@ from collections.abc import Mapping, Sequence
 from itertools import accumulate
 from math import inf, nan
 
-from lifecycles.channels import ROUNDING
+from lifecycles.channels import ROUNDING, Channel
 from lifecycles.errors import BroodcastError
 from lifecycles.faults import explain
 from lifecycles.graph import TIME, Node, apply, forcings_of, select
@@ -41,11 +41,16 @@ CLOCK_STALLS = 2.0**48
 
 
 class Thinning:
-    """Nodes of `kinetics.time`, `kinetics.counts`, and `bounds` or `window_end`."""
+    """Nodes of `kinetics.time`, `kinetics.counts`, and `bounds` or `window_end`.
 
-    def __init__(self, kinetics: Kinetics) -> None:
-        self.kinetics = kinetics
-        graph, channels = kinetics.graph, kinetics.channels
+    An engine that follows each individual's own hazards by other means gives the other `channels`.
+    """
+
+    def __init__(self, kinetics: Kinetics, channels: Sequence[Channel] | None = None) -> None:
+        if channels is None:
+            kinetics.require_countable()
+            channels = kinetics.channels
+        self.kinetics, self.channels, graph = kinetics, channels, kinetics.graph
         self._flows = [channel.propensity(kinetics.counts) for channel in channels]
         self._actual = self._clip(self._flows)
 
@@ -83,7 +88,7 @@ class Thinning:
         return sure, doubt, looseness, self._deficit(highs)
 
     def _clip(self, flows: Sequence[Node]) -> list[Node]:
-        pairs = zip(self.kinetics.channels, flows, strict=True)
+        pairs = zip(self.channels, flows, strict=True)
         return [apply("positive", flow) if channel.watched else flow for channel, flow in pairs]
 
     def _deficit(self, flows: Sequence[Node]) -> Node:
@@ -99,7 +104,7 @@ class Thinning:
         ranks = [-inf if not abs(flow) < inf else flow for flow in flows]
         if min(ranks) >= 0:
             ranks = [-self._width(flow, time, counts) for flow in self._flows]
-        return explain(kinetics, kinetics.channels[ranks.index(min(ranks))], time, counts)
+        return explain(kinetics, self.channels[ranks.index(min(ranks))], time, counts)
 
     def _width(self, flow: Node, time: float, counts: Sequence[float]) -> float:
         kinetics = self.kinetics

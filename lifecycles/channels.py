@@ -3,7 +3,8 @@
 from collections import Counter
 from dataclasses import dataclass
 
-from lifecycles.graph import Node, apply, select
+from lifecycles.graph import INDIVIDUAL, Node, apply, select
+from lifecycles.laws import FIXED, Law
 
 # A flow or a chance this far below zero is rounding error, not a fault.
 ROUNDING = 1e-12
@@ -39,6 +40,8 @@ class Channel:
     quantities: tuple[Quantity, ...]
     # Whether the flow's sign must be watched while running, or is settled before the start.
     watched: bool
+    # If the hazard differs among individuals, their stage. `flow` is then the hazard of one.
+    bearer: int | None = None
 
     @property
     def stays(self) -> bool:
@@ -79,8 +82,26 @@ class Channel:
 @dataclass(frozen=True)
 class Delay:
     stage: int
+    # For a random duration, the first argument of its distribution.
     duration: Node
     ways: tuple[Channel, ...]
+    # That distribution, and its second argument.
+    kind: str = FIXED
+    second: Node | None = None
+
+    @property
+    def arguments(self) -> list[Node]:
+        return [self.duration] if self.second is None else [self.duration, self.second]
+
+    @property
+    def differs(self) -> bool:
+        """Whether it is random, or depends on a trait."""
+        return self.kind != FIXED or bool(self.duration.uses & INDIVIDUAL)
+
+    @property
+    def law(self) -> Law:
+        """The distribution, provided that it depends on no trait."""
+        return Law(self.kind, *(argument.value for argument in self.arguments))
 
 
 @dataclass(frozen=True)

@@ -20,14 +20,20 @@ def differences(definition: Definition) -> str:
 
 def counterpart_note(definition: Definition) -> str:
     """A sentence on how the equations fall short of the agents' limit, or nothing if they don't."""
-    read = {*_read_by(definition, "each"), *_read_by(definition, "after")}
-    traits = [name for name in definition.traits if name in read]
-    if not traits:
+    if not (traits := traits_read(definition)):
         return ""
     return (
         f"The equations give every individual the mean {' and '.join(traits)}, so they are not "
         "the limit of a large population."
     )
+
+
+def traits_read(definition: Definition) -> list[str]:
+    """The traits on which some hazard or duration depends."""
+    if not definition.traits:
+        return []
+    read = {*_read_by(definition, "each"), *_read_by(definition, "after")}
+    return [name for name in definition.traits if name in read]
 
 
 def _read_by(definition: Definition, clock: str) -> list[str]:

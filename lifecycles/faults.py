@@ -1,10 +1,11 @@
 """Word a fault met while running: which transition, when, and in what state."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 from lifecycles.channels import ROUNDING, Channel, Quantity
 from lifecycles.errors import BroodcastError
+from lifecycles.graph import INDIVIDUAL, Node, needed
 from lifecycles.kinetics import Kinetics
 from lifecycles.model import Model
 from lifecycles.schema import MAX_COUNT
@@ -33,14 +34,23 @@ def usable(value: float, most: float = MAX_COUNT) -> bool:
 
 
 def explain(
-    kinetics: Kinetics, channel: Channel, time: float, counts: Sequence[float]
+    kinetics: Kinetics,
+    channel: Channel,
+    time: float,
+    counts: Sequence[float],
+    individual: Mapping[Node, float] | None = None,
 ) -> BroodcastError:
-    """The error for a channel with a quantity that is negative, not finite or too large."""
-    nodes = [quantity.node for quantity in channel.quantities]
+    """The error for a channel with a quantity that is negative, not finite or too large.
+
+    `individual` has the ages and traits of the one whom it befell, if that is known.
+    """
+    own = individual or {}
+    quantities = [q for q in channel.quantities if own or not q.node.uses & INDIVIDUAL]
+    nodes = [quantity.node for quantity in quantities]
     counts = counts[: len(kinetics.counts)]
-    values = to_python([kinetics.time, *kinetics.counts], nodes)(time, *counts)
-    when = moment(kinetics.model, time, counts)
-    for quantity, value in zip(channel.quantities, values, strict=True):
+    values = to_python([kinetics.time, *kinetics.counts, *own], nodes)(time, *counts, *own.values())
+    when = moment(kinetics.model, time, counts) + whose(kinetics, nodes, own)
+    for quantity, value in zip(quantities, values, strict=True):
         if _invalid(quantity, value):
             advice = quantity.advice if math.isfinite(value) else ""
             return BroodcastError(
@@ -49,6 +59,13 @@ def explain(
     if max(values, default=0) * max(1, kinetics.model.size) > MAX_COUNT:
         return runaway(kinetics.model, time, counts)
     return BroodcastError(f"{channel.place}: its flow has no finite bound near {when}.")
+
+
+def whose(kinetics: Kinetics, nodes: Sequence[Node], individual: Mapping[Node, float]) -> str:
+    """The ages and traits that the nodes read, to end a sentence."""
+    read, personal = set(needed(nodes)), kinetics.scope.personal.items()
+    shown = [f"{n} = {individual[x]:.6g}" for n, x in personal if x in read and x in individual]
+    return f", for an individual with {', '.join(shown)}" if shown else ""
 
 
 def runaway(model: Model, time: float, counts: Sequence[float]) -> BroodcastError:

@@ -5,12 +5,14 @@ from collections.abc import Iterator
 from dataclasses import replace
 
 from lifecycles.channels import ROUNDING, Channel, Delay, Pulse, Quantity
+from lifecycles.differences import differences, traits_read
 from lifecycles.errors import BroodcastError
 from lifecycles.expressions import Expression
 from lifecycles.graph import INDIVIDUAL, Node, apply, needed, select
+from lifecycles.laws import FIXED, Law
 from lifecycles.model import Model
 from lifecycles.schema import Transition
-from lifecycles.scope import Scope, located
+from lifecycles.scope import Scope, located, trait_laws
 from lifecycles.timing import check_interval
 from lifecycles.validation import transition_place
 
@@ -18,12 +20,17 @@ _BACKWARDS = "Set reversible = true if it may run backwards, or wrap it in max(0
 
 
 class Kinetics:
-    """On a graph of their own, which an engine may extend. `varied` is as in `Scope`."""
+    """On a graph of their own, which an engine may extend. `varied` is as in `Scope`.
 
-    def __init__(self, model: Model, varied: str | None = None) -> None:
-        self.model = model
-        self.scope = scope = Scope(model.definition, varied)
-        self._fixed = scope if varied is None else Scope(model.definition)
+    With `typical`, every individual has the mean of each trait.
+    """
+
+    def __init__(self, model: Model, varied: str | None = None, *, typical: bool = False) -> None:
+        self.model, means = model, {}
+        if typical and traits_read(model.definition):
+            means = {name: law.mean for name, law in trait_laws(model.definition).items()}
+        self.scope = scope = Scope(model.definition, varied, means)
+        self._fixed = scope if varied is None else Scope(model.definition, None, means)
         self.graph, self.time, self.counts = scope.graph, scope.time, scope.counts
         self._position = {stage: i for i, stage in enumerate(model.stages)}
         self.channels: list[Channel] = []
@@ -39,9 +46,10 @@ class Kinetics:
                     self.pulses.append(self._pulse(place, transition, transition.at))
                 else:
                     self.channels += self._channels(place, transition)
-        # Of several delays from one stage, only the shortest ever ends.
-        shortest = {entry[2].stage: entry for entry in sorted(timed, reverse=True)}
-        self.delays = [delay for _, _, delay in sorted(shortest.values(), key=lambda e: e[1])]
+        # Of several fixed delays from one stage, only the shortest ever ends.
+        fixed = sorted((entry for entry in timed if not entry[2].differs), reverse=True)
+        shortest = {delay.stage: number for _, number, delay in fixed}
+        self.delays = [d for _, number, d in timed if d.differs or shortest[d.stage] == number]
         # Plain channels come first, for the vector step. Among them the simplest do, so that their
         # flows are being summed while the others' are still worked out.
         self.channels.sort(key=lambda c: (not self.is_plain(c), min(len(needed([c.flow])), 50)))
@@ -52,6 +60,19 @@ class Kinetics:
         scheduled: list[Delay | Pulse] = [*self.delays, *self.pulses]
         return [*self.channels, *(way for one in scheduled for way in one.ways)]
 
+    @property
+    def countable(self) -> bool:
+        """Whether everyone in a stage has the same hazards and delay."""
+        hazards_differ = any(channel.bearer is not None for channel in self.channels)
+        return not (hazards_differ or any(delay.differs for delay in self.delays))
+
+    def require_countable(self) -> None:
+        if not self.countable:
+            raise BroodcastError(
+                f"counts alone cannot follow this model: {differences(self.model.definition)}. "
+                "Run it with --engine agents."
+            )
+
     def is_plain(self, channel: Channel) -> bool:
         """Whether an event only adds fixed numbers to the counts."""
         touched = channel.losses | channel.gains
@@ -60,15 +81,17 @@ class Kinetics:
     def _channels(self, place: str, transition: Transition) -> Iterator[Channel]:
         formula = transition.rate or transition.each
         assert formula is not None
-        clock = self._node(formula)
-        if transition.source is not None and transition.each:
+        clock, bearer = self.scope.node(formula), None
+        if clock.uses & INDIVIDUAL:
+            flow, bearer = clock, self._living(transition)
+        elif transition.source is not None and transition.each:
             count = self.counts[self._position[transition.source]]
             flow = apply("mul" if clock.constant else "per", clock, count)
         else:
             flow = clock * self.scope.size
         what = "its hazard" if transition.each else "its rate"
         quantity = Quantity(what, clock, transition.reversible, _BACKWARDS)
-        whole = self._whole(place, transition, flow, [quantity])
+        whole = replace(self._whole(place, transition, flow, [quantity]), bearer=bearer)
         if not transition.reversible:
             yield from self._ways(whole, transition)
             return
@@ -78,13 +101,21 @@ class Kinetics:
         yield replace(forward, clock="rate", flow=back, source=whole.target, target=whole.source)
 
     def _delay(self, place: str, transition: Transition, after: Expression) -> Delay:
-        if after.draw:
-            raise BroodcastError("has a random duration, which this version reads but cannot run")
-        duration = self._node(after)
-        check_interval("its delay", self._fixed.node(after).value, self.model.until)
+        first, *second = arguments = self.scope.arguments(after)
         whole = self._whole(place, transition, self.graph.literal(1), [])
         assert whole.source is not None
-        return Delay(whole.source, duration, tuple(self._ways(whole, transition)))
+        ways = tuple(self._ways(whole, transition))
+        if {self.scope.age, self.scope.stage_age}.intersection(needed(arguments)):
+            raise BroodcastError("'after' cannot depend on an age. Give 'each' a hazard that does")
+        values = [argument.value for argument in self._fixed.arguments(after)]
+        if any(argument.uses & INDIVIDUAL for argument in arguments):
+            self._living(transition)
+        elif after.draw:
+            mean = Law(after.draw, *values).checked(duration=True).mean
+            check_interval("its mean duration", mean, self.model.until)
+        else:
+            check_interval("its delay", values[0], self.model.until)
+        return Delay(whole.source, first, ways, after.draw or FIXED, *second)
 
     def _pulse(self, place: str, transition: Transition, at: Expression) -> Pulse:
         first, every = self._fixed.node(at).value, math.inf
@@ -106,13 +137,12 @@ class Kinetics:
         ways = tuple(self._ways(whole, transition))
         return Pulse(first, every, whole.source, amount, poisson, ways)
 
-    def _node(self, expression: Expression) -> Node:
-        node = self.scope.node(expression)
-        if node.uses & INDIVIDUAL:
-            raise BroodcastError(
-                "depends on an age or a trait, which this version reads but cannot run"
-            )
-        return node
+    def _living(self, transition: Transition) -> int:
+        """The source of a transition that reads an age or a trait."""
+        assert transition.source is not None
+        if self.model.definition.stages[transition.source].stock:
+            raise BroodcastError(f"{transition.source} is a stock, which has no ages or traits")
+        return self._position[transition.source]
 
     def _whole(
         self, place: str, transition: Transition, flow: Node, quantities: list[Quantity]

@@ -1,13 +1,14 @@
 """A model's names, bound to the nodes of one graph."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from graphlib import CycleError, TopologicalSorter
 
 from lifecycles.errors import BroodcastError
 from lifecycles.expressions import Expression
 from lifecycles.graph import INDIVIDUAL, STATE, TIME, VARIED, Graph, Node
+from lifecycles.laws import Law
 from lifecycles.lowering import lower
 from lifecycles.schema import Definition
 
@@ -24,10 +25,16 @@ def located(where: str) -> Iterator[None]:
 class Scope:
     """`counts` are in individuals. A stage's name in an expression means its count over `size`.
 
-    The parameter named by `varied` is the variable `self.varied`, and not a constant.
+    The parameter named by `varied` is the variable `self.varied`, and not a constant. A trait is
+    a variable too, unless `traits` gives everyone the same value of it.
     """
 
-    def __init__(self, definition: Definition, varied: str | None = None) -> None:
+    def __init__(
+        self,
+        definition: Definition,
+        varied: str | None = None,
+        traits: Mapping[str, float] | None = None,
+    ) -> None:
         self.graph = graph = Graph()
         self.time = graph.variable(TIME)
         self.varied = graph.variable(VARIED)
@@ -40,6 +47,7 @@ class Scope:
         self.traits = {name: graph.variable(INDIVIDUAL) for name in definition.traits}
         self.personal = {"age": self.age, "stage_age": self.stage_age, **self.traits}
         self.names |= self.personal
+        self.names |= {name: graph.setting(value) for name, value in (traits or {}).items()}
         for name, parameter in definition.parameters.items():
             self.names[name] = self.varied if name == varied else graph.setting(parameter.value)
         for name, count in zip(definition.stages, self.counts, strict=True):
@@ -54,6 +62,15 @@ class Scope:
 
     def arguments(self, expression: Expression) -> list[Node]:
         return [lower(tree, self.graph, self.names) for tree in expression.arguments]
+
+
+def trait_laws(definition: Definition) -> dict[str, Law]:
+    scope, laws = Scope(definition), {}
+    for name, trait in definition.traits.items():
+        assert trait.draw is not None
+        with located(f"traits.{name}"):
+            laws[name] = Law(trait.draw, *(x.value for x in scope.arguments(trait))).checked()
+    return laws
 
 
 def _in_order(let: dict[str, Expression]) -> list[str]:

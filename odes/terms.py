@@ -34,6 +34,7 @@ class Terms:
     """
 
     def __init__(self, kinetics: Kinetics) -> None:
+        kinetics.require_countable()
         self.ripening = [kinetics.graph.variable(STATE) for _ in kinetics.delays]
         self.variables = [*kinetics.counts, *self.ripening]
         self.delayed = [delay.stage for delay in kinetics.delays]
@@ -55,7 +56,7 @@ class Terms:
         # Where a term needs a stage, and would not stop by itself when the stage is empty.
         self.starving = self.needs.copy()
         for stage, column in np.argwhere(self.needs).tolist():
-            self.starving[stage, column] = not _vanishes(self.flows[column], kinetics.counts[stage])
+            self.starving[stage, column] = not vanishes(self.flows[column], kinetics.counts[stage])
 
 
 def _of_channel(channel: Channel) -> list[Term]:
@@ -83,7 +84,7 @@ def _litters(term: Term) -> list[Term]:
     return [Term(f, f, term.parent, {s: 1}, {s: 1}, {}, term.needs) for s, f in flows.items()]
 
 
-def _vanishes(flow: Node, count: Node) -> bool:
+def vanishes(flow: Node, count: Node) -> bool:
     """Whether the flow has the count as a plain factor, so that it stops by itself at zero."""
     zero = {count}
     for node in needed([flow]):

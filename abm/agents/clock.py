@@ -26,7 +26,7 @@ class Clock:
     def __init__(self, formulas: Formulas, roster: Roster, events: Events, random: Random) -> None:
         self.now, self.events, self.most_events = 0.0, 0, math.inf
         self._formulas, self._counts, self._random = formulas, roster.counts, random.random
-        self._schedule, self._events = roster.schedule, events
+        self._schedule, self._events, self._members = roster.schedule, events, roster.members
         # If set, a run ends as soon as this says of the counts that they have fallen.
         self.has_fallen: Callable[[Sequence[float]], bool] | None = None
         self._bounds: list[float] = []
@@ -45,9 +45,13 @@ class Clock:
         propose, counts, bounds = self._formulas.propose, self._counts, self._bounds
         random, schedule, actions = self._random, self._schedule, self._events.actions
         channels, now, has_fallen = len(actions), self.now, self.has_fallen
+        hazards, members = schedule.hazards, self._members
+        watched = hazards.watched
         while True:
             if self.events > self.most_events:
                 raise TooManyEvents
+            if (watched or hazards.lapsed) and hazards.review(now, counts, members):
+                schedule.look_ahead()
             if schedule.due <= now:
                 self._kept = None
                 self.events += self._events.fire_scheduled(now)

@@ -1,10 +1,11 @@
 """What each channel, delay and pulse does to the individuals when it fires."""
 
 import math
-from collections.abc import Callable, Hashable, Iterable, Sequence
+from collections.abc import Hashable, Iterable, Sequence
 from functools import partial
 from itertools import islice
 from random import Random
+from typing import Protocol
 
 import numpy as np
 
@@ -13,7 +14,12 @@ from abm.agents.individuals import Individual
 from abm.agents.roster import Roster
 from lifecycles.channels import Channel, Pulse
 
-Action = Callable[[float], None]
+
+class Action(Protocol):
+    def __call__(self, now: float, individual: Individual | None = None, /) -> None:
+        """Fire a channel, on a member of its source at random unless one is given."""
+
+
 # One event: its way, and the member of the source that it happens to.
 _Event = tuple[Channel, Hashable]
 
@@ -24,21 +30,26 @@ def announce_births(born: Iterable[Individual]) -> None:
 
 
 class Events:
-    """`actions` has a function of the time for each channel."""
+    """`actions` has a function of the time for each channel that the clock draws."""
 
     def __init__(
         self, formulas: Formulas, roster: Roster, random: Random, draws: np.random.Generator
     ) -> None:
         self._kinetics, self._detail = formulas.kinetics, formulas.detail
         self._roster, self._random, self._draws = roster, random, draws
-        self.actions = [
-            _shortcut(channel, roster) or partial(self._fire_channel, channel)
-            for channel in formulas.kinetics.channels
-        ]
+        self.actions = [self._action(channel) for channel in formulas.thinning.channels]
+        self._own_actions = {
+            stage: [self._action(channel) for channel in hazards.channels]
+            for stage, hazards in formulas.hazards.items()
+        }
 
     def fire_scheduled(self, now: float) -> int:
         """Fire one thing that is due, if any, and count its events. Delays go before pulses."""
         schedule, events = self._roster.schedule, 0
+        if schedule.appointment > now:
+            events = schedule.hazards.fire(now, self._roster.counts, self._own_actions)
+            schedule.due = min(schedule.appointment, schedule.hazards.due)
+            return events
         if ripe := schedule.ripe(now):
             [way] = self._choose_ways(self._kinetics.delays[ripe[0]].ways, 1, now)
             self._fire([(way, ripe[1])], now)
@@ -48,8 +59,15 @@ class Events:
         schedule.look_ahead()
         return events
 
-    def _fire_channel(self, channel: Channel, now: float) -> None:
-        [subject] = self._roster.sample(channel.source, 1)
+    def _action(self, channel: Channel) -> Action:
+        action = _shortcut(channel, self._roster) or partial(self._fire_channel, channel)
+        if channel.bearer in (None, channel.source):
+            return action
+        # A negative hazard brings back someone else, from the stage that it would have led to.
+        return lambda now, _bearer=None: action(now)
+
+    def _fire_channel(self, channel: Channel, now: float, one: Individual | None = None) -> None:
+        [subject] = self._roster.sample(channel.source, 1) if one is None else [one]
         self._fire([(channel, subject)], now)
 
     def _fire_pulse(self, pulse: Pulse, now: float) -> int:
@@ -135,18 +153,20 @@ def _shortcut(channel: Channel, roster: Roster) -> Action | None:
         assert target is not None
         kind = roster.classes[target]
         assert kind is not None
-        return lambda now: bear(kind, target, now, cause, None).on_birth()
+        return lambda now, _none=None: bear(kind, target, now, cause, None).on_birth()
 
-    def die(now: float) -> None:
-        individual = pick(source)
+    def die(now: float, individual: Individual | None = None) -> None:
+        if individual is None:
+            individual = pick(source)
         bury(individual, now, cause)
         individual.on_death(cause)
 
     if target is None:
         return die
 
-    def change(now: float) -> None:
-        individual = pick(source)
+    def change(now: float, individual: Individual | None = None) -> None:
+        if individual is None:
+            individual = pick(source)
         previous = individual.stage
         move(individual, target, now, cause)
         individual.on_stage_change(previous)

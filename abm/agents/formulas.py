@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from functools import lru_cache
 
+from abm.agents.hazard_formulas import HazardFormulas
 from abm.thinning import Thinning
 from lifecycles.channels import Channel
 from lifecycles.faults import explain, usable
@@ -11,13 +12,25 @@ from lifecycles.kinetics import Kinetics
 from lifecycles.loading import from_toml
 from lifecycles.model import Model
 from lifecycles.schema import MAX_COUNT
+from lifecycles.scope import trait_laws
 from lifecycles.to_python import Formula, to_python
 
 
 class Formulas:
     def __init__(self, model: Model) -> None:
         self.kinetics = kinetics = Kinetics(model)
-        self.thinning = thinning = Thinning(kinetics)
+        self.thinning = thinning = Thinning(
+            kinetics, [c for c in kinetics.channels if c.bearer is None]
+        )
+        self.traits = trait_laws(model.definition)
+        bearers = sorted({c.bearer for c in kinetics.channels if c.bearer is not None})
+        self.hazards = {stage: HazardFormulas(kinetics, stage) for stage in bearers}
+        # From an individual's traits to the arguments of each delay that differs, by its number.
+        self.durations = {
+            number: to_python(list(kinetics.scope.traits.values()), delay.arguments)
+            for number, delay in enumerate(kinetics.delays)
+            if delay.differs
+        }
         time, counts, bounds = kinetics.time, kinetics.counts, thinning.bounds
         self.propose = to_python([*counts, *bounds], [*thinning.running_sure, thinning.ceiling])
         self.resolve = to_python(

@@ -2,6 +2,9 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
+from functools import cached_property
+from types import MappingProxyType
 from typing import TYPE_CHECKING
 
 import mesa
@@ -27,7 +30,10 @@ class Individual(mesa.Agent):  # type: ignore[misc]
     """
 
     # Slots stay fast when an object changes class, where its dictionary does not.
-    __slots__ = ("_entered_by", "_slot", "_stage", "alive", "born", "entered", "parent_id", "stage")
+    __slots__ = (
+        "_candidate", "_entered_by", "_slot", "_stage", "_trait_values",
+        "alive", "born", "entered", "parent_id", "stage",
+    )  # fmt: skip
 
     model: Population
     unique_id: int
@@ -42,6 +48,9 @@ class Individual(mesa.Agent):  # type: ignore[misc]
     _stage: int
     _slot: int
     _entered_by: str
+    _trait_values: tuple[float, ...]
+    # The number of its next candidate event, in a stage whose hazards differ among individuals.
+    _candidate: int
 
     @property
     def age(self) -> float:
@@ -50,6 +59,13 @@ class Individual(mesa.Agent):  # type: ignore[misc]
     @property
     def stage_age(self) -> float:
         return self.model.now - self.entered
+
+    # Not a property, so that a subclass may still keep something else under this name.
+    @cached_property
+    def traits(self) -> Mapping[str, float]:
+        """Its value of each entry in the model's `[traits]`, drawn at birth."""
+        names = self.model.life_cycle.definition.traits
+        return MappingProxyType(dict(zip(names, self._trait_values, strict=True)))
 
     def on_birth(self) -> None:
         """Called once it is in the population, also for those present at the start."""

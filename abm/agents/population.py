@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Callable, Collection
 from functools import partial
 from random import Random
 
@@ -22,6 +23,7 @@ from abm.histories import to_table
 from abm.streams import choose_seed, stream_states
 from lifecycles.errors import BroodcastError, unknown
 from lifecycles.faults import check_constants
+from lifecycles.laws import Law
 from lifecycles.loading import ModelLike, as_model
 from lifecycles.model import require_individuals, whole_start
 from lifecycles.timing import last_moment
@@ -51,7 +53,9 @@ class Population(LeanModel):
         self.seed = choose_seed(seed)
         replicate = read_whole("replicate", replicate, least=0)
         [state] = stream_states(self.seed, "agents", range(replicate, replicate + 1))
-        for_users, for_events, for_draws = np.random.SeedSequence(state.tolist()).spawn(3)
+        for_users, for_events, for_draws, for_traits = np.random.SeedSequence(state.tolist()).spawn(
+            4
+        )
         super().__init__(np.random.default_rng(for_users))
         # Events have generators of their own, so that a hook's draws do not disturb them.
         random = Random(for_events.generate_state(8).tobytes())
@@ -59,8 +63,9 @@ class Population(LeanModel):
         formulas, start = formulas_for(life_cycle.to_toml()), whole_start(life_cycle)
         check_constants(formulas.kinetics, start)
         self._stage_numbers = {name: i for i, name in enumerate(life_cycle.stages)}
-        schedule = Schedule(formulas.kinetics)
-        self._roster = roster = Roster(self, life_cycle, schedule, agents or {}, histories, random)
+        schedule, traits = Schedule(formulas, random), _drawer(formulas.traits.values(), for_traits)
+        roster = Roster(self, life_cycle, schedule, agents or {}, histories, random, traits)
+        self._roster = roster
         events = Events(formulas, roster, random, np.random.default_rng(for_draws))
         self._clock = Clock(formulas, roster, events, random)
         self._agents_step = any(
@@ -69,8 +74,7 @@ class Population(LeanModel):
 
         for stage, number in enumerate(start):
             roster.create(stage, int(number), 0.0, "start", None)
-        for stage in schedule.queues:
-            schedule.spread_founders(stage, 1.0 - random.random())
+        schedule.spread_founders()
         announce_births([founder for members in roster.members for founder in members])
         self._clock.run(0.0)
         reporters = {name: partial(_count, name) for name in life_cycle.stages}
@@ -142,6 +146,16 @@ class Population(LeanModel):
         if stage not in self._stage_numbers:
             raise BroodcastError(unknown("stage", stage, self._stage_numbers))
         return self._stage_numbers[stage]
+
+
+def _drawer(
+    laws: Collection[Law], seed: np.random.SeedSequence
+) -> Callable[[], tuple[float, ...]] | None:
+    """Traits have a generator of their own, so that one which nothing reads changes no path."""
+    if not laws:
+        return None
+    random = Random(seed.generate_state(8).tobytes())
+    return lambda: tuple([law.draw(random) for law in laws])
 
 
 def _count(stage: str, population: Population) -> int:

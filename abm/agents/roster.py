@@ -1,6 +1,6 @@
 """Who is in which stage: the bookkeeping behind a population."""
 
-from collections.abc import Hashable, Mapping, Sequence
+from collections.abc import Callable, Hashable, Mapping, Sequence
 from random import Random
 
 import mesa
@@ -51,15 +51,18 @@ class Roster:
         agents: AgentClasses,
         histories: bool,
         random: Random,
+        traits: Callable[[], tuple[float, ...]] | None,
     ):
         self._population, self.names, self.schedule = population, model.stages, schedule
-        self._random, self._sample, self._queues = random.random, random.sample, schedule.queues
+        self._random, self._sample, self._traits = random.random, random.sample, traits
+        self._delayed, self._hazards = schedule.delayed, schedule.hazards
+        self._bearers = schedule.hazards.stages
         self.classes = classes_by_stage(model, agents)
         self.counts = [0.0] * len(self.classes)
         self.members: list[list[Individual]] = [[] for _ in self.classes]
         # A delayed stock's portions need an identity for their place in its queue.
         self._portions: dict[int, list[_Portion]] = {
-            stage: [] for stage in schedule.queues if self.classes[stage] is None
+            stage: [] for stage in schedule.delayed if self.classes[stage] is None
         }
         self.stays: list[Stay] | None = [] if histories else None
         self._unchecked = 0
@@ -87,7 +90,7 @@ class Roster:
             return [member]
         self.counts[stage] -= 1.0
         if isinstance(member, _Portion):
-            del self._queues[stage][member]
+            self.schedule.cancel(stage, member)
             if (last := self._portions[stage].pop()) is not member:
                 self._portions[stage][member.slot], last.slot = last, member.slot
         return []
@@ -118,6 +121,7 @@ class Roster:
         self._population._admitting = True
         individual = kind(self._population)
         individual.born, individual.parent_id, individual.alive = now, parent, True
+        individual._trait_values = self._traits() if self._traits else ()
         self._enter(individual, stage, now, cause)
         return individual
 
@@ -147,8 +151,10 @@ class Roster:
         individual._stage, individual._slot, individual._entered_by = stage, len(members), cause
         members.append(individual)
         self.counts[stage] += 1.0
-        if stage in self._queues:
+        if stage in self._delayed:
             self.schedule.start(stage, individual, now)
+        if stage in self._bearers:
+            self.schedule.expose(individual, now)
         self._unchecked += 1
         if self._unchecked > _CHECK_MEMORY_EVERY:
             self._check_memory(now, self._unchecked)
@@ -159,8 +165,10 @@ class Roster:
         if last is not individual:
             members[individual._slot], last._slot = last, individual._slot
         self.counts[individual._stage] -= 1.0
-        if individual._stage in self._queues:
-            del self._queues[individual._stage][individual]
+        if individual._stage in self._delayed:
+            self.schedule.cancel(individual._stage, individual)
+        if individual._stage in self._bearers:
+            self._hazards.cancel(individual)
         if self.stays is not None:
             self.stays.append(_stay(individual, now, cause, outcome))
 
