@@ -5,9 +5,12 @@ import re
 from typing import Any
 
 from broodcast.display import Block, Heading, Table, amount, at_time
+from lifecycles.differences import counterpart_note, differences
 from lifecycles.expressions import NAME, Expression, Operation
+from lifecycles.graph import needed
 from lifecycles.model import Model
 from lifecycles.schema import Transition
+from lifecycles.scope import Scope
 
 
 def catalogue(models: list[Model]) -> list[Block]:
@@ -33,6 +36,7 @@ def record(model: Model) -> dict[str, Any]:
             | {"initial": model.initial[name], "agent": None if stage.stock else stage.agent}
             for name, stage in definition.stages.items()
         },
+        "traits": {name: trait.text for name, trait in definition.traits.items()},
         "transitions": [
             {"name": t.label, "effect": _effect(t), "clock": _clock(t)}
             for t in definition.transitions
@@ -58,7 +62,8 @@ def describe(model: Model) -> list[Block]:
         (n, f"{p.value:.8g}", p.unit, p.basis or "", p.about)
         for n, p in definition.parameters.items()
     ]
-    named = [(name, value.text) for name, value in (definition.let | definition.traits).items()]
+    named = [(name, value.text) for name, value in definition.let.items()]
+    traits = [(name, trait.text) for name, trait in definition.traits.items()]
     transitions = [(t.label, _effect(t), _clock(t)) for t in definition.transitions]
     thresholds = [
         (n, f"{v:.6g}", definition.thresholds[n].text) for n, v in model.thresholds.items()
@@ -67,6 +72,7 @@ def describe(model: Model) -> list[Block]:
     tables = [
         Table("Stages", ("stage", "kind", "start", "basis", "about"), stages, [2]),
         Table("Parameters", ("name", "value", "unit", "basis", "about"), parameters, [1]),
+        Table("Traits", ("name", "drawn at birth from"), traits),
         Table("Named expressions", ("name", "meaning"), named),
         Table("Transitions", ("name", "effect", "clock"), transitions),
         Table("Equations", ("change", "in the equations' units"), _equations(model)),
@@ -76,6 +82,7 @@ def describe(model: Model) -> list[Block]:
     paragraphs = [
         definition.about,
         *_deterministic(model),
+        _individuals(model),
         definition.source and f"Source: {definition.source}.",
         f"It runs until {at_time(model, model.until)}. One unit of the equations is "
         f"{amount(model.size)} individual{'s' * (model.size != 1)}.",
@@ -94,6 +101,13 @@ def provenance(model: Model) -> list[str]:
 def _deterministic(model: Model) -> list[str]:
     reason = model.definition.deterministic.rstrip(".")
     return [f"This model is deterministic only: {reason}."] if reason else []
+
+
+def _individuals(model: Model) -> str:
+    if not (how := differences(model.definition)):
+        return ""
+    note = counterpart_note(model.definition)
+    return f"This model needs the agents engine: {how}. {note}".strip()
 
 
 def with_basis(model: Model, basis: str) -> list[str]:
@@ -124,21 +138,29 @@ def _clock(transition: Transition) -> str:
 
 
 def _equations(model: Model) -> list[tuple[str, str]]:
-    """Each stage's derivative between pulses, and what ends each delay."""
-    terms, delays = dict.fromkeys(model.stages, ""), {}
+    """Each stage's derivative between pulses, what ends each delay, and how ages are carried."""
+    if not model.definition.transitions:
+        return []
+    terms, delays, scope = dict.fromkeys(model.stages, ""), {}, Scope(model.definition)
+    ages = {"age": scope.age, "stage_age": scope.stage_age}
+    densities: dict[str, dict[str, None]] = {}
     for transition in model.definition.transitions:
+        source = str(transition.source)
         if transition.rate:
             flow = _factor(transition.rate)
         elif transition.each:
-            flow = f"{_factor(transition.each)} * {transition.source}"
+            flow, read = (
+                f"{_factor(transition.each)} * {source}",
+                needed([scope.node(transition.each)]),
+            )
+            if over := [name for name, node in ages.items() if node in read]:
+                flow = f"integral({flow}({', '.join(over)}))"
+                densities.setdefault(source, {}).update(dict.fromkeys(over))
         elif transition.after:
-            flow = f"out({transition.source})"
+            flow = f"out({source})"
             if flow in delays:  # Which of two delays ends first depends on the parameters.
                 return []
-            delays[flow] = (
-                f"the flow into {transition.source} at t - {_factor(transition.after)}, times the "
-                "chance of staying there since"
-            )
+            delays[flow] = _delay(source, transition.after)
         else:
             continue
         effects = [(transition.source, "-", "1")] if transition.source else []
@@ -148,7 +170,41 @@ def _equations(model: Model) -> list[tuple[str, str]]:
         for stage, sign, times in effects:
             terms[stage] += f" {sign} {flow}" if times == "1" else f" {sign} {times} * {flow}"
     rows = [(f"d{s}/dt", text.removeprefix(" + ").strip() or "0") for s, text in terms.items()]
-    return [*rows, *delays.items()]
+    return [
+        *rows,
+        *delays.items(),
+        *(_transport(model, s, list(by)) for s, by in densities.items()),
+    ]
+
+
+def _delay(stage: str, after: Expression) -> str:
+    if after.draw:
+        return (
+            f"the flow into {stage} at t - D, times the chance of staying there since, averaged "
+            f"over D from {after.text}"
+        )
+    return f"the flow into {stage} at t - {_factor(after)}, times the chance of staying there since"
+
+
+def _transport(model: Model, stage: str, ages: list[str]) -> tuple[str, str]:
+    """The transport equation of a stage's density."""
+    density, losses = f"{stage}({', '.join(ages)})", []
+    for transition in model.definition.transitions:
+        if transition.source == stage and (transition.branches or stage not in transition.targets):
+            if transition.each:
+                losses.append(_factor(transition.each))
+            elif transition.rate:
+                losses.append(f"{_factor(transition.rate)} / {stage}")
+            elif transition.after:
+                losses.append("the hazard of its delay's end")
+    starts = {
+        "age": "Newborns enter at age 0, and those from another stage at the age that they have.",
+        "stage_age": "All enter at stage_age 0.",
+    }
+    lost = f"-({' + '.join(losses)}) * {density}" if losses else "0"
+    entry = " ".join(starts[age] for age in ages)
+    left = " + ".join(f"d/d{variable}" for variable in ("t", *ages))
+    return f"({left}) {density}", f"{lost} + entries. {entry}"
 
 
 def _factor(expression: Expression) -> str:

@@ -4,7 +4,6 @@ import math
 import warnings
 from collections.abc import Callable, Sequence
 from contextlib import suppress
-from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
@@ -19,39 +18,30 @@ from lifecycles.timing import last_moment
 from odes.agenda import SLIVER, Agenda
 from odes.field import Field, Regime
 from odes.regimes import Watch
-from odes.switches import Switch, SwitchLog
+from odes.solution import UNBOUNDED, Enough, Solution, Watcher
+from odes.switches import SwitchLog
 from odes.terms import Vector
 
-Watcher = Callable[[float, Vector], None]
+__all__ = ["Enough", "Solution", "Watcher", "advancer", "solve"]
 
 _RELATIVE = 1e-10
 # The absolute tolerance starts at this share of an individual, or of the size if that is less.
 # It follows a falling stage down, since a deep trough sets the time of the recovery.
 _ABSOLUTE, _FINEST, _FOLLOW = 1e-11, 1e-100, 1e8
-_UNBOUNDED = 1e100
 _STEPS_BETWEEN_CHECKS, _MOST_STEPS, _MOST_IDLE_RESTARTS = 5_000, 5_000_000, 1_000
-
-
-@dataclass(frozen=True)
-class Solution:
-    """In individuals. `counts` is by output time and stage, and is NaN beyond a runaway."""
-
-    counts: Vector
-    # The events that one stochastic replicate would have had, by each of the solver's steps.
-    step_times: Vector
-    step_events: Vector
-    peak: Vector
-    # Where and when the solver gave up on a population that grows without bound.
-    runaway: str | None
-    switches: tuple[Switch, ...]
 
 
 def solve(
     model: Model, start: Sequence[float], times: Vector, watch: Watcher | None = None
 ) -> Solution:
     """`watch` is told the time and the counts after each step, and may raise `Enough`."""
-    kinetics = Kinetics(model)
+    kinetics = Kinetics(model, typical=True)
     check_constants(kinetics, start)
+    if not kinetics.countable:
+        # SciPy's interpolation is slow to import.
+        from odes.transport.refinement import solve_transport
+
+        return solve_transport(kinetics, start, times, watch)
     path = _Path(Field(kinetics), start, times, watch)
     runaway = None
     try:
@@ -80,10 +70,6 @@ def advancer(model: Model, since: float) -> Callable[[Vector], Vector]:
         return np.asarray(path.counts[0])
 
     return advance
-
-
-class Enough(Exception):
-    """Ends a solution early. Its later counts are NaN."""
 
 
 class _Runaway(Exception):
@@ -186,7 +172,7 @@ class _Path:
         still = self._still(regime)
 
         def velocity(elapsed: float, state: Vector) -> Vector:
-            if not np.abs(state).max() < 1e50 * _UNBOUNDED:
+            if not np.abs(state).max() < 1e50 * UNBOUNDED:
                 raise _Runaway
             time = min(origin + float(elapsed), end)
             result = field.motion(time, variables(time, state), regime).velocity
@@ -286,7 +272,7 @@ class _Path:
     def _note_progress(self) -> None:
         self.steps.append((self.time, self.state[-1]))
         self.peak = np.maximum(self.peak, self.state[self._held])
-        if self.peak.max() > _UNBOUNDED:
+        if self.peak.max() > UNBOUNDED:
             raise _Runaway
         if self._watcher:
             self._watcher(self.time, self.state[self._held])

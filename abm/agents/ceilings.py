@@ -24,13 +24,15 @@ class Ceiling:
     which path a seed gives, but never the distribution.
     """
 
-    __slots__ = ("_areas", "_edges", "_given", "_heights", "_span", "_waste", "_window")
+    __slots__ = ("_areas", "_edges", "_given", "_heights", "_span", "_waste", "_window", "covered")
 
     def __init__(
         self, window: Formula, given: Sequence[float], lived: float, span: float, waste: float
     ) -> None:
         self._window, self._given, self._span, self._waste = window, given, span, waste
         self._edges, self._areas, self._heights = [lived], [0.0], list[float]()
+        # It is known to reach every age below this.
+        self.covered = lived
 
     @property
     def first_span(self) -> float:
@@ -43,6 +45,7 @@ class Ceiling:
             if areas[-1] > _MOST_AREA or not self._extend():
                 return False
         if areas[-1] <= _MOST_AREA:
+            self.covered = edges[-1]
             return True
         step = bisect_right(edges, lived) - 1
         return areas[step] + self._heights[step] * (lived - edges[step]) <= _MOST_AREA
@@ -58,7 +61,8 @@ class Ceiling:
             if not self._extend():
                 return edges[-1], UNBOUNDED
         step = bisect_right(areas, area) - 1
-        return max(lived, edges[step] + (area - areas[step]) / heights[step]), heights[step]
+        found = edges[step] + (area - areas[step]) / heights[step]
+        return found if found > lived else lived, heights[step]
 
     def _extend(self) -> bool:
         """Add a step. At a pole or a 0/0 no step has a bound, and an instant is passed over."""
@@ -82,8 +86,8 @@ class Ceiling:
         while span > shortest:
             end = start + span
             height, doubt = window(start, end, *given)
-            waste = (doubt - height / 3) * span
-            if waste <= self._waste and height < inf:
+            waste = doubt * span
+            if waste <= self._waste:
                 if start > self._edges[-1]:
                     self._add(start, 0.0)
                 self._add(end, height)

@@ -45,16 +45,23 @@ class Clock:
         propose, counts, bounds = self._formulas.propose, self._counts, self._bounds
         random, schedule, actions = self._random, self._schedule, self._events.actions
         channels, now, has_fallen = len(actions), self.now, self.has_fallen
-        hazards, members = schedule.hazards, self._members
-        watched = hazards.watched
+        hazards, members, own_actions = schedule.hazards, self._members, self._events.own_actions
+        strays, boxes, reviewed = self._formulas.strays, hazards.boxes, -1
         while True:
             if self.events > self.most_events:
                 raise TooManyEvents
-            if (watched or hazards.lapsed) and hazards.review(now, counts, members):
+            if hazards.lapsed or (boxes and reviewed != self.events and strays(*counts, *boxes)[0]):
+                hazards.review(now, counts, members)
                 schedule.look_ahead()
+            reviewed = self.events
             if schedule.due <= now:
                 self._kept = None
-                self.events += self._events.fire_scheduled(now)
+                if schedule.appointment <= now:
+                    self.events += self._events.fire_scheduled(now)
+                else:
+                    self.events += hazards.fire(now, counts, own_actions)
+                    own, appointment = hazards.due(), schedule.appointment
+                    schedule.due = own if own < appointment else appointment
                 continue
             if now >= until or (has_fallen and has_fallen(counts)):
                 return

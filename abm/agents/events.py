@@ -30,7 +30,10 @@ def announce_births(born: Iterable[Individual]) -> None:
 
 
 class Events:
-    """`actions` has a function of the time for each channel that the clock draws."""
+    """`actions` has a function of the time for each channel that the clock draws.
+
+    `own_actions` has them by stage for the channels whose hazards differ among individuals.
+    """
 
     def __init__(
         self, formulas: Formulas, roster: Roster, random: Random, draws: np.random.Generator
@@ -38,7 +41,7 @@ class Events:
         self._kinetics, self._detail = formulas.kinetics, formulas.detail
         self._roster, self._random, self._draws = roster, random, draws
         self.actions = [self._action(channel) for channel in formulas.thinning.channels]
-        self._own_actions = {
+        self.own_actions = {
             stage: [self._action(channel) for channel in hazards.channels]
             for stage, hazards in formulas.hazards.items()
         }
@@ -46,10 +49,6 @@ class Events:
     def fire_scheduled(self, now: float) -> int:
         """Fire one thing that is due, if any, and count its events. Delays go before pulses."""
         schedule, events = self._roster.schedule, 0
-        if schedule.appointment > now:
-            events = schedule.hazards.fire(now, self._roster.counts, self._own_actions)
-            schedule.due = min(schedule.appointment, schedule.hazards.due)
-            return events
         if ripe := schedule.ripe(now):
             [way] = self._choose_ways(self._kinetics.delays[ripe[0]].ways, 1, now)
             self._fire([(way, ripe[1])], now)

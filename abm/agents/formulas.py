@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from functools import lru_cache
 
-from abm.agents.hazard_formulas import HazardFormulas
+from abm.agents.hazard_formulas import HazardFormulas, straying
 from abm.thinning import Thinning
 from lifecycles.channels import Channel
 from lifecycles.faults import explain, usable
@@ -25,6 +25,7 @@ class Formulas:
         self.traits = trait_laws(model.definition)
         bearers = sorted({c.bearer for c in kinetics.channels if c.bearer is not None})
         self.hazards = {stage: HazardFormulas(kinetics, stage) for stage in bearers}
+        self.strays = straying(kinetics, self.hazards.values())
         # From an individual's traits to the arguments of each delay that differs, by its number.
         self.durations = {
             number: to_python(list(kinetics.scope.traits.values()), delay.arguments)

@@ -1,6 +1,6 @@
 """The hazards that differ among the members of one stage, and bounds on them, as functions."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from math import inf
 
 from lifecycles.channels import ROUNDING
@@ -9,7 +9,10 @@ from lifecycles.faults import explain
 from lifecycles.graph import INDIVIDUAL, STATE, TIME, apply, needed, rewrite
 from lifecycles.intervals import enclose
 from lifecycles.kinetics import Kinetics
-from lifecycles.to_python import to_python
+from lifecycles.to_python import Formula, to_python
+
+# Bounds this close, as a share of the upper one, are tight enough for a window of any length.
+_SHARED_SLACK, _OWN_SLACK = 0.05, 0.3
 
 
 class HazardFormulas:
@@ -40,17 +43,18 @@ class HazardFormulas:
         parts = [a for a in dict.fromkeys(arguments) if a.uses & (STATE | INDIVIDUAL) == STATE]
         ranges = {part: (graph.variable(TIME), graph.variable(TIME)) for part in parts}
         box = [end for pair in ranges.values() for end in pair]
-        self.boxed, self.parts = bool(parts), to_python(kinetics.counts, parts)
-        strays = (apply("lt", x, low) + apply("lt", high, x) for x, (low, high) in ranges.items())
-        # (*counts, *box) to 0 if the parts are all in the box.
-        self.strays = to_python([*kinetics.counts, *box], [graph.total(strays)])
+        self.ranges, self.parts = ranges, to_python(kinetics.counts, parts)
 
         bounds = enclose(hazards, ranges | {lived: (lived, later)})
         # Candidates arrive where a hazard may be negative too, so that the fault is found.
         height = graph.total(apply("max", high, -low) for low, high in bounds)
-        doubt = graph.total(high - low for low, high in bounds)
-        # (lived, later, *life, *box) to a ceiling on the total, and how far apart its bounds are.
-        self.window = to_python([lived, later, *life, *box], [height, doubt])
+        # A shorter window cannot make up for a wide box, so it is judged at one corner of the box.
+        corner = {part: (high, high) for part, (_, high) in ranges.items()}
+        near = enclose(hazards, corner | {lived: (lived, later)})
+        slack = _SHARED_SLACK if self.shared else _OWN_SLACK
+        doubt = graph.total(high - low - apply("abs", high) * slack for low, high in near)
+        # (lived, later, *life, *box) to a ceiling on the total, and how much of it may be wasted.
+        self.window = to_python([lived, later, *life, *box], [height, doubt + height * 0])
         self._widths = to_python([lived, later, *life, *box], [b - a for a, b in bounds])
 
     def fault(
@@ -68,3 +72,11 @@ class HazardFormulas:
         individual = {scope.age: head_start + lived, scope.stage_age: lived}
         individual |= zip(scope.traits.values(), traits, strict=True)
         return explain(self.kinetics, channel, origin + lived, counts, individual)
+
+
+def straying(kinetics: Kinetics, stages: Iterable[HazardFormulas]) -> Formula:
+    """From the counts and then all the stages' boxes, to 0 if every part is in its box."""
+    ranges = [pair for stage in stages for pair in stage.ranges.items()]
+    outside = (apply("lt", x, low) + apply("lt", high, x) for x, (low, high) in ranges)
+    boxes = [end for _, ends in ranges for end in ends]
+    return to_python([*kinetics.counts, *boxes], [kinetics.graph.total(outside)])

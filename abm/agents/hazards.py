@@ -16,13 +16,16 @@ from math import inf, log
 from random import Random
 
 from abm.agents.ceilings import NONE_YET, UNBOUNDED, Ceiling
+from abm.agents.formulas import Formulas
 from abm.agents.hazard_formulas import HazardFormulas
 from abm.agents.individuals import Individual
 from lifecycles.channels import ROUNDING
 
 # These set the speed, and which path a seed gives, but never the distribution.
-_SHARED_WASTE, _OWN_WASTE = 0.02, 0.7
-_WIDEST_MARGIN, _NARROWEST_MARGIN = 0.2, 1e-4
+_SHARED_WASTE, _OWN_WASTE = 0.005, 0.7
+_WIDEST_MARGIN, _NARROWEST_MARGIN = 0.1, 1e-4
+# The rejected candidates that an event excuses, under a shared ceiling and under its own.
+_SHARED_EXCUSE, _OWN_EXCUSE = 0.25, 1.0
 
 # Its time, its number, whose it is, their `lived` then, and the ceiling with its height there.
 _Candidate = tuple[float, int, Individual, float, Ceiling, float]
@@ -34,7 +37,8 @@ class _Stage:
     def __init__(self, formulas: HazardFormulas) -> None:
         self.formulas, self.horizon = formulas, formulas.kinetics.model.until
         self.box: list[float] = []
-        self.margin, self.wasted, self.span = _WIDEST_MARGIN, 0, self.horizon / 16
+        self.margin, self.wasted, self.span = _WIDEST_MARGIN, 0.0, self.horizon / 16
+        self.excuse = _SHARED_EXCUSE if formulas.shared else _OWN_EXCUSE
         self.shared: Ceiling | None = None
         # Whether the box is yet to be chosen, or chosen again.
         self.lapsed = True
@@ -53,7 +57,7 @@ class _Stage:
             if repr(box) == repr(old):  # A part may be NaN.
                 return False
             self.margin = min(max(2 * self.margin, _NARROWEST_MARGIN), _WIDEST_MARGIN)
-        self.box, self.lapsed, self.wasted = box, False, 0
+        self.box, self.lapsed, self.wasted = box, False, 0.0
         if formulas.shared:
             given = [0.0] * (2 + len(formulas.kinetics.scope.traits)) + box
             self.shared = Ceiling(formulas.window, given, 0.0, self.horizon / 64, _SHARED_WASTE)
@@ -61,17 +65,14 @@ class _Stage:
 
 
 class Hazards:
-    def __init__(self, formulas: Mapping[int, HazardFormulas], random: Random) -> None:
-        self.stages = {stage: _Stage(own) for stage, own in formulas.items()}
-        # Whether `review` is needed after each change in the counts, and whether it is needed now.
-        self.watched = any(own.boxed for own in formulas.values())
-        self.lapsed = bool(formulas)
-        self._boxed = [stage for stage in self.stages.values() if stage.formulas.boxed]
+    def __init__(self, formulas: Formulas, random: Random) -> None:
+        self.stages = {stage: _Stage(own) for stage, own in formulas.hazards.items()}
+        # `review` is needed when a box has lapsed, or when the counts stray from `boxes`.
+        self.lapsed, self.boxes = bool(self.stages), list[float]()
         self._random, self._numbers = random.random, count(1)
         self._heap: list[_Candidate] = []
         self._cancelled = 0
 
-    @property
     def due(self) -> float:
         heap = self._heap
         while heap and heap[0][1] != heap[0][2]._candidate:
@@ -87,7 +88,7 @@ class Hazards:
             return inf
         origin = one.born if stage.formulas.by_age else one.entered
         lived, ceiling = now - origin, stage.shared
-        if ceiling is not None and ceiling.reaches(lived):
+        if ceiling is not None and (lived < ceiling.covered or ceiling.reaches(lived)):
             return self._draw(one, now, origin, lived, ceiling, stage.horizon)
         given = (origin, origin - one.born, *one._trait_values, *stage.box)
         ceiling = Ceiling(stage.formulas.window, given, lived, stage.span, _OWN_WASTE)
@@ -96,8 +97,10 @@ class Hazards:
         return time
 
     def cancel(self, one: Individual) -> None:
-        self._cancelled += one._candidate > 0
-        one._candidate = 0
+        waiting, one._candidate = one._candidate > 0, 0
+        if not waiting:
+            return
+        self._cancelled += 1
         if 2 * self._cancelled > len(self._heap) + 64:
             self._heap = [entry for entry in self._heap if entry[1] == entry[2]._candidate]
             heapify(self._heap)
@@ -105,22 +108,15 @@ class Hazards:
 
     def review(
         self, now: float, counts: Sequence[float], members: Sequence[Sequence[Individual]]
-    ) -> bool:
-        """Draw candidates afresh wherever the box no longer serves, and say if any were."""
-        if not self.lapsed:
-            for stage in self._boxed:
-                if stage.formulas.strays(*counts, *stage.box)[0]:
-                    break
-            else:
-                return False
-        self.lapsed = redrawn = False
+    ) -> None:
+        """Draw candidates afresh wherever the box no longer serves."""
         for number, stage in self.stages.items():
             if stage.choose_box(counts):
-                redrawn = True
                 for one in members[number]:
                     self.cancel(one)
                     self.start(one, now)
-        return redrawn
+        self.boxes[:] = [end for stage in self.stages.values() for end in stage.box]
+        self.lapsed = False
 
     def fire(
         self,
@@ -129,9 +125,10 @@ class Hazards:
         actions: Mapping[int, Sequence[Callable[[float, Individual], None]]],
     ) -> int:
         """Settle the first candidate if it is due, and count its events."""
-        if self.due > now:
+        heap = self._heap
+        if not heap or heap[0][0] > now or heap[0][1] != heap[0][2]._candidate:
             return 0
-        _, _, one, lived, ceiling, height = heappop(self._heap)
+        _, _, one, lived, ceiling, height = heappop(heap)
         number, one._candidate = one._stage, -1
         stage, events = self.stages[number], 0
         origin = one.born if stage.formulas.by_age else one.entered
@@ -142,17 +139,21 @@ class Hazards:
             stage.margin, stage.lapsed, self.lapsed = 0.0, True, True
         elif height != NONE_YET:
             hazards = stage.formulas.hazards(lived, *life, *counts)
-            if not (min(hazards) >= -ROUNDING and sum(hazards) < inf):
-                raise stage.formulas.fault(lived, life, counts, stage.box)
-            pick = self._random() * height
-            for action, hazard in zip(actions[number], hazards, strict=True):
-                if (pick := pick - hazard) < 0:
-                    action(now, one)
-                    events = 1
-                    break
-            stage.wasted = max(stage.wasted - 1, 0) if events else stage.wasted + 1
-            if stage.wasted > 2 * counts[number] + 32 and stage.box:
-                stage.margin, stage.lapsed, self.lapsed = stage.margin / 2, True, True
+            pick, channel = self._random() * height, 0
+            for hazard in hazards:
+                if not -ROUNDING <= hazard < inf:
+                    raise stage.formulas.fault(lived, life, counts, stage.box)
+                pick -= hazard
+                channel += pick >= 0
+            if channel < len(hazards):
+                if stage.wasted > 0:
+                    stage.wasted -= stage.excuse
+                actions[number][channel](now, one)
+                events = 1
+            else:
+                stage.wasted += 1
+                if stage.box and stage.wasted > 2 * counts[number] + 32:
+                    stage.margin, stage.lapsed, self.lapsed = stage.margin / 2, True, True
         if one._candidate == -1:  # It is still in its stage.
             self._draw(one, now, origin, lived, ceiling, stage.horizon)
         return events

@@ -19,7 +19,7 @@ class Schedule:
         kinetics, self._random = formulas.kinetics, random
         until = kinetics.model.until
         self.delayed = frozenset(delay.stage for delay in kinetics.delays)
-        self._own, self.hazards = Durations(formulas, random), Hazards(formulas.hazards, random)
+        self._own, self.hazards = Durations(formulas, random), Hazards(formulas, random)
         alike = [(n, d) for n, d in enumerate(kinetics.delays) if d.stage not in self._own.stages]
         self._durations = {delay.stage: delay.duration.value for _, delay in alike}
         self._numbers = [number for number, _ in alike]
@@ -79,4 +79,4 @@ class Schedule:
     def look_ahead(self) -> None:
         firsts = (next(iter(queue.values()), math.inf) for queue in self._queues.values())
         self.appointment = min(self._pulse[0], self._own.due, *firsts)
-        self.due = min(self.appointment, self.hazards.due)
+        self.due = min(self.appointment, self.hazards.due())

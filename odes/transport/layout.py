@@ -1,0 +1,154 @@
+"""What the transport equations of a model need to keep apart, and the times to stop at."""
+
+import math
+from collections import defaultdict
+from itertools import takewhile
+
+import numpy as np
+
+from lifecycles.channels import Channel, Delay
+from lifecycles.errors import BroodcastError
+from lifecycles.graph import apply
+from lifecycles.kinetics import Kinetics
+from lifecycles.timetable import timetable
+from lifecycles.timing import calendar, last_moment, tidy
+from lifecycles.to_python import to_python
+from odes.agenda import SLIVER
+from odes.terms import Vector, vanishes
+from odes.transport.exposure import Exposure, along
+from odes.transport.stays import corners
+
+MOST_STOPS, _MOST_ECHOES = 20_000, 200
+# The first grid has from this many steps to twice as many, besides those that the stops add.
+_FEWEST_STEPS = 48
+
+
+class Layout:
+    def __init__(self, kinetics: Kinetics) -> None:
+        self.kinetics, self.channels = kinetics, kinetics.channels
+        stages, counts = range(len(kinetics.counts)), kinetics.counts
+        self.exposures = {
+            number: Exposure(kinetics, channel)
+            for number, channel in enumerate(self.channels)
+            if channel.bearer is not None
+        }
+        self.delays = [_live([d for d in kinetics.delays if d.stage == stage]) for stage in stages]
+        self.laws = [[delay.law for delay in delays] for delays in self.delays]
+        # The channels that act on each stage as hazards. The rest only add, or consume.
+        self.exits: list[list[int]] = [[] for _ in stages]
+        self.inflows: list[int] = []
+        for number, channel in enumerate(self.channels):
+            own = channel.bearer is not None and channel.bearer == channel.source
+            if channel.source is not None and (own or not channel.stays):
+                self.exits[channel.source].append(number)
+            else:
+                self.inflows.append(number)
+        self.harmless = {number for number, channel in enumerate(self.channels) if channel.stays}
+        # Those that go on taking from their source as it empties.
+        self.draining = {
+            number
+            for stage, exits in enumerate(self.exits)
+            for number in exits
+            if self.channels[number].bearer != stage
+            and not vanishes(self.channels[number].flow, counts[stage])
+        }
+        # Whether each stage's cohorts are told apart by time of birth, and by time of entry.
+        self.by_birth = self._upstream(self._reading(0))
+        self.by_entry = self._reading(1) | {stage for stage in stages if self.delays[stage]}
+        # With under two left, a rate for pairs is negative, and means none.
+        flows = [
+            kinetics.graph.literal(0)
+            if c.bearer is not None
+            else apply("positive", c.flow)
+            if max(c.needs.values(), default=0) > 1
+            else c.flow
+            for c in self.channels
+        ]
+        self.flows = to_python([kinetics.time, *counts], flows)
+        self.pulses = self._pulses()
+        self.jumps = sorted(self._jumps())
+
+    def grid(self) -> tuple[Vector, Vector]:
+        """The coarsest times to step between, and those of them at which a flow may jump."""
+        kinetics, until = self.kinetics, self.kinetics.model.until
+        flows = [way.flow for way in kinetics.ways]
+        flows += [mean for way in kinetics.ways for mean in way.litters.values()]
+        # The founders reach each age together, and so do those who come in one jump.
+        ages = [x for exposure in self.exposures.values() for x in exposure.corners]
+        ages += [x for laws in self.laws for law in laws for x in corners(law)]
+        ages = list({age for age in ages if age > 1e-7 * until})
+        starts = [0.0, *self.jumps] if len(self.jumps) * len(ages) <= _MOST_ECHOES else [0.0]
+        stretches = timetable(along(kinetics, flows, kinetics.time), kinetics.time, until)
+        stops = [*(end for _, end in stretches), *(x + y for x in starts for y in ages)]
+        exact = np.unique([0.0, *self.jumps, last_moment(until)])
+        every = 2.0 ** math.floor(math.log2(until / _FEWEST_STEPS))
+        stops_found = _merged(exact, np.array(stops), until)
+        if len(stops_found) > MOST_STOPS:
+            raise _too_many_stops()
+        return _merged(stops_found, np.arange(0, until, every), until), stops_found
+
+    def _reading(self, age: int) -> set[int]:
+        bearers = (self.channels[n].bearer for n, e in self.exposures.items() if e.reads[age])
+        return {stage for stage in bearers if stage is not None}
+
+    def _upstream(self, stages: set[int]) -> set[int]:
+        """With every living stage from which an individual can reach them."""
+        stocks = [stage.stock for stage in self.kinetics.model.definition.stages.values()]
+        moves = [(way.source, way.target) for way in self.kinetics.ways]
+        while True:
+            sources = {a for a, b in moves if a is not None and b in stages and not stocks[a]}
+            if sources <= stages:
+                return stages
+            stages = stages | sources
+
+    def _pulses(self) -> dict[float, list[int]]:
+        pulses, until, due = self.kinetics.pulses, self.kinetics.model.until, defaultdict(list)
+        for time, number in takewhile(
+            lambda p: p[0] <= last_moment(until), calendar(pulses, until)
+        ):
+            if not pulses[number].idle:
+                due[time].append(number)
+        return dict(due)
+
+    def _jumps(self) -> set[float]:
+        """The pulses, and the ends of fixed delays for those who entered together in a jump."""
+        until, pulses = self.kinetics.model.until, self.kinetics.pulses
+        waiting = [(time, pulses[n].ways) for time, due in self.pulses.items() for n in due]
+        seen: set[tuple[float, int]] = set()
+        while waiting:
+            time, ways = waiting.pop()
+            for stage in {stage for way in ways for stage in _entered(way)}:
+                for delay in self.delays[stage]:
+                    end = tidy(time + delay.law.mean, until)
+                    if not (delay.law.varies or end > last_moment(until) or (end, stage) in seen):
+                        seen.add((end, stage))
+                        waiting.append((end, delay.ways))
+            if len(seen) > 10 * MOST_STOPS:
+                raise _too_many_stops()
+        return {*self.pulses, *(end for end, _ in seen)}
+
+
+def _entered(way: Channel) -> list[int]:
+    return [*way.gains, *way.litters]
+
+
+def _live(delays: list[Delay]) -> list[Delay]:
+    """Of those that do not vary, only the shortest ever ends."""
+    fixed = min((d for d in delays if not d.law.varies), key=lambda d: d.law.mean, default=None)
+    return [delay for delay in delays if delay.law.varies or delay is fixed]
+
+
+def _merged(kept: Vector, more: Vector, until: float) -> Vector:
+    """Without any new time that cannot be told from another."""
+    more, sliver = np.unique(more[(more > 0) & (more < until)]), SLIVER * until
+    more = more[np.diff(more, prepend=0) > sliver]
+    after = kept.searchsorted(more)
+    apart = np.minimum(kept[after] - more, more - kept[after - 1]) > sliver
+    return np.union1d(kept, more[apart])
+
+
+def _too_many_stops() -> BroodcastError:
+    return BroodcastError(
+        f"the transport equations would have to stop for more than {MOST_STOPS:,} pulses and "
+        "jumps. Lower --until."
+    )

@@ -1,0 +1,168 @@
+"""Solve the transport equations on ever finer grids, until two answers agree."""
+
+import warnings
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from itertools import pairwise
+
+import numpy as np
+from scipy.interpolate import make_interp_spline
+
+from lifecycles.errors import BroodcastError
+from lifecycles.faults import explain, moment
+from lifecycles.kinetics import Kinetics
+from lifecycles.timing import last_moment
+from odes.solution import UNBOUNDED, Enough, Solution, Watcher
+from odes.terms import Vector
+from odes.transport.layout import Layout
+from odes.transport.march import March, Shortfall
+
+# The error aimed at, and that past which the user is told, as shares of each stage's peak.
+TOLERANCE, _WORTH_A_WARNING = 5e-4, 5e-3
+# Work is counted in cohorts, and a stage costs this many more at each step. No grid is begun that
+# would take more than the most, which is some ten seconds.
+_OVERHEAD, _MOST_WORK = 2_000, 1e8
+# A negative flow that stands for less than this share of all the events is the grid's own error.
+_SLIGHT = 1e-9
+
+
+@dataclass(frozen=True)
+class _Track:
+    """Rows are times, and hold the counts and then the events. They are NaN beyond a runaway."""
+
+    times: Vector
+    # Just before any jump at each time, and just after it.
+    before: Vector
+    after: Vector
+    shortfalls: dict[int, Shortfall]
+    work: float
+
+    @property
+    def finished(self) -> bool:
+        return not np.isnan(self.after[-1, 0])
+
+
+def solve_transport(
+    kinetics: Kinetics, start: Sequence[float], times: Vector, watch: Watcher | None
+) -> Solution:
+    layout = Layout(kinetics)
+    grid, stops = layout.grid()
+    with np.errstate(all="ignore"):
+        track, error = _refine(layout, start, grid, stops)
+    reached = int(np.isfinite(track.after[:, 0]).sum())
+    counts, runaway = track.after[:reached, :-1], None
+    if not track.finished:
+        runaway = moment(kinetics.model, track.times[reached - 1], counts[-1].tolist())
+    for row, time in enumerate(track.times[:reached].tolist() if watch else ()):
+        try:
+            assert watch is not None
+            watch(time, counts[row])
+        except Enough:
+            reached, runaway = row + 1, None
+            break
+    if error > _WORTH_A_WARNING and reached == len(track.times):
+        warnings.warn(
+            f"the transport equations are solved only to about {error:.1%} of a stage's peak, at "
+            "the finest step that can be afforded. A lower --until allows a finer one.",
+            stacklevel=2,
+        )
+    times = np.append(times[:-1], last_moment(kinetics.model.until))
+    peak = np.fmax(track.before, track.after)[:reached, :-1].max(axis=0)
+    found = _at(track, reached, stops, times)
+    return Solution(found, track.times[:reached], track.after[:reached, -1], peak, runaway, ())
+
+
+def _refine(
+    layout: Layout, start: Sequence[float], grid: Vector, stops: Vector
+) -> tuple[_Track, float]:
+    """The best answer, and an estimate of its error."""
+    fine = best = _march(layout, start, grid, stops)
+    while True:
+        coarse, earlier = fine, best
+        halved = np.insert(fine.times, range(1, len(fine.times)), _middles(fine.times))
+        fine = _march(layout, start, halved, stops)
+        spent = fine.work**2 / coarse.work > _MOST_WORK
+        if not (fine.finished and coarse.finished):
+            best = fine
+            if spent or not (fine.finished or coarse.finished):
+                return fine, 0.0 if not fine.finished else 1.0
+            continue
+        best = _extrapolated(coarse, fine)
+        # Halving the step takes away three quarters of the error, or more.
+        error = min(_gap(coarse, fine), _gap(earlier, best)) / 3
+        if error < TOLERANCE or spent:
+            _refuse_shortfalls(layout, coarse, fine)
+            return best, error
+
+
+def _middles(times: Vector) -> Vector:
+    return (times[:-1] + times[1:]) / 2
+
+
+def _march(layout: Layout, start: Sequence[float], times: Vector, stops: Vector) -> _Track:
+    march, jumps, stopping = March(layout, start), set(layout.jumps), set(stops.tolist())
+    before, after = np.full((2, len(times), len(start) + 1), np.nan)
+    row, begin = 0, 0.0
+    for row, end in enumerate(times.tolist()):
+        if end > begin:
+            march.step(begin, end, begin in stopping)
+        if not march.counts.max() < UNBOUNDED:
+            break
+        before[row] = *march.counts, march.events
+        if end in jumps:
+            march.jump(end)
+        after[row], begin = (*march.counts, march.events), end
+        if march.cells > 10 * _MOST_WORK:
+            raise BroodcastError(
+                f"the transport equations have too many cohorts to follow past t = {end:.6g}. "
+                "Lower --until."
+            )
+    work = march.cells + _OVERHEAD * len(start) * (row + 1)
+    return _Track(times, before, after, march.shortfalls, work)
+
+
+def _extrapolated(coarse: _Track, fine: _Track) -> _Track:
+    """Richardson's rule for an error that falls as the square of the step."""
+    early, late = (fine.before[::2] - coarse.before) / 3, (fine.after[::2] - coarse.after) / 3
+    between, parts = (late[:-1] + early[1:]) / 2, []
+    for values, change in ((fine.before, early), (fine.after, late)):
+        change = np.insert(change, range(1, len(change)), between, axis=0)
+        parts.append(np.where(np.abs(change) < values / 2, values + change, values))
+    return replace(fine, before=parts[0], after=parts[1])
+
+
+def _gap(coarse: _Track, fine: _Track) -> float:
+    """The largest difference in a count, as a share of that stage's peak."""
+    ours, theirs = fine.after[::2, :-1], coarse.after[:, :-1]
+    # A stage that others only pass through has no peak to speak of.
+    scale = np.maximum(ours.max(axis=0), 1e-3 * min(ours.max(), fine.after[-1, -1]) + 1e-100)
+    return float(np.nan_to_num(np.abs(ours - theirs) / scale, nan=1).max())
+
+
+def _refuse_shortfalls(layout: Layout, coarse: _Track, fine: _Track) -> None:
+    """A flow is negative or undefined if it stays so on a finer grid."""
+    for number, found in fine.shortfalls.items():
+        earlier = coarse.shortfalls.get(number)
+        lasts = earlier is not None and found.events > 0.75 * earlier.events
+        if lasts and found.events > _SLIGHT * fine.after[-1, -1]:
+            channel = layout.channels[number]
+            raise explain(layout.kinetics, channel, found.time, found.counts, found.individual)
+
+
+def _at(track: _Track, reached: int, stops: Vector, times: Vector) -> Vector:
+    """The counts at any times, by cubics that cross no stop."""
+    known, counts = track.times[:reached], np.full((len(times), track.after.shape[1] - 1), np.nan)
+    ends = np.union1d(known.searchsorted(stops[stops < known[-1]]), [reached - 1])
+    for first, last in pairwise(ends.tolist()):
+        wanted = slice(*times.searchsorted(known[[first, last]]))
+        if wanted.start < wanted.stop:
+            values = np.vstack([track.after[first:last], track.before[last]])[:, :-1]
+            curve = make_interp_spline(known[first : last + 1], values, min(3, last - first))
+            # A cubic must not ring where a stage is empty.
+            left = known.searchsorted(times[wanted], "right") - 1 - first
+            held = (values[left] > 0) | (values[left + 1] > 0)
+            counts[wanted] = np.maximum(curve(times[wanted]), 0) * held
+    nearest = np.minimum(known.searchsorted(times), reached - 1)
+    on_grid = known[nearest] == times
+    counts[on_grid] = track.after[nearest[on_grid], :-1]
+    return counts

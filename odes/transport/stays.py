@@ -1,0 +1,61 @@
+"""The share of a cohort whose delay has not yet ended, from the distribution of the delay."""
+
+import numpy as np
+from scipy.special import gammaincc, ndtr
+
+from lifecycles.laws import Law
+from odes.terms import Vector
+
+# A cohort that entered over less than this share of the mean delay entered all at once.
+_AT_ONCE = 1e-6
+
+
+def corners(law: Law) -> list[float]:
+    """The times after entry at which the flow out jumps, or closes in on a pole."""
+    if not law.varies:
+        return [law.mean]
+    if law.kind == "gamma" and law.first < 1:
+        return [law.second / 2**halvings for halvings in range(2, 20)]
+    return [law.first, law.second] if law.kind == "uniform" else []
+
+
+def waiting(law: Law, oldest: Vector, youngest: Vector, founders: bool) -> Vector:
+    """For cohorts whose stage ages are spread evenly between two ends.
+
+    With `founders`, the first column is those present at time 0, as in `Law.remainder`.
+    Those who entered at once are never taken from a fixed delay here: they leave in a jump.
+    """
+    width = oldest - youngest
+    old, young = _time_to_go(law, np.array([oldest, youngest]))
+    shares: Vector = (young - old) / width
+    if (at_once := width < _AT_ONCE * law.mean).any():
+        middle = (oldest[at_once] + youngest[at_once]) / 2
+        sharp = (
+            _survival(law, middle) if law.varies else (width[at_once] == 0) | (middle < law.mean)
+        )
+        shares[at_once] = sharp
+    if founders:
+        shares[..., 0] = old[..., 0] / law.mean
+    return shares
+
+
+def _survival(law: Law, time: Vector) -> Vector:
+    kind, a, b = law
+    if kind == "gamma":
+        return np.asarray(gammaincc(a, time / b))
+    if kind == "lognormal":
+        return np.asarray(ndtr((a - np.log(time)) / b))
+    return np.clip((b - time) / (b - a), 0, 1)
+
+
+def _time_to_go(law: Law, time: Vector) -> Vector:
+    """The integral of the survival curve from each time onwards."""
+    kind, a, b = law
+    if not law.varies:
+        return np.maximum(law.mean - time, 0)
+    if kind == "uniform":
+        return np.maximum(a - time, 0) + (b - np.minimum(np.maximum(time, a), b)) ** 2 / (
+            2 * (b - a)
+        )
+    biased = Law(kind, a + (1 if kind == "gamma" else b * b), b)
+    return law.mean * _survival(biased, time) - time * _survival(law, time)
