@@ -65,3 +65,40 @@ def models(draw, closed=False):
     """A closed model keeps its total."""
     stages = {name: draw(st.integers(0, 8)) for name in STAGES}
     return make(stages, *draw(st.lists(_transitions(closed), min_size=1, max_size=4)), until=3)
+
+
+_OWN_HAZARDS = st.sampled_from(
+    [
+        "age",
+        "2 * (stage_age > 0.4)",
+        "0.5 / sqrt(stage_age)",
+        "age * A / (1 + A + B)",
+        "stage_age * (1 + sin(3 * t))",
+        "exp(stage_age - age)",
+        "1.5 if age > B / (1 + B) else 0.2",
+    ]
+)
+_DURATIONS = st.sampled_from(["gamma(3, 0.3)", "uniform(0.2, 1.1)", "lognormal(-0.5, 0.6)"])
+
+
+@st.composite
+def _own_transitions(draw):
+    source, target, other = draw(st.permutations(STAGES))
+    clock = draw(
+        st.fixed_dictionaries({"each": _OWN_HAZARDS}) | st.fixed_dictionaries({"after": _DURATIONS})
+    )
+    effects = [
+        {"to": target},
+        {"to": {target: "0.25", other: "0.5"}},
+        {"to": source, "offspring": {target: "poisson(0.3)"}},
+        {"to": target, "consumes": {other: 1}},
+    ]
+    return {"source": source} | clock | draw(st.sampled_from(effects))
+
+
+@st.composite
+def ageing_models(draw):
+    """Models with an age in a hazard or a random duration, beside transitions of any other kind."""
+    stages = {name: draw(st.integers(0, 8)) for name in STAGES}
+    own = draw(st.lists(_own_transitions(), min_size=1, max_size=2))
+    return make(stages, *own, *draw(st.lists(_transitions(False), max_size=3)), until=3)

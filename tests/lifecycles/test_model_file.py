@@ -116,9 +116,3 @@ def test_replace_takes_individuals_and_marks_what_was_changed():
     assert changed.definition.parameters["sigma"].basis == "user"
     assert changed.definition.parameters["rho"].basis == "published"
     assert honey == bc.load("honey")
-
-
-def test_traits_are_read_and_refused_by_name_when_run():
-    model = make({"N": 5}, {"source": "N", "each": "frail"}, traits={"frail": "gamma(4, 0.25)"})
-    with pytest.raises(bc.BroodcastError, match="age or a trait"):
-        bc.run(model)
