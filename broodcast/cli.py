@@ -11,6 +11,8 @@ from broodcast.dashboard import commands as dashboard
 from broodcast.delivery import check_folder, deliver, print_json, run_options
 from broodcast.exits import clean_exits
 from broodcast.field import commands as field
+from broodcast.fitting import commands as fitting
+from broodcast.treatment import commands as treatment
 from lifecycles.errors import BroodcastError
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
@@ -99,6 +101,9 @@ def run(
     out: flags.Out = None,
     force: flags.Force = False,
     histories: flags.Histories = False,
+    observe: flags.Observe = None,
+    stages: flags.Observed = None,
+    noise: flags.ObservedNoise = None,
     as_json: flags.Json = False,
 ) -> None:
     """Run an ensemble of a model, beside its equations."""
@@ -106,15 +111,14 @@ def run(
     if histories and out is None:
         raise BroodcastError("--histories writes a file, so it needs --out FOLDER")
     check_folder(out, force)
-    runs = broodcast.run(
-        chosen,
-        engine=engine,
-        keep_paths=out is not None,
-        histories=histories,
-        every=flags.number("--every", every),
-        **run_options(replicates, seed, workers, max_events),
-    )
-    deliver(runs, out, force, as_json)
+    options = run_options(replicates, seed, workers, max_events)
+    options |= {"engine": engine, "histories": histories, "every": flags.number("--every", every)}
+    if observe is not None:
+        fitting.run_and_observe(chosen, options, observe, stages, noise, out, force, as_json)
+    elif stages is not None or noise is not None:
+        raise BroodcastError("--stages and --noise go with --observe FILE")
+    else:
+        deliver(broodcast.run(chosen, keep_paths=out is not None, **options), out, force, as_json)
 
 
 @app.command()
@@ -214,6 +218,7 @@ def risk(
     until: flags.Until = None,
     of: flags.Of = None,
     below: flags.Below = "0",
+    posterior: flags.Posterior = None,
     method: flags.Method = "auto",
     precision: flags.Precision = None,
     every: flags.Every = "1",
@@ -231,6 +236,7 @@ def risk(
     check_folder(out, force)
     found = broodcast.risk(
         chosen,
+        posterior=None if posterior is None else fitting.open_fit(posterior, parameters, initial),
         of=of,
         below=flags.number("--below", below),
         method=method,
@@ -310,5 +316,6 @@ def sweep(
     deliver(found, out, force, as_json)
 
 
-for name, command in (field.COMMANDS | dashboard.COMMANDS).items():
-    app.command(name)(command)
+for group in (field, fitting, treatment, dashboard):
+    for name, command in group.COMMANDS.items():
+        app.command(name)(command)

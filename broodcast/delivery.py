@@ -1,6 +1,7 @@
 """What the commands do alike: read the options of a run, and hand over the result."""
 
 import json
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -33,8 +34,19 @@ def check_folder(out: str | None, force: bool) -> None:
         check_destination(out, force)
 
 
-def deliver(result: "Result", out: str | None, force: bool, as_json: bool) -> None:
-    """Print the findings even if they cannot be saved, and save them even if no one is reading."""
+def deliver(
+    result: "Result",
+    out: str | None,
+    force: bool,
+    as_json: bool,
+    *,
+    sentences: Sequence[str] = (),
+    keys: Mapping[str, Any] | None = None,
+) -> None:
+    """Print the findings even if they cannot be saved, and save them even if no one is reading.
+
+    `sentences`, or in JSON `keys`, tell of whatever else the command did.
+    """
     from broodcast.display import print_blocks
 
     report: Path | None = None
@@ -42,12 +54,14 @@ def deliver(result: "Result", out: str | None, force: bool, as_json: bool) -> No
         report = None if out is None else result.save(out, force=force).absolute()
     except BroodcastError:
         if not as_json:
-            print_blocks(result._findings())
+            print_blocks([*result._findings(), *sentences])
         raise
     if as_json:
-        print_json(result.to_dict() | ({"report": str(report)} if report else {}))
+        print_json(
+            result.to_dict() | dict(keys or {}) | ({"report": str(report)} if report else {})
+        )
     else:
-        print_blocks(result._findings())
+        print_blocks([*result._findings(), *sentences])
         if report:
             print(f"\nThe report is {report}")
 

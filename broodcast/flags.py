@@ -21,7 +21,9 @@ def _flag(name: str, value: str | None, about: str, panel: str) -> Any:
 ModelName = Annotated[
     str,
     typer.Argument(
-        metavar="MODEL", help="A catalogue name, or a model file's path.", show_default=False
+        metavar="MODEL",
+        help="A catalogue name, a model file, or a .py file with a Mesa model.",
+        show_default=False,
     ),
 ]
 AnyModel = Annotated[
@@ -51,6 +53,23 @@ Grid = Annotated[
     _flag("--vary", "NAME=LOW:HIGH:POINTS", "A parameter, stage or size. Up to two.", "Question"),
 ]
 
+Posterior = Annotated[
+    str | None,
+    _flag("--posterior", "FOLDER", "Carry over the uncertainty of this fit.", "Question"),
+]
+
+Observe = Annotated[
+    str | None,
+    _flag("--observe", "FILE", "Write noisy counts of the equations, for fit.", "Observing"),
+]
+Observed = Annotated[
+    str | None, _flag("--stages", "A,B", "What is counted. By default, every stage.", "Observing")
+]
+ObservedNoise = Annotated[
+    str | None,
+    _flag("--noise", "LAW", "poisson (the default), normal:SD or binomial:P.", "Observing"),
+]
+
 Usda = Annotated[
     str | None, _flag("--usda", "FILE", "The USDA honey statistics, to check on.", "Question")
 ]
@@ -61,10 +80,13 @@ Method = Annotated[
 Precision = Annotated[
     str | None, _flag("--precision", "WIDTH", "Sample until the interval is this narrow.", "Run")
 ]
-Sampler = Annotated[str | None, _flag("--engine", "NAME", "exact (the default) or agents.", "Run")]
+_USUAL_ENGINE = "By default exact, or agents where the model needs them."
+Sampler = Annotated[
+    str | None, _flag("--engine", "NAME", f"exact or agents. {_USUAL_ENGINE}", "Run")
+]
 Samples = Annotated[str | None, _flag("--replicates", "N", "For each ensemble.", "Run")]
 Engine = Annotated[
-    str | None, _flag("--engine", "NAME", "exact (the default), agents or ode.", "Run")
+    str | None, _flag("--engine", "NAME", f"exact, agents or ode. {_USUAL_ENGINE}", "Run")
 ]
 Replicates = Annotated[
     str | None, _flag("--replicates", "N", "1000 by default, or fewer for slow agents.", "Run")
@@ -109,8 +131,8 @@ def chosen_model(
     from lifecycles.loading import load
 
     return load(name, preset=preset).replace(
-        parameters=_assignments("--set", parameters),
-        initial=_assignments("--initial", initial),
+        parameters=assignments("--set", parameters),
+        initial=assignments("--initial", initial),
         size=None if size is None else number("--size", size),
         until=None if until is None else number("--until", until),
     )
@@ -138,6 +160,12 @@ def size_list(text: str | None) -> list[float] | None:
     return [number("--sizes", part) for part in re.split(r"[,;\s]+", text) if part]
 
 
+def name_list(text: str | None) -> list[str] | None:
+    if text is None:
+        return None
+    return [name for name in re.split(r"[,;\s]+", unicodedata.normalize("NFC", text)) if name]
+
+
 def ranges(given: list[str] | None, form: str) -> dict[str, tuple[float, ...]]:
     """The values of --vary, each with as many numbers as `form` has."""
     found: dict[str, tuple[float, ...]] = {}
@@ -151,7 +179,7 @@ def ranges(given: list[str] | None, form: str) -> dict[str, tuple[float, ...]]:
     return found
 
 
-def _assignments(flag: str, given: list[str] | None) -> dict[str, float]:
+def assignments(flag: str, given: list[str] | None) -> dict[str, float]:
     values = {}
     for assignment in given or []:
         name, _, value = unicodedata.normalize("NFC", assignment).partition("=")

@@ -1,0 +1,1 @@
+"""What `fit` and `run --observe` read, return, say and draw."""

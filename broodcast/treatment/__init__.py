@@ -1,0 +1,1 @@
+"""What `treat` returns, says and draws."""

@@ -1,0 +1,85 @@
+"""What the slopes of the path say of a fit's precision, and of which values the counts can fix."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import stats
+from scipy.sparse.csgraph import connected_components
+
+from experiments.ensemble import Array
+from experiments.fitting.problem import Problem, slopes
+from experiments.summary import Z_95
+
+# No standard deviation of a coordinate is taken to be more.
+_VAST = 1e3
+# A value is loose if its interval reaches past a factor of 2, and is tied to others if knowing
+# them would narrow it this many times.
+_LOOSE, _TIED = 0.35, 10
+
+
+@dataclass(frozen=True)
+class Curvature:
+    # Of the place.
+    covariance: Array
+    information: Array
+    # For each count: the slopes of its mean, its variance, and its pull on its own fitted value.
+    gradient: Array
+    variances: Array
+    leverages: Array
+    # The standard errors in half of a 95% interval.
+    multiple: float
+
+    @property
+    def sd(self) -> Array:
+        return np.asarray(np.sqrt(np.diag(self.covariance)))
+
+
+def curvature(problem: Problem, place: Array, *, weighted: bool) -> Curvature:
+    """Unweighted, the covariance is the sandwich, since the counts' variances differ."""
+    [there], members = problem.there(place[np.newaxis]), problem.members
+    gradient = problem.scatter.share[:, np.newaxis] * slopes(problem.there, place)
+    variances = problem.scatter.variance(there)
+    if problem.noise.scale_is_unknown:
+        variances = members @ (problem.squares(there) / members.sum(axis=0))
+    weights = 1 / variances if weighted else np.full(len(there), 1 / variances.mean())
+    bread = inverse((gradient.T * weights) @ gradient)
+    # By coordinate and count: how far the count moves the estimate.
+    pulls = bread @ (gradient.T * weights)
+    leverages, multiple = (gradient * pulls.T).sum(axis=1), Z_95
+    if problem.noise.scale_is_unknown:
+        freedom = np.maximum((1 - leverages) @ members, 1)
+        variances = members @ (problem.squares(there) / freedom)
+        # Satterthwaite's degrees of freedom, for the estimate that has fewest.
+        parts = (pulls**2 * variances) @ members + 1e-100
+        pooled = parts.sum(axis=1) ** 2 / (parts**2 / freedom).sum(axis=1)
+        multiple = float(stats.t.ppf(0.975, pooled.min()))
+    information = (gradient.T / variances) @ gradient
+    covariance = inverse(information)
+    if not weighted:
+        # The second term matters only in directions that the counts say nothing of.
+        covariance = (pulls * variances) @ pulls.T + bread @ bread / _VAST**2
+    return Curvature(covariance, information, gradient, variances, leverages, multiple)
+
+
+def inverse(information: Array) -> Array:
+    strengths, directions = np.linalg.eigh(information)
+    return np.asarray(directions / (strengths.clip(0) + _VAST**-2) @ directions.T)
+
+
+def correlations(covariance: Array) -> Array:
+    sd = np.sqrt(np.diag(covariance)) + 1e-150
+    return np.asarray((covariance / np.outer(sd, sd)).clip(-1, 1))
+
+
+def unidentified(information: Array, names: Sequence[str]) -> tuple[tuple[str, ...], ...]:
+    """Groups that the counts cannot tell apart, and single values that they say next to nothing of."""
+    covariance = inverse(information)
+    sd, alone = np.sqrt(np.diag(covariance)), (np.diag(information) + _VAST**-2) ** -0.5
+    loose, tied = sd > _LOOSE, sd > _TIED * alone
+    linked = (np.abs(correlations(covariance)) > 0.5) & np.outer(tied, tied)
+    count, labels = connected_components(linked & np.logical_or.outer(loose, loose))
+    groups = (np.flatnonzero(labels == label) for label in range(count))
+    return tuple(
+        tuple(names[i] for i in group) for group in groups if len(group) > 1 or sd[group[0]] > 3
+    )

@@ -1,0 +1,100 @@
+"""The best values and their intervals, by each of the three methods."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from experiments.ensemble import Array, Progress, silent
+from experiments.fitting import chains
+from experiments.fitting.curvature import Curvature, curvature
+from experiments.fitting.problem import Function, Problem
+from experiments.fitting.profiles import Better, allowed_rise, end_of_interval
+from experiments.fitting.search import Optimum, descend, optima
+from lifecycles.errors import BroodcastError
+
+METHODS = ("likelihood", "least-squares", "mcmc")
+_MOST_RESTARTS = 8
+
+
+@dataclass(frozen=True)
+class Estimation:
+    """In places. An end of an interval is infinite if the counts set none."""
+
+    place: Array
+    low: Array
+    high: Array
+    # The best fit to the counts alone, and the slopes there.
+    optimum: Optimum
+    shape: Curvature
+    # Other optima that fit about as well.
+    rivals: tuple[Array, ...] = ()
+    # By step and walker.
+    chain: Array | None = None
+    mixing: chains.Mixing | None = None
+
+
+def estimate(
+    problem: Problem,
+    method: str,
+    seed: int = 0,
+    steps: int = chains.STEPS,
+    progress: Progress = silent,
+) -> Estimation:
+    weighted, unknowns = method != "least-squares", problem.unknowns
+    # Far from the best fit, a path may overflow or be undefined. It is then passed over.
+    with np.errstate(all="ignore"):
+        residuals = _criterion(problem, weighted)
+        best, *others = optima(problem, residuals, progress)
+        if problem.paths.quick and not problem.paths.confirm(unknowns.values(best.place)):
+            best, *others = optima(problem, residuals, progress)
+        if best.cost == np.inf:
+            raise BroodcastError("the equations could not be solved at any values that were tried")
+        if method == "likelihood":
+            found = _by_profiles(problem, residuals, best, progress)
+        else:
+            shape = curvature(problem, best.place, weighted=weighted)
+            low, high = (best.place + way * shape.multiple * shape.sd for way in (-1, 1))
+            ends = np.where(low < unknowns.lower, -np.inf, low), high
+            ends = ends[0], np.where(high > unknowns.upper, np.inf, high)
+            found = Estimation(best.place, *ends, best, shape)
+        if method == "mcmc":
+            chain, mixing = chains.sample(problem, best.place, steps, seed, progress)
+            low, middle, high = np.quantile(chain, [0.025, 0.5, 0.975], axis=(0, 1))
+            found = replace(found, place=middle, low=low, high=high, chain=chain, mixing=mixing)
+        return replace(found, rivals=_rivals(problem, found, [best, *others]))
+
+
+def _criterion(problem: Problem, weighted: bool) -> Function:
+    # SciPy's test of the gradient is absolute, so an unknown scale is put near that of the noise.
+    near = float(problem.deviance(0.9 * problem.counts.value + 1))
+    if weighted:
+        return lambda places: problem.residuals(problem.there(places), near)
+    return lambda places: problem.errors(problem.there(places))
+
+
+def _by_profiles(
+    problem: Problem, residuals: Function, best: Optimum, progress: Progress
+) -> Estimation:
+    unknowns, count = problem.unknowns, len(best.place)
+    for _ in range(_MOST_RESTARTS):
+        shape, ends = curvature(problem, best.place, weighted=True), np.empty((2, count))
+        try:
+            for which in range(count):
+                progress("profiles", which, count)
+                for side, way in enumerate((-1, 1)):
+                    ends[side, which] = end_of_interval(problem, best.place, shape, which, way)
+        except Better as better:
+            best = descend(residuals, better.place, unknowns.lower, unknowns.upper)
+        else:
+            return Estimation(best.place, ends[0], ends[1], best, shape)
+    nowhere, shape = np.full(count, np.inf), curvature(problem, best.place, weighted=True)
+    return Estimation(best.place, -nowhere, nowhere, replace(best, settled=False), shape)
+
+
+def _rivals(problem: Problem, found: Estimation, others: list[Optimum]) -> tuple[Array, ...]:
+    places = np.array([found.optimum.place, *(other.place for other in others)])
+    deviances = problem.deviance(problem.there(places))
+    close = deviances < deviances[0] + allowed_rise(problem, found.shape)
+    outside = ((places < found.low) | (places > found.high)).any(axis=1)
+    apart = np.abs(places - places[0]).max(axis=1) > 0.01
+    return tuple(places[close & outside & apart])

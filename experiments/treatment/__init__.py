@@ -1,0 +1,1 @@
+"""Choose among the varroa study's controls, and their dates, for one colony."""
