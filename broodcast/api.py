@@ -29,6 +29,7 @@ from lifecycles.passage import choose_passage
 
 if TYPE_CHECKING:
     from abm.agents.individuals import Individual
+    from broodcast.fitting.result import Fit
 
 
 def run(
@@ -150,6 +151,7 @@ def risk(
     of: str | None = None,
     below: float = 0,
     until: float | None = None,
+    posterior: Fit | str | os.PathLike[str] | None = None,
     method: str = "auto",
     precision: float | None = None,
     every: float = 1,
@@ -164,7 +166,8 @@ def risk(
 
     `of` is an expression of the stages in individuals, by default all the living ones. `method` is
     "ensemble", "master", "splitting" or "auto". Sampling goes on until the interval is no wider
-    than `precision`.
+    than `precision`. With a `posterior`, which is a fit or its folder, the fitted values are drawn
+    from it: the chance is then the mean over the draws, and the interval holds 95% of their risks.
 
         risk("foulbrood", of="LI").probability   # that the infection is ever gone
         run("foulbrood").zero["LI"]              # not the same: that it is gone at an output time
@@ -173,6 +176,10 @@ def risk(
     passage = choose_passage(chosen, of, below)
     with showing_progress(progress) as report:
         effort = choose_effort(engine, replicates, seed, workers, max_events, report, precision)
+        if posterior is not None:
+            from broodcast.fitting.risk import risk_over
+
+            return risk_over(posterior, chosen, passage, method, every, effort)
         sampled = engine is not None or replicates is not None
         return Risk(**vars(assess(chosen, passage, method, every, effort, sampled)))
 

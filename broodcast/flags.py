@@ -131,8 +131,8 @@ def chosen_model(
     from lifecycles.loading import load
 
     return load(name, preset=preset).replace(
-        parameters=assignments("--set", parameters),
-        initial=assignments("--initial", initial),
+        parameters=_assignments("--set", parameters),
+        initial=_assignments("--initial", initial),
         size=None if size is None else number("--size", size),
         until=None if until is None else number("--until", until),
     )
@@ -179,7 +179,7 @@ def ranges(given: list[str] | None, form: str) -> dict[str, tuple[float, ...]]:
     return found
 
 
-def assignments(flag: str, given: list[str] | None) -> dict[str, float]:
+def _assignments(flag: str, given: list[str] | None) -> dict[str, float]:
     values = {}
     for assignment in given or []:
         name, _, value = unicodedata.normalize("NFC", assignment).partition("=")

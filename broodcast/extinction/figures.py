@@ -22,8 +22,10 @@ _MOST_PANELS = 6
 _FEWEST_JOINED = 10
 
 
-def of_risk(risk: Assessment) -> dict[str, Sketch]:
+def of_risk(risk: Assessment, *, drawn: bool = False) -> dict[str, Sketch]:
     band = "its bounds" if risk.replicates is None else "its 95% interval"
+    if drawn:
+        band = "the band that holds 95% of the risks that the fit finds plausible"
     caption = f"The chance of {event(risk)}, and by each earlier time, with {band}."
     sketches = {"risk": Sketch(partial(_curve, risk), caption)}
     if risk.quasi_stationary:

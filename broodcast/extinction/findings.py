@@ -8,6 +8,7 @@ import numpy as np
 from broodcast.descriptions import heading, provenance
 from broodcast.display import Block, Table, amount, at_time, percent
 from experiments.extinction.allee import Viability
+from experiments.extinction.drawn import Posterior
 from experiments.extinction.risk import Assessment
 from experiments.extinction.sweep import Survey
 
@@ -39,8 +40,8 @@ def _some(items: Sequence[Item], most: int) -> list[Item]:
     return [items[i] for i in np.unique(np.linspace(0, len(items) - 1, most).round().astype(int))]
 
 
-def of_risk(risk: Assessment) -> list[Block]:
-    digits = 6 if risk.method == "master" else 3
+def of_risk(risk: Assessment, posterior: Posterior | None = None) -> list[Block]:
+    digits = 6 if risk.method == "master" and not posterior else 3
     curve = list(zip(risk.time, risk.curve, risk.curve_low, risk.curve_high, strict=True))
     rows = [
         (f"{time:g}", _estimate(share, high, digits), chance(low, digits), chance(high, digits))
@@ -49,10 +50,10 @@ def of_risk(risk: Assessment) -> list[Block]:
     columns = (risk.model.definition.time_unit or "time", "probability", "low", "high")
     return [
         heading(risk.model),
-        _headline(risk),
+        _over_draws(risk, posterior) if posterior else _headline(risk),
         _equations(risk),
         *_times(risk),
-        _method(risk),
+        _method_of_draws(risk, posterior) if posterior else _method(risk),
         Table("The risk over time", columns, rows, range(4)),
         *risk.notes,
         *provenance(risk.model),
@@ -117,6 +118,28 @@ def _method(risk: Assessment) -> str:
         how = f"an ensemble of {risk.replicates:,} on the {risk.engine} engine"
     seed = "" if risk.seed is None else f", with seed {risk.seed}"
     return f"Method: {how}{seed}." + f" It was chosen because {risk.reason}." * bool(risk.reason)
+
+
+def _over_draws(risk: Assessment, posterior: Posterior) -> str:
+    what = f"Allowing for the fit of {', '.join(posterior.names)}, the chance of {event(risk)} is"
+    if risk.probability == 0 and risk.replicates:
+        return f"{what} below {chance(risk.high, 2)} (95% interval): no replicate fell."
+    return (
+        f"{what} {chance(risk.probability)} (95% interval {chance(risk.low)} to "
+        f"{chance(risk.high)}). At the estimates alone it is {chance(posterior.at_estimates)}."
+    )
+
+
+def _method_of_draws(risk: Assessment, posterior: Posterior) -> str:
+    how = "the master equation"
+    if risk.replicates:
+        how = f"{risk.replicates:,} replicates on the {risk.engine} engine"
+    source = "its posterior" if posterior.method == "mcmc" else "a normal approximation to it"
+    return (
+        f"Method: {how} for each of {posterior.draws} draws from the fit, by {source}, with seed "
+        f"{risk.seed}. The chance is their mean, with a standard error of "
+        f"{posterior.standard_error:.2g}. The equations are those at the estimates."
+    )
 
 
 def _between(low: int | None, high: int | None) -> str:

@@ -16,6 +16,7 @@ from broodcast.records import frozen, of_model, plain
 from broodcast.result import Record, Result
 from experiments.ensemble import read_only
 from experiments.extinction.allee import Survival, Viability
+from experiments.extinction.drawn import Posterior
 from experiments.extinction.risk import Assessment
 from experiments.extinction.sweep import Point, Survey
 from lifecycles.errors import BroodcastError
@@ -27,6 +28,9 @@ if TYPE_CHECKING:
     from broodcast.drawing import Sketch
 
 
+_APART = ("times", "posterior")
+
+
 def _record(result: Risk | Allee | Sweep, *leave_out: str) -> Record:
     own = {k: plain(v) for k, v in vars(result).items() if k not in ("model", *leave_out)}
     return of_model(result.model) | {"until": result.model.until} | own
@@ -34,12 +38,16 @@ def _record(result: Risk | Allee | Sweep, *leave_out: str) -> Record:
 
 def _fields(kind: Any, record: Record, model: Model | None) -> Record:
     found = frozen(record["result"])
-    return {f.name: found[f.name] for f in fields(kind) if f.name != "times"} | {"model": model}
+    return {f.name: found[f.name] for f in fields(kind) if f.name not in _APART} | {"model": model}
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Risk(Assessment, Result):
     """The `probability` of falling to a level by the model's end, from `low` to `high`."""
+
+    # If a fit's uncertainty was carried over: its `names`, the `draws`, the `standard_error` of
+    # the probability, and the risk `at_estimates`.
+    posterior: Posterior | None = None
 
     _command = "risk"
     _options = ("of", "below", "method", "precision", "engine", "replicates")
@@ -57,12 +65,12 @@ class Risk(Assessment, Result):
         return ends | _record(self, "times")
 
     def _findings(self) -> list[Block]:
-        return findings.of_risk(self)
+        return findings.of_risk(self, self.posterior)
 
     def _sketches(self, stages: Sequence[str] | None = None) -> dict[str, Sketch]:
         from broodcast.extinction import figures
 
-        return figures.of_risk(self)
+        return figures.of_risk(self, drawn=self.posterior is not None)
 
     def _tables(self) -> Iterator[tuple[str, Iterable[pd.DataFrame]]]:
         import pandas as pd
@@ -94,6 +102,8 @@ class Risk(Assessment, Result):
         if found["quasi_stationary"]:
             arrays = {s: read_only(np.array(v)) for s, v in found["quasi_stationary"].items()}
             found["quasi_stationary"] = MappingProxyType(arrays)
+        if posterior := record["result"].get("posterior"):
+            found["posterior"] = Posterior(**frozen(posterior))
         if found["ode_lowest"] is None:
             found["ode_lowest"] = np.nan
         if "times.csv" in record["files"]:

@@ -146,7 +146,7 @@ def open_fit(folder: str, parameters: list[str] | None, initial: list[str] | Non
 
     found = as_fit(Path(folder))
     for flag, given in (("--set", parameters), ("--initial", initial)):
-        for name in flags.assignments(flag, given):
+        for name in flags._assignments(flag, given):
             if name in found.parameters:
                 raise BroodcastError(f"{flag} {name} clashes with --posterior, which draws {name}")
     return found
