@@ -14,6 +14,7 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
     (codecs.BOM_UTF8, "utf-8-sig"),
 )
+_WINDOWS = {0xDC00 + byte: bytes([byte]).decode("cp1252", "replace") for byte in range(128, 256)}
 
 
 def read_text(path: Path, *, limit: int | None = None) -> str:
@@ -54,7 +55,8 @@ def decode(raw: bytes, path: Path) -> tuple[str, bool]:
     except UnicodeDecodeError:
         if encoding != "utf-8" or b"\0" in raw:
             raise BroodcastError(f"{path} is damaged or is not text. Save it as UTF-8.") from None
+        # Only the bytes that are not UTF-8, since an edit on another system can leave both kinds.
         # A wrong guess can garble accents, but never a number.
-        text, guessed = raw.decode("cp1252", errors="replace"), True
+        text, guessed = raw.decode(errors="surrogateescape").translate(_WINDOWS), True
     text = text.lstrip("\ufeff").rstrip("\x1a")
     return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n"), guessed

@@ -119,7 +119,9 @@ def _spray(advice: Advice, figure: Figure) -> None:
     figure.set_figheight(3.6)
     last = len(advice.curve) - 1
     _damage(advice, whole, range(last + 1))
-    end = 1.07 * last + 1
+    end = 1.12 * last + 1
+    marks = [round(day) for day in whole.get_xticks() if 0 <= day <= last]
+    whole.set_xticks([*marks, end], [*map(str, marks), "none"])
     _bar(whole, end, advice.untreated, advice.untreated_spread.low, advice.untreated_spread.high)
     whole.axhline(advice.untreated, color="black", ls="--", lw=1, label="no spray")
     drawing.from_zero(whole, whole.dataLim.y1)

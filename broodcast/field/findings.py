@@ -62,9 +62,10 @@ def of_traps(traps: Traps) -> list[Block]:
             priors,
             [1, 2, 3],
         ),
-        f"About {traps.males:,} males overwintered, with a likelihood interval (about 95%) of "
+        f"About {traps.males:,} males overwintered, with a likelihood interval of "
         f"{traps.low:,} to {traps.high:,}. With the females that is {traps.pupae:,} pupae "
-        f"({traps.pupae_low:,} to {traps.pupae_high:,}).",
+        f"({traps.pupae_low:,} to {traps.pupae_high:,}). Under the prior, such an interval "
+        f"holds the true number in {traps.coverage:.0%} of seasons.",
         _rests_on(traps),
         _verdict(traps),
         *_unfinished(traps),
@@ -171,7 +172,7 @@ def _by_day(spray: Spray) -> Table:
 def _by_pupae(spray: Spray) -> list[Block]:
     if not spray.interval:
         return []
-    choices: Sequence[Choice] = (spray.interval[0], spray, spray.interval[1])
+    choices: Sequence[Choice | Spray] = (spray.interval[0], spray, spray.interval[1])
     rows = [
         (
             name,

@@ -32,8 +32,14 @@ _MOTHS = (
     *("males", "machos", "catch", "catches", "caught", "captures", "capturas", "captura"),
     *("moths", "palomillas", "polillas", "adults", "adultos", "count", "counts", "conteo"),
 )
-_COUNT = Role("count", (*_MOTHS, "moth", "male", "cantidad", "number", "numero", "n"), _MOTHS)
-_TRAP = Role("trap", ("trampa", "station", "estacion", "site", "sitio"), ("trap", "trampa"))
+_COUNT = Role("count", (*_MOTHS, "moth", "male"), _MOTHS)
+# These are taken for the catch only if no heading says more.
+_VAGUE = ("cantidad", "number", "numero", "n", "total")
+_PLACES = ("trampa", "station", "estacion", "site", "sitio", "orchard", "huerta", "block", "lote")
+_TRAP = Role("trap", _PLACES, ("trap", "trampa"))
+_NAMES_TRAPS = re.compile(
+    rf"((id|no?|num|numero|nombre)( de( la)?)? )?(trap|{'|'.join(_PLACES)})( (id|no|number|name))?"
+)
 _ONE_TRAP = re.compile(
     r"(trap|trampa)\b ?(?!(id|no|number|name|type)$)\w.*|(t|trap|trampa) ?[0-9]+"
 )
@@ -59,7 +65,7 @@ def read_entries(source: Source, reading: Reading) -> tuple[Table, Times, list[E
     else:
         times = read_times(table)
         counts = _count_columns(table)
-        traps = _trap_columns(table)
+        traps = _trap_columns(table, times)
     labels = list(_labels(table, traps))
     totals = {
         index for column in traps for index, cell in enumerate(column.cells) if is_total(cell)
@@ -68,12 +74,8 @@ def read_entries(source: Source, reading: Reading) -> tuple[Table, Times, list[E
         table.remark("Rows whose trap is a total are left out.")
     entries = []
     for column in counts:
-        own = [column.heading] if len(counts) > 1 else []
-        own = (
-            [f"column {column.place}"]
-            if [c.heading for c in counts].count(column.heading) > 1
-            else own
-        )
+        twins = sum(other.heading == column.heading for other in counts) > 1
+        own = [f"column {column.place}" if twins else column.heading] * (len(counts) > 1)
         numbers = read_numbers(table, column, whole=True, least=0)
         entries += [
             Entry(index, ", ".join([*labels[index], *own]), count)
@@ -97,28 +99,36 @@ def _has_numbers(column: Column) -> bool:
 
 
 def _count_columns(table: Table) -> list[Column]:
-    found = table.candidates(_COUNT)
-    if not table.reading.named(_COUNT.name):
-        labels = table.candidates(_TRAP) if table.reading.named(_TRAP.name) else []
-        free = [column for column in table.unused() if column not in labels]
-        each = [
-            c for c in free if _ONE_TRAP.fullmatch(folded(c.heading)) and not is_total(c.heading)
-        ]
-        each = [column for column in each if not _DERIVED.search(folded(column.heading))]
-        plain = [column for column in found if not _DERIVED.search(folded(column.heading))]
-        totals = [column for column in plain if is_total(column.heading)]
-        parts = [column for column in plain if column not in totals]
-        if len(each) > 1 and not parts and all(_has_numbers(c) or not any(c.cells) for c in each):
-            found = each
-        elif len(parts) > 1 and _alike(parts):
-            found = parts
-        elif len(plain) == 1:
-            found = plain
-        elif not found and len(each) == 1 and _has_numbers(each[0]):
-            found = each
-        else:
-            raise _which_counts(table, found or [c for c in free if _has_numbers(c)], bool(found))
-    return [table.use(column, _COUNT.name) for column in found]
+    named = table.reading.named(_COUNT.name)
+    return [
+        table.use(c, _COUNT.name)
+        for c in (table.candidates(_COUNT) if named else _by_heading(table))
+    ]
+
+
+def _by_heading(table: Table) -> list[Column]:
+    """The one column of catches, or each trap's own. Anything less plain is asked."""
+    labels = table.candidates(_TRAP) if table.reading.named(_TRAP.name) else []
+    free = [column for column in table.unused() if column not in labels]
+    # A column of words is kept only if nothing else will do, so that its first word is reported.
+    numeric = [c for c in free if _has_numbers(c) or not any(c.cells)] or free
+    said = [column for column in numeric if _COUNT.distance(column.heading) is not None]
+    plain = [column for column in said if not _DERIVED.search(folded(column.heading))]
+    parts = [column for column in plain if not is_total(column.heading)]
+    each = [c for c in numeric if _ONE_TRAP.fullmatch(folded(c.heading)) and not _derived(c)]
+    vague = [column for column in numeric if folded(column.heading) in _VAGUE]
+    if len(each) > 1 and not parts:
+        return each
+    if len(parts) > 1 and _alike(parts):
+        return parts
+    for found in (plain,) if said else (vague, each):
+        if len(found) == 1:
+            return found
+    raise _which_counts(table, said or [c for c in free if _has_numbers(c)], bool(said))
+
+
+def _derived(column: Column) -> bool:
+    return is_total(column.heading) or bool(_DERIVED.search(folded(column.heading)))
 
 
 def _alike(columns: list[Column]) -> bool:
@@ -142,16 +152,15 @@ def _which_counts(table: Table, likely: list[Column], matched: bool) -> Broodcas
     )
 
 
-def _trap_columns(table: Table) -> list[Column]:
+def _trap_columns(table: Table, times: Times) -> list[Column]:
     """Several may be needed to tell traps apart, such as the orchard and the trap."""
     found = table.candidates(_TRAP)
     if not table.reading.named(_TRAP.name):
-        found = [c for c in found if any(cell is not None for cell in c.cells)]
-        # As with "moths a trap a night", which is no trap's name.
-        found = [
-            c for c in found if not _DERIVED.search(folded(c.heading)) and not is_total(c.heading)
-        ]
-    return [table.use(column, _TRAP.name) for column in found]
+        sure = [c for c in table.unused() if _NAMES_TRAPS.fullmatch(folded(c.heading))]
+        repeated = len(set(times.values)) < len(times.values)
+        found = sure or [column for column in found if repeated and not _derived(column)]
+        found = [column for column in found if len({*column.cells} - {None}) > 1]
+    return [table.use(column, _TRAP.name).as_labels() for column in found]
 
 
 def _labels(table: Table, traps: list[Column]) -> Iterator[list[str]]:
@@ -161,7 +170,7 @@ def _labels(table: Table, traps: list[Column]) -> Iterator[list[str]]:
             if column.cells[index] is None:
                 raise table.fault(index, "the trap is not named. Name it in every row", column)
         names = [shown(column.cells[index]) for column in traps]
-        yield [spelled.setdefault(name.casefold(), name) for name in names]
+        yield [spelled.setdefault(name.casefold().rstrip("."), name) for name in names]
 
 
 def _visits_across(table: Table) -> list[Column]:
@@ -191,5 +200,6 @@ def _one_under_another(
     count = Column("the cells under them", first.place, [cell for c in visits for cell in c.cells])
     trap = Column("each row", 0, names * len(visits))
     turned = replace(table, columns=[time, count, trap], rows=rows * len(visits))
-    turned.use(time, TIME.name), turned.use(count, _COUNT.name), turned.use(trap, _TRAP.name)
+    for column, role in ((time, TIME), (count, _COUNT), (trap, _TRAP)):
+        turned.use(column, role.name)
     return turned, time, [count], [trap]

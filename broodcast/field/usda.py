@@ -38,6 +38,9 @@ def read_harvests(source: Source, reading: Reading | None) -> "Harvests":
     table = read_table(source, (_YEAR, _STATE, _COLONIES, _PRODUCTION, _LATITUDE, _AREA), reading)
     columns = {role.name: table.require(role) for role in (_YEAR, _COLONIES, _PRODUCTION)}
     columns |= {role.name: found for role in (_LATITUDE, _AREA) if (found := _any(table, role))}
+    columns |= {
+        name: columns[name].as_labels() for name in {"year", "latitude", "area"} & {*columns}
+    }
     values = {
         name: np.array(read_numbers(table, column, whole=name == "year"))
         for name, column in columns.items()
@@ -59,6 +62,7 @@ def read_harvests(source: Source, reading: Reading | None) -> "Harvests":
     _remark(table, "for a gap", (~whole).tolist())
     states = None
     if state is not None:
+        state = state.as_labels()
         totals = np.array([is_total(cell) for cell in state.cells])
         _remark(table, "as totals", totals.tolist())
         whole &= ~totals

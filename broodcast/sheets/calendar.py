@@ -91,6 +91,12 @@ def read_date(cell: Cell, year: int = NO_YEAR) -> dict[str, dt.datetime]:
     return readings
 
 
+def month_name(cell: Cell) -> str:
+    """For a month's number. Any other cell is given as it is."""
+    names = (name for name, number in _MONTHS.items() if str(number) == shown(cell).lstrip("0"))
+    return next(names, shown(cell))
+
+
 def one_date(given: object, order: str | None) -> dt.date:
     """A date that stands alone, as a flag's does."""
     readings = {k: v for k, v in read_date(to_cell(given)).items() if order in (None, k)}

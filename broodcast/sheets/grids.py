@@ -4,8 +4,7 @@ import csv
 import io
 import os
 import re
-from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from itertools import islice
@@ -19,6 +18,7 @@ from lifecycles.text_files import decode, read_bytes
 MAX_BYTES = 100_000_000
 # A row's number as a spreadsheet shows it, and its cells.
 Row = tuple[int, Sequence[Cell]]
+Merge = tuple[int, int, int]
 
 
 @dataclass(frozen=True)
@@ -29,6 +29,8 @@ class Grid:
     hidden: bool = False
     separator: str | None = None
     notes: tuple[str, ...] = ()
+    # Cells that are merged down one column: its place, the first row and the last.
+    merges: Callable[[], Sequence[Merge]] = tuple
 
 
 @contextmanager
@@ -106,22 +108,22 @@ def _split(text: str, separator: str) -> Iterator[list[str]]:
 
 
 def _separator(head: str) -> str:
-    """The mark that splits most rows alike.
+    """The mark that splits the most rows.
 
-    A comma may be a decimal mark, and a space part of a date, so each must do better than the
-    marks before it.
+    A comma may be a decimal mark, and a space part of a date, so those must do much better.
     """
 
-    def alike(mark: str) -> int:
-        widths: Counter[int] = Counter()
+    def split_by(mark: str) -> int:
+        count = 0
         with suppress(csv.Error):
             rows = csv.reader(io.StringIO(head), delimiter=mark, skipinitialspace=True)
-            widths.update(len(row) for row in islice(rows, 500) if len(row) > 1)
-        return widths.total()
+            for row in islice(rows, 500):
+                count += len(row) > 1
+        return count
 
-    counts = {mark: alike(mark) for mark in "\t;|,"}
+    counts = {mark: split_by(mark) for mark in "\t;|,"}
     lines = sum(bool(line.strip()) for line in head.split("\n")[:500])
-    if max(counts.values()) <= 1 < lines / 2 < alike(" "):
+    if max(counts.values()) <= 1 < lines / 2 < split_by(" "):
         return " "
     most = max(counts.values())
     return next(mark for mark, count in counts.items() if count >= 0.6 * most) if most else ","

@@ -2,6 +2,7 @@
 
 import re
 from array import array
+from bisect import bisect_left, bisect_right
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import lru_cache
@@ -17,6 +18,7 @@ from lifecycles.errors import BroodcastError, quoted, unknown
 
 _HEAD_ROWS = 100
 _MAX_CELLS = 60_000_000
+_FOOTNOTE = re.compile(r"\*|(sources?|fuentes?|notes?|notas?) ?:", re.IGNORECASE)
 _TOTAL = re.compile(r"(sub)?total(s|es)?\b.*|.* total(s|es)?|sum|suma|mean|average|promedio")
 
 
@@ -165,8 +167,13 @@ def _table(start: _Start, name: str, roles: Sequence[Role], reading: Reading) ->
     if not numbers:
         raise BroodcastError(f"{name} has no rows of data under a header")
     empty: list[Cell] = [None] * len(numbers)
+    merged: dict[int, list[range]] = {}
+    for place, top, bottom in grid.merges():
+        run = range(bisect_left(numbers, top), bisect_right(numbers, bottom))
+        if run and numbers[run.start] == top:
+            merged.setdefault(place, []).append(run)
     columns = [
-        Column(shown(heading) or f"column {place}", place, column or empty)
+        Column(shown(heading) or f"column {place}", place, column or empty, merged.get(place, ()))
         for place, (heading, column) in enumerate(zip_longest(headings, cells), 1)
         if heading is not None or (column and _filled(column))
     ]
@@ -195,7 +202,7 @@ def _records(
             if filled == header or (opening.startswith("#") and len(filled) == 1):
                 skipped.append((number, "the header again" if filled == header else "a comment"))
                 continue
-            if not any(map(_is_value, filled)) and (len(filled) == 1 or ":" in opening):
+            if _FOOTNOTE.match(opening) or (len(filled) == 1 and not _is_value(opening)):
                 prose.append((number, cells))
                 continue
         if prose:

@@ -15,6 +15,15 @@ class Column:
     # From 1.
     place: int
     cells: Sequence[Cell] = field(repr=False)
+    # The indices of each run of rows that one merged cell covers.
+    merged: Sequence[range] = field(default=(), repr=False)
+
+    def as_labels(self) -> "Column":
+        """With a merged cell in each of its rows. That suits a name or a time, but not a count."""
+        cells = list(self.cells)
+        for run in self.merged:
+            cells[run.start : run.stop] = [cells[run.start]] * len(run)
+        return Column(self.heading, self.place, cells)
 
 
 @dataclass(frozen=True, eq=False)

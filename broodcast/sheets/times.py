@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from itertools import pairwise
 
-from broodcast.sheets.calendar import NO_YEAR, either_order, read_date, read_week
+from broodcast.sheets.calendar import NO_YEAR, either_order, month_name, read_date, read_week
 from broodcast.sheets.cells import Cell, folded, is_numeral, shown
 from broodcast.sheets.headings import Role
 from broodcast.sheets.numbers import read_numbers
@@ -22,6 +22,7 @@ _KINDS = {
 _WORDS = tuple(word for words in _KINDS.values() for word in words)
 TIME = Role("time", ("tiempo", "t", *_WORDS), (*_WORDS, "time", "tiempo"))
 _YEAR = Role("year", ("ano", "anio", "yr"))
+_MONTH = Role("month", ("mes",))
 _DAYS = {"hour": 1 / 24, "day": 1.0, "week": 7.0, "year": 365.25}
 _SERIAL_ZERO = dt.datetime(1899, 12, 30)
 
@@ -52,7 +53,7 @@ class Times:
 
 def read_times(table: Table, column: Column | None = None) -> Times:
     """Every row must have a time. By default the column is the one for the role `TIME`."""
-    column = column or table.require(TIME)
+    column = (column or table.require(TIME)).as_labels()
     if None in column.cells:
         raise table.fault(
             column.cells.index(None),
@@ -72,13 +73,29 @@ def read_times(table: Table, column: Column | None = None) -> Times:
         return _dates(table, column, [_from_serial(table, cell) for cell in column.cells])
     if kind == "week":
         return _weeks(table, column)
+    if kind == "day" and (dates := _with_months(table, column)):
+        return _dates(table, replace(column, cells=dates), dates)
     return Times(column, kind, _numbers(table, column))
+
+
+def _with_months(table: Table, days: Column) -> list[Cell] | None:
+    """Dates, if these are days of the months in another column."""
+    numbers = _numbers(table, days)
+    if not all(1 <= day <= 31 for day in numbers) or (months := table.find(_MONTH)) is None:
+        return None
+    return [
+        f"{day:g} {month_name(month)}"
+        for day, month in zip(numbers, months.as_labels().cells, strict=True)
+    ]
 
 
 def _numbers(table: Table, column: Column) -> list[float]:
     for cell in dict.fromkeys(column.cells):
         if not is_numeral(cell):
-            problem = f"{quoted(shown(cell))} is not a number, a week or a date"
+            problem = (
+                f"{quoted(shown(cell))} is not a number, a week or a date. Correct it, or name "
+                "another column with --column time=HEADING"
+            )
             raise table.fault(column.cells.index(cell), problem, column)
     return read_numbers(table, column)
 
@@ -87,7 +104,7 @@ def _years(table: Table) -> list[int] | None:
     column = table.find(_YEAR)
     if column is None:
         return None
-    years = read_numbers(table, column, whole=True)
+    years = read_numbers(table, column.as_labels(), whole=True)
     for index, year in enumerate(years):
         if not 1000 <= year <= 9000:
             raise table.fault(index, "expected a year of four digits", column)
@@ -101,6 +118,10 @@ def _weeks(table: Table, column: Column) -> Times:
         float(week[1]) if week else cell for week, cell in zip(found, column.cells, strict=True)
     ]
     weeks = _numbers(table, replace(column, cells=bare))
+    if max(weeks) <= 5 and any(len({*c.cells} - {None}) > 1 for c in table.candidates(_MONTH)):
+        raise table.fault(
+            0, "these are weeks of the month. Give weeks of the year, or dates", column
+        )
     own = [week[0] if week else None for week in found]
     if any(own) and None in own:
         raise table.fault(own.index(None), "this week has no year, and others have", column)

@@ -1,20 +1,24 @@
 """The sheets of an xlsx file, with the values that its formulas last had."""
 
 import io
+import re
 import warnings
 import zipfile
 from collections.abc import Iterator
 from contextlib import closing, contextmanager
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 import openpyxl
+from openpyxl.utils import column_index_from_string
 
 from broodcast.sheets.cells import Cell, to_cell
-from broodcast.sheets.grids import MAX_BYTES, Grid, Row
+from broodcast.sheets.grids import MAX_BYTES, Grid, Merge, Row
 from lifecycles.errors import BroodcastError, quoted
 
 _MOST_ROWS = 1_048_576
+_MERGE = re.compile(rb'mergeCell ref="([A-Z]+)([0-9]+):\1([0-9]+)"')
 
 
 @contextmanager
@@ -31,7 +35,11 @@ def open_sheets(raw: bytes, path: Path) -> Iterator[list[Grid]]:
         with closing(values), closing(formulas):
             yield [
                 Grid(
-                    str(path), _rows(sheet, twin, path), sheet.title, sheet.sheet_state != "visible"
+                    str(path),
+                    _rows(sheet, twin, path),
+                    sheet.title,
+                    hidden=sheet.sheet_state != "visible",
+                    merges=partial(_merges, sheet, path),
                 )
                 for sheet, twin in zip(values.worksheets, formulas.worksheets, strict=True)
             ]
@@ -56,6 +64,13 @@ def _rows(sheet: Any, twin: Any, path: Path) -> Iterator[Row]:
             if number > _MOST_ROWS:
                 raise ValueError("it has more rows than a sheet can")
             yield number, [_value(*pair) for pair in zip(cells, typed, strict=True)]
+
+
+def _merges(sheet: Any, path: Path) -> list[Merge]:
+    """openpyxl gives them only for a workbook that is whole in memory."""
+    with _explained(path), sheet._get_source() as source:
+        found = _MERGE.findall(source.read())
+        return [(column_index_from_string(c.decode()), int(top), int(end)) for c, top, end in found]
 
 
 def _value(cell: Any, typed: object) -> Cell:

@@ -38,8 +38,8 @@ class Spread:
     high: float
 
 
-@dataclass(frozen=True)
-class Choice:
+@dataclass(frozen=True, eq=False, repr=False)
+class _Outcome:
     """The best day from some number of pupae, with the damage in nuts by the equations."""
 
     pupae: int
@@ -54,8 +54,13 @@ class Choice:
     curve: tuple[float, ...]
 
 
+@dataclass(frozen=True)
+class Choice(_Outcome):
+    """Unlike a whole result, it is compared and printed by its values."""
+
+
 @dataclass(frozen=True, eq=False, repr=False)
-class Advice(Choice):
+class Advice(_Outcome):
     # With the insecticide, the pupae and the best day.
     model: Model
     after_first_catch: tuple[int, int]

@@ -11,7 +11,7 @@ from dataclasses import dataclass
 from fractions import Fraction
 
 import numpy as np
-from scipy.special import betaln
+from scipy.special import betainc, betaln
 
 from experiments.ensemble import Progress, silent
 from experiments.field.flight import Array, fit_flights, fitted_shares, shares
@@ -22,7 +22,7 @@ from lifecycles.typed_numbers import read_number
 Prior = tuple[float, float]
 
 PRIOR: Prior = (5.0, 2.0)
-# The relative likelihood at the ends of an interval of about 95%.
+# The relative likelihood at the ends of the interval. For a normal likelihood, it gives 95%.
 LEVEL = 0.15
 # Half of the overwintering pupae are male.
 PUPAE_PER_MALE = 2
@@ -30,7 +30,7 @@ SAMPLES, MOST_SAMPLES = 10_000, 1_000_000
 # The others of Figure B.1.
 _OTHER_PRIORS = (PRIOR, (2.0, 2.0), (1.0, 1.0), (2.0, 5.0))
 _PRIOR_RANGE = (0.1, 1e5)
-_BATCH_CELLS = 100_000
+_BATCH_CELLS, _MOST_SUMMED = 100_000, 2_000_000
 
 
 @dataclass(frozen=True)
@@ -62,6 +62,8 @@ class Census:
     pupae: int
     pupae_low: int
     pupae_high: int
+    # The chance that the interval holds the true number, if that is `males`.
+    coverage: float
     # Of the flight curve. The scale is in weeks.
     shape: float
     scale: float
@@ -105,6 +107,7 @@ def take_census(
         pupae=PUPAE_PER_MALE * found.males,
         pupae_low=PUPAE_PER_MALE * found.low,
         pupae_high=PUPAE_PER_MALE * found.high,
+        coverage=_coverage(found.males, caught, prior),
         shape=shape,
         scale=scale,
         prior=prior,
@@ -145,6 +148,22 @@ def count_males(caught: int, prior: Prior) -> Males:
     while likely(beyond):
         beyond *= 2
     return Males(prior, best, _last(likely, best, caught - 1), _last(likely, best, beyond))
+
+
+def _coverage(males: int, caught: int, prior: Prior) -> float:
+    """Both ends rise with the catch, so the catches whose interval holds `males` are one run."""
+
+    def covers(total: int) -> bool:
+        found = count_males(total, prior)
+        return found.low <= males <= found.high
+
+    least, most, (a, b) = _last(covers, caught, 0), _last(covers, caught, males + 1), prior
+    if most - least > _MOST_SUMMED:
+        # So many moths are caught in just the proportion that the prior draws.
+        return float(betainc(a, b, most / males) - betainc(a, b, least / males))
+    totals = np.arange(least, most + 1, dtype=float)
+    ways = -math.log(males + 1) - betaln(totals + 1, males - totals + 1)
+    return float(np.exp(ways + betaln(totals + a, males - totals + b) - betaln(a, b)).sum())
 
 
 def _log_likelihood(males: int, caught: int, prior: Prior) -> float:

@@ -40,8 +40,8 @@ def trap_statistics(inquiry: Inquiry) -> Iterator[Claim]:
     claim = "the model is not rejected: p, with the total random"
     yield row("annex B.4", claim, "> 0.05", tests["random total"].p_value)
     for name, statistic, p in (
-        ("fixed total", "17.60", "0.0054"),
-        ("random total", "25.06", "0.1006"),
+        ("fixed total", "17.60", "0.0052"),
+        ("random total", "25.06", "0.102"),
     ):
         error = math.sqrt(float(p) * (1 - float(p)) / SAMPLES)
         yield row("reference", f"Pearson's D, with a {name}", statistic, tests[name].statistic)

@@ -1,0 +1,165 @@
+"""The regression of honey production, and the ledger's rows about field records."""
+
+import json
+import os
+import sys
+
+import numpy as np
+import pandas as pd
+import pytest
+import statsmodels.formula.api as smf
+from statsmodels.stats.anova import anova_lm
+
+import broodcast as bc
+from broodcast.field.usda import read_usda
+from experiments.ledger.inquiry import Inquiry
+from experiments.ledger.studies import casebearer, honey
+from tests.support import ERRORS, assert_share, command
+
+
+def harvests(seed=1, states=30, years=range(1998, 2010), likeness=0.0):
+    """The elasticity is 1.1. Latitude matters, and so does the year."""
+    random = np.random.default_rng(seed)
+    size, latitude, own = random.normal([3, 40, 0], [1, 5, likeness], (states, 3)).T
+    table = pd.DataFrame([(y, s) for y in years for s in range(states)], columns=["y", "st"])
+    logs = size[table.st] + random.normal(0, 0.1, len(table))
+    mean = 1.1 * logs + 0.05 * latitude[table.st] + 0.05 * (table.y - 2000) + own[table.st]
+    production = np.exp(mean + random.normal(0, 0.2, len(table)))
+    return table.assign(lat=latitude[table.st], col=np.exp(logs), prod=production)
+
+
+@pytest.fixture
+def usda():
+    if "USDA_HONEY" not in os.environ:
+        pytest.skip("set USDA_HONEY to the data set of Romero-Leiton et al. 2022")
+    return os.environ["USDA_HONEY"]
+
+
+def test_the_usda_table(usda):
+    found = bc.honey_yield(usda)
+    rows = [
+        (
+            w.start,
+            w.n,
+            round(w.elasticity, 4),
+            *(round(t.f, 2) for t in w.terms),
+            round(w.r_squared, 3),
+        )
+        for w in found.windows
+    ]
+    assert found.covariates == ("year", "latitude")
+    assert rows == [
+        (1985, 156, 1.1453, 866.10, 0.02, 5.07, 0.851),
+        (1990, 195, 1.1704, 2677.37, 20.55, 16.84, 0.934),
+        (1995, 195, 1.1262, 3353.08, 0.18, 19.43, 0.946),
+        (2000, 195, 1.0907, 2936.39, 0.14, 8.72, 0.939),
+        (2005, 195, 1.0884, 4287.31, 7.14, 28.42, 0.958),
+        (2010, 195, 1.0653, 4570.48, 0.02, 17.40, 0.960),
+        (2015, 195, 1.0558, 3792.62, 1.70, 11.67, 0.952),
+    ]
+
+
+def test_each_window_against_a_formula():
+    table = harvests()
+    found = bc.honey_yield(table)
+    assert [(w.start, w.n) for w in found.windows] == [(1995, 60), (2000, 150), (2005, 150)]
+    for window in found.windows:
+        rows = table[table.y.between(window.start, window.end)]
+        fit = smf.ols("np.log(prod) ~ np.log(col) + y + lat", rows).fit()
+        terms, expected = pd.DataFrame(map(vars, window.terms)), anova_lm(fit)[:3]
+        assert terms[["deviance", "f", "p_value"]].to_numpy() == pytest.approx(
+            expected[["sum_sq", "F", "PR(>F)"]].to_numpy()
+        )
+        assert list(terms.coefficient) == pytest.approx(list(fit.params[1:]))
+        assert [window.low, window.high] == pytest.approx(list(fit.conf_int().iloc[1]))
+        without = smf.ols("np.log(prod) ~ np.log(col) + y", rows).fit()
+        assert window.aic_change["latitude"] == pytest.approx(fit.aic - without.aic)
+        assert abs(window.elasticity - 1.1) < ERRORS * fit.bse.iloc[1]
+
+
+def test_a_covariate_that_explains_nothing_is_dropped():
+    table = harvests(years=range(2000, 2005))
+    table["area"] = np.random.default_rng(2).normal(size=len(table))
+    table["area"] = smf.ols("area ~ np.log(col) + y + lat + np.log(prod)", table).fit().resid
+    found = bc.honey_yield(table)
+    assert found.covariates == found.windows[0].lowest_aic == ("year", "latitude")
+    assert found.windows[0].aic_change["area"] == pytest.approx(2)
+
+
+def test_only_the_clustered_interval_covers_when_states_are_like_themselves():
+    tables = [harvests(n, 39, range(5 * n + 1600, 5 * n + 1605), 0.3) for n in range(160)]
+    windows = bc.honey_yield(pd.concat(tables)).windows
+    assert_share(np.mean([w.robust_low < 1.1 < w.robust_high for w in windows]), 0.95, 160)
+    assert np.mean([w.low < 1.1 < w.high for w in windows]) < 0.95 - ERRORS * 0.0172
+
+
+def test_a_change_in_the_elasticity():
+    table = harvests()
+    assert "could be chance" in repr(bc.honey_yield(table))
+    table.loc[table.y >= 2005, "prod"] *= table.col**-0.3
+    change = bc.honey_yield(table).change
+    assert abs(change.estimate + 0.3) < ERRORS * (change.high - change.low) / 4 < 0.2
+
+
+def test_gaps_short_windows_and_absent_columns():
+    table = harvests(states=8, years=range(1999, 2005)).drop(columns=["st", "lat"])
+    table.loc[20, "prod"] = np.nan
+    found = bc.honey_yield(table.set_axis(["Año", "Colmenas", "Producción (t)"], axis=1))
+    [window] = found.windows
+    assert (window.n, window.robust_low, found.change) == (39, None, None)
+    assert found.notes[1:] == (
+        "Left out for a gap: row 21.",
+        "1995 to 1999 is left out: it has 8 rows, and needs 10.",
+    )
+
+
+@pytest.mark.parametrize(
+    ("edit", "message"),
+    [
+        (lambda t: t.drop(columns="prod"), "no production column"),
+        (lambda t: t.assign(col=t.col.where(t.index != 3, 0)), "row 4.*no logarithm"),
+        (lambda t: t.assign(y=t.y % 100), "row 1.*four digits"),
+        (lambda t: pd.concat([t, t[:1]]), "row 361: '0' in 1998 is in row 1 too"),
+        (lambda t: t[:5], "no five-year window"),
+        (lambda t: t.assign(col=3), "never differs"),
+        (lambda t: t.assign(prod=60 * t.col), "follows exactly"),
+    ],
+)
+def test_refusals(edit, message):
+    with pytest.raises(bc.BroodcastError, match=message):
+        bc.honey_yield(edit(harvests()))
+
+
+def test_the_command_and_its_folder(tmp_path):
+    harvests().to_csv(tmp_path / "honey.csv", sep=";", decimal=",", index=False)
+    done = command("yield", tmp_path / "honey.csv", "--json", "--out", tmp_path / "out")
+    printed, opened = json.loads(done.stdout), bc.open(tmp_path / "out")
+    assert opened.to_dict() | {"report": printed["report"]} == printed
+    assert opened.windows == bc.honey_yield(harvests()).windows
+
+
+def statuses(check, model, usda=None):
+    return [row.status for row in Inquiry(model, 1, usda).rows_of(check)]
+
+
+def test_the_ledger_agrees_with_the_usda_file(usda):
+    found = statuses(honey.honey_yield, bc.load("honey"), read_usda(usda))
+    assert (found.count("agrees"), found.count("erratum"), len(found)) == (62, 16, 78)
+
+
+def test_the_ledger_skips_without_the_file_and_fails_on_another():
+    assert set(statuses(honey.honey_yield, bc.load("honey"))) == {"skipped"}
+    found = statuses(honey.honey_yield, bc.load("honey"), read_usda(harvests()))
+    assert found.count("fails") > 60
+
+
+def test_without_statsmodels(monkeypatch):
+    monkeypatch.setitem(sys.modules, "statsmodels", None)
+    assert set(statuses(honey.honey_yield, bc.load("honey"), read_usda(harvests()))) == {"skipped"}
+    with pytest.raises(bc.BroodcastError, match="pip install"):
+        bc.honey_yield(harvests())
+
+
+def test_the_ledgers_calendar_fails_for_a_shorter_lived_spray():
+    model = bc.load("casebearer").replace(parameters={"d": 4})
+    assert "fails" in statuses(casebearer.spray_calendar, model)
