@@ -103,7 +103,9 @@ def compare(
             max_events=max_events,
             progress=report,
         )
-    return Comparison(Runs(**vars(agents)), Runs(**vars(exact)), agreement, convergence)
+    return Comparison(
+        Runs(**vars(agents)), None if exact is None else Runs(**vars(exact)), agreement, convergence
+    )
 
 
 def analyse(
