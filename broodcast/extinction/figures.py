@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 
 from broodcast import drawing
 from broodcast.display import amount
-from broodcast.drawing import BLUE, EQUATIONS, PALETTE, Sketch
+from broodcast.drawing import BLUE, PALETTE, Sketch
 from broodcast.extinction.findings import event
 from experiments.extinction.allee import Viability
 from experiments.extinction.risk import Assessment
@@ -63,8 +63,10 @@ def _curve(risk: Assessment, figure: Figure) -> None:
     else:
         axes.fill_between(risk.time, *ends, color=BLUE, alpha=0.2, lw=0)
         axes.plot(risk.time, risk.curve, "--", color=BLUE, lw=1.8, label=label)
-    fallen = risk.time >= (np.inf if risk.ode_time is None else risk.ode_time)
-    axes.step(risk.time, fallen.astype(float), where="post", **EQUATIONS)
+    if not np.isnan(risk.ode_lowest):
+        fallen = risk.time >= (np.inf if risk.ode_time is None else risk.ode_time)
+        style = drawing.equations_style(risk.model)
+        axes.step(risk.time, fallen.astype(float), where="post", **style)
     drawing.from_zero(axes, axes.dataLim.y1)
     axes.yaxis.set_major_formatter(lambda share, _: f"{share:.3g}")
     axes.set_ylabel(
@@ -89,7 +91,8 @@ def _survival(allee: Viability, figure: Figure) -> None:
     safe = max(allee.minimum_high or own.totals[-1], allee.even_odds or 0, allee.threshold or 0)
     widest = max(min(own.totals[-1], 1.5 * safe + 1), 1.2 * (allee.threshold or 0))
     step = allee.threshold or (0 if allee.ode_survives else 2 * widest)
-    axes.plot([0, step, step, 2 * widest], [0, 0, 1, 1], **EQUATIONS)[0].set_zorder(1)
+    style = drawing.equations_style(allee.model) | {"zorder": 1}
+    axes.plot([0, step, step, 2 * widest], [0, 0, 1, 1], **style)
     for curve, colour, dash in zip(allee.curves, PALETTE, ("-", "--", ":"), strict=False):
         totals = np.append(0, curve.totals) * own.size / curve.size
         axes.fill_between(totals, (0, *curve.low), (0, *curve.high), color=colour, alpha=0.2, lw=0)
@@ -114,13 +117,17 @@ def _setting(model: Model, name: str) -> str:
     return "size (individuals in one unit of the equations)"
 
 
+def _threshold_label(sweep: Survey) -> str:
+    return f"threshold of the {drawing.equations_style(sweep.model)['label']}"
+
+
 def _line(sweep: Survey, figure: Figure) -> None:
     [axes], [(name, values)] = drawing.grid(figure, 1), sweep.vary.items()
     shares, low, high = np.array([(p.probability, p.low, p.high) for p in sweep.points]).T
     axes.fill_between(values, low, high, color=BLUE, alpha=0.2, linewidth=0)
     axes.plot(values, shares, "o-", color=BLUE, markersize=3, label="individuals", clip_on=False)
     for [(value,)] in sweep.threshold:
-        axes.axvline(value, linestyle="--", color="black", label="threshold of the equations")
+        axes.axvline(value, linestyle="--", color="black", label=_threshold_label(sweep))
     axes.set(xlim=(values[0], values[-1]), xlabel=_setting(sweep.model, name), ylabel=_label(sweep))
     drawing.from_zero(axes, high.max())
     drawing.as_values(axes.xaxis, 7)
@@ -137,7 +144,7 @@ def _map(sweep: Survey, figure: Figure) -> None:
     if sweep.threshold:
         outline = [patheffects.withStroke(linewidth=3.5, foreground="white")]
         lines = LineCollection(sweep.threshold, colors="black", path_effects=outline)
-        axes.add_collection(lines).set_label("threshold of the equations")
+        axes.add_collection(lines).set_label(_threshold_label(sweep))
     axes.set(xlabel=_setting(sweep.model, x), ylabel=_setting(sweep.model, y))
     drawing.as_values(axes.xaxis, 7)
     drawing.as_values(axes.yaxis, 7)

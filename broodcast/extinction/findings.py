@@ -51,7 +51,7 @@ def of_risk(risk: Assessment, posterior: Posterior | None = None) -> list[Block]
     return [
         heading(risk.model),
         _over_draws(risk, posterior) if posterior else _headline(risk),
-        _equations(risk),
+        *([] if np.isnan(risk.ode_lowest) else [_equations(risk)]),
         *_times(risk),
         _method_of_draws(risk, posterior) if posterior else _method(risk),
         Table("The risk over time", columns, rows, range(4)),
@@ -135,10 +135,11 @@ def _method_of_draws(risk: Assessment, posterior: Posterior) -> str:
     if risk.replicates:
         how = f"{risk.replicates:,} replicates on the {risk.engine} engine"
     source = "its posterior" if posterior.method == "mcmc" else "a normal approximation to it"
+    equations = "" if np.isnan(risk.ode_lowest) else " The equations are those at the estimates."
     return (
         f"Method: {how} for each of {posterior.draws} draws from the fit, by {source}, with seed "
         f"{risk.seed}. The chance is their mean, with a standard error of "
-        f"{posterior.standard_error:.2g}. The equations are those at the estimates."
+        f"{posterior.standard_error:.2g}.{equations}"
     )
 
 
@@ -220,13 +221,15 @@ def of_sweep(sweep: Survey) -> list[Block]:
         f"has seed {sweep.seed}.",
         Table(f"The chance of {event(sweep)}{part}", columns, rows, range(len(columns))),
         f"The risk runs from {_estimate(least.probability, least.high)} to "
-        f"{_estimate(most.probability, most.high)}. {_threshold(sweep)}",
+        f"{_estimate(most.probability, most.high)}. {_threshold(sweep)}".rstrip(),
         *sweep.notes,
         *provenance(sweep.model),
     ]
 
 
 def _threshold(sweep: Survey) -> str:
+    if sweep.ode_dies_first is None:
+        return ""
     first, then = _fates(sweep)[:: 1 if sweep.ode_dies_first else -1]
     if not sweep.threshold:
         return f"The equations {first} throughout."

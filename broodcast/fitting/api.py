@@ -12,7 +12,7 @@ from broodcast.fitting.result import Fit
 from broodcast.progress import showing_progress
 from broodcast.sheets import Reading, Source
 from experiments.fitting.counts import countable
-from experiments.fitting.inference import infer, require_transitions
+from experiments.fitting.inference import infer, require_equations
 from experiments.fitting.noise import Noise, read_noise
 from experiments.fitting.simulated import simulated_counts
 from experiments.workers import choose_workers
@@ -58,7 +58,7 @@ def fit(
         fit("foulbrood", counts, free=["tau"])        # not wider: as sure, and in the wrong place
     """
     chosen, noise = as_model(model), str(noise)
-    require_transitions(chosen)
+    require_equations(chosen)
     if first is not None:
         with located("--first"):
             if (first := read_number(first)) < 0:

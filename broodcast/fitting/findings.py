@@ -63,6 +63,11 @@ def warnings(fit: Inference) -> Iterator[str]:
         ends = (("lower", p.low in (0, -math.inf)), ("upper", p.high == math.inf))
         if (open_ends := [end for end, is_open in ends if is_open]) and name not in named:
             yield f"The data set no {' or '.join(open_ends)} limit on {name}."
+    for name in fit.bounded:
+        yield (
+            f"The interval for {name} ends at a bound of its prior, {fit.priors[name]}. The data "
+            "alone would go further."
+        )
     for rival in fit.rivals[: 0 if named else 2]:
         values = ", ".join(f"{name} = {value:.4g}" for name, value in rival.items())
         yield f"There is another fit, outside the intervals, that is about as good: {values}."
@@ -130,11 +135,10 @@ def _diagnostics(fit: Inference) -> Iterator[Block]:
         yield from [f"{name} was kept within {law}." for name, law in fit.priors.items()]
         yield from ["The search converged."] * fit.converged
         return
-    figures = zip(
-        fit.parameters, mixing.r_hat, mixing.autocorrelation, mixing.effective, strict=True
-    )
+    lags, sizes = mixing.autocorrelation, mixing.effective
     rows = [
-        (n, f"{r:.3f}", f"{lag:.1f}", f"{size:,.0f}", fit.priors[n]) for n, r, lag, size in figures
+        (name, f"{r_hat:.3f}", f"{lags[name]:.1f}", f"{sizes[name]:,.0f}", fit.priors[name])
+        for name, r_hat in mixing.r_hat.items()
     ]
     yield (
         f"{mixing.walkers} walkers took {mixing.steps:,} steps with seed {fit.seed}, and "
@@ -175,7 +179,7 @@ def _unit(fit: Inference, name: str) -> str:
 
 
 def _sizes(fit: Inference) -> str:
-    sizes = [f"{amount(sd)} for {column}" for column, sd in fit.sd.items()]
+    sizes = [f"{amount(sd)} for {column}" for column, sd in fit.noise_sd.items()]
     return f", with a fitted standard deviation of {_listed(sizes)}" if sizes else ""
 
 

@@ -10,8 +10,8 @@ from experiments.fitting.estimation import Estimation
 from experiments.fitting.problem import Problem, slopes
 from experiments.paths.compiled import with_values
 from experiments.paths.family import Paths
-from lifecycles.differences import differences
 from lifecycles.errors import BroodcastError
+from lifecycles.model import agents_only
 from odes.steady.phases import timeline
 
 # With the compiled solver and without: the draws in a band, and the multiples of the run that are
@@ -36,6 +36,7 @@ def band(problem: Problem, found: Estimation, paths: Paths, weights: Array) -> A
     def follow(places: Array) -> Array:
         return np.asarray(paths(problem.unknowns.values(places)) @ weights.T)
 
+    paths.confirm(problem.unknowns.values(found.place))
     [centre] = follow(found.place[np.newaxis])
     if found.chain is not None:
         drawn = follow(evenly(found.chain, _DRAWS[paths.quick]))
@@ -58,8 +59,7 @@ def equilibrium(problem: Problem, found: Estimation, until: float) -> Mapping[st
     settled, longer = np.zeros(len(model.stages), bool), paths
     try:
         horizons = [until * factor for factor in _HORIZONS[paths.quick]]
-        alike = not differences(model.definition)
-        if alike and timeline([model.replace(until=horizons[0])]).obstacle:
+        if not agents_only(model) and timeline([model.replace(until=horizons[0])]).obstacle:
             return {}
         for horizon in horizons:
             [counts] = paths.at(horizon * _LATE)(values[np.newaxis])

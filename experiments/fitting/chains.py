@@ -1,7 +1,9 @@
 """Sample the posterior with emcee, until the walkers agree."""
 
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
+from types import MappingProxyType
 
 import numpy as np
 from scipy import stats
@@ -24,10 +26,10 @@ class Mixing:
     # The first quarter of the steps is left out of the draws.
     steps: int
     acceptance: float
-    # For each value.
-    r_hat: tuple[float, ...]
-    autocorrelation: tuple[float, ...]
-    effective: tuple[float, ...]
+    # By name.
+    r_hat: Mapping[str, float]
+    autocorrelation: Mapping[str, float]
+    effective: Mapping[str, float]
     converged: bool
 
 
@@ -72,13 +74,14 @@ def sample(
         for _ in sampler.sample(state, iterations=more, skip_initial_state_check=True):
             progress("steps of the walkers", sampler.iteration, steps)
         chain, state = sampler.get_chain(discard=steps // 4), sampler.get_last_sample()
-        mixing = judge(chain, steps, float(sampler.acceptance_fraction.mean()))
+        acceptance = float(sampler.acceptance_fraction.mean())
+        mixing = judge(chain, problem.unknowns.names, steps, acceptance)
         if mixing.converged or steps == most_steps:
             return chain, mixing
         steps = steps * 4 // 3
 
 
-def judge(chain: Array, steps: int, acceptance: float) -> Mixing:
+def judge(chain: Array, names: Sequence[str], steps: int, acceptance: float) -> Mixing:
     """By step, walker and value. R-hat is split and rank-normalised (Vehtari et al. 2021)."""
     from emcee.autocorr import integrated_time
 
@@ -90,10 +93,12 @@ def judge(chain: Array, steps: int, acceptance: float) -> Mixing:
     times = np.nan_to_num(integrated_time(scores, tol=0), nan=length).clip(1, length)
     effective = length * walkers / times
     enough = (r_hat <= R_HAT) & (length >= LENGTHS * times) & (effective >= EFFECTIVE)
-    each = (tuple(values.tolist()) for values in (r_hat, times, effective))
-    return Mixing(
-        walkers, steps, acceptance, next(each), next(each), next(each), bool(enough.all())
-    )
+
+    def named(values: Array) -> Mapping[str, float]:
+        return MappingProxyType(dict(zip(names, values.tolist(), strict=True)))
+
+    figures = named(r_hat), named(times), named(effective)
+    return Mixing(walkers, steps, acceptance, *figures, bool(enough.all()))
 
 
 def _rough_posterior(problem: Problem, best: Array) -> tuple[Array, Array]:

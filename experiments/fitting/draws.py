@@ -11,18 +11,17 @@ from lifecycles.errors import BroodcastError
 
 def plausible(fit: Inference, count: int, seed: int) -> Array:
     """By draw and value. Without mcmc, a normal law is stretched to each side of each interval."""
+    random = np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(7,)))
     if fit.draws is not None:
         drawn = np.transpose(list(fit.draws.values()))
-        random = np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(7,)))
         return np.asarray(drawn[random.permutation(len(drawn))[:count]])
     estimate, low, high = np.transpose([list(vars(p).values()) for p in fit.parameters.values()])
-    if fit.unidentified or fit.priors or not np.isfinite(low + high).all() or not low.all():
+    if fit.unidentified or fit.bounded or not np.isfinite(low + high).all() or not low.all():
         raise BroodcastError(
-            "--posterior: this fit has values that the data do not fix, or that were kept within "
-            "bounds, so no normal law can stand for it. Fit again with --method mcmc."
+            "--posterior: this fit has values that the data do not fix, or whose intervals end at "
+            "a bound, so no normal law can stand for it. Fit again with --method mcmc."
         )
     correlation = [list(row.values()) for row in fit.correlation.values()]
-    random = np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(7,)))
     scores = stats.multivariate_normal(cov=correlation, allow_singular=True).rvs(count, random)
     scores = np.reshape(scores, (count, -1)) / Z_95
     end = np.where(scores < 0, low, high)

@@ -54,9 +54,8 @@ def estimate(
         else:
             shape = curvature(problem, best.place, weighted=weighted)
             low, high = (best.place + way * shape.multiple * shape.sd for way in (-1, 1))
-            ends = np.where(low < unknowns.lower, -np.inf, low), high
-            ends = ends[0], np.where(high > unknowns.upper, np.inf, high)
-            found = Estimation(best.place, *ends, best, shape)
+            low[low < unknowns.lower], high[high > unknowns.upper] = -np.inf, np.inf
+            found = Estimation(best.place, low, high, best, shape)
         if method == "mcmc":
             chain, mixing = chains.sample(problem, best.place, steps, seed, progress)
             low, middle, high = np.quantile(chain, [0.025, 0.5, 0.975], axis=(0, 1))

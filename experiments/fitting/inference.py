@@ -7,6 +7,7 @@ from types import MappingProxyType
 
 import numpy as np
 
+from experiments.counterpart import has_equations, solve
 from experiments.ensemble import Array, ByStage, Progress, read_only
 from experiments.fitting import bands, chains
 from experiments.fitting.bands import Interval
@@ -23,9 +24,9 @@ from experiments.workers import processes
 from lifecycles.differences import counterpart_note
 from lifecycles.errors import BroodcastError, quoted, unknown
 from lifecycles.extras import require_extra
+from lifecycles.mesa_model import MesaModel
 from lifecycles.model import Model
 from lifecycles.typed_numbers import read_whole
-from odes.solver import solve
 
 _POINTS, _DRAWS, _MOST_COUNTS = 240, 2_000, 20_000
 _FEWEST_STEPS, _MOST_STEPS = 20, 200_000
@@ -45,9 +46,11 @@ class Inference:
     priors: Mapping[str, str]
     correlation: Mapping[str, Mapping[str, float]]
     # Of normal noise in each column, if it was not given.
-    sd: Mapping[str, float]
+    noise_sd: Mapping[str, float]
     converged: bool
     mixing: chains.Mixing | None
+    # The values whose intervals end at a bound that the user set.
+    bounded: tuple[str, ...]
     # Groups that the counts cannot tell apart, and single values that they say little of.
     unidentified: tuple[tuple[str, ...], ...]
     # Other values, outside the intervals, that fit about as well.
@@ -68,11 +71,13 @@ class Inference:
     notes: tuple[str, ...]
 
 
-def require_transitions(model: Model) -> None:
-    if not model.definition.transitions:
+def require_equations(model: Model) -> None:
+    if isinstance(model, MesaModel) and not has_equations(model):
+        if model.code is None:
+            raise model.no_code()
         raise BroodcastError(
-            f"fit needs the equations that come from transitions, and {quoted(model.name)} is a "
-            "Mesa class, which has none. Write its life cycle as a model file."
+            f"fit needs equations, and the Mesa class {quoted(model.name)} has none. Give "
+            "from_mesa its equations or its steps, or write its life cycle as a model file."
         )
 
 
@@ -101,7 +106,9 @@ def infer(
     refuse_runaway(solve(first, list(first.initial.values()), np.array([first.until])))
     problem = Problem(first, counts, law, unknowns)
     problem.paths.confirm(unknowns.start)
-    with processes(workers) if workers > 1 and not problem.paths.quick else nullcontext() as pool:
+    own_code = isinstance(model, MesaModel) and model.code is not None
+    shared = workers > 1 and not (problem.paths.quick or own_code)
+    with processes(workers) if shared else nullcontext() as pool:
         problem.paths.pool = pool
         found = estimate(problem, method, seed, steps or 0, progress)
         progress("bands", 0, 0)
@@ -138,6 +145,16 @@ def _require_enough(counts: Counts, noise: Noise, free: int) -> None:
 
 def _named(unknowns: Unknowns, place: Array) -> Mapping[str, float]:
     return MappingProxyType(dict(zip(unknowns.names, unknowns.values(place).tolist(), strict=True)))
+
+
+def _cut_short(unknowns: Unknowns, found: Estimation) -> list[bool]:
+    """Whether a bound of the prior, other than 0, decides an end of each interval."""
+    low, high = unknowns.values(found.low), unknowns.values(found.high)
+    # Quantiles of draws come near a bound, and never reach it.
+    room = 0 if found.chain is None else 0.02 * (high - low)
+    below = (low - room <= unknowns.least) & np.isfinite(unknowns.least) & (unknowns.least != 0)
+    above = (high + room >= unknowns.most) & np.isfinite(unknowns.most)
+    return list((below | above).tolist())
 
 
 def _gathered(
@@ -183,13 +200,18 @@ def _gathered(
                 for name, row in zip(names, correlations(covariance).tolist(), strict=True)
             }
         ),
-        sd=MappingProxyType(
+        noise_sd=MappingProxyType(
             dict(zip(counts.column, sd.tolist(), strict=True))
             if problem.noise.scale_is_unknown
             else {}
         ),
         converged=found.mixing.converged if found.mixing else found.optimum.settled,
         mixing=found.mixing,
+        bounded=tuple(
+            name
+            for name, cut in zip(names, _cut_short(unknowns, found), strict=True)
+            if cut and name in with_priors
+        ),
         unidentified=unidentified(shape.information, names),
         rivals=tuple(_named(unknowns, place) for place in found.rivals),
         misfit=misfit(problem, at_best, shape, weighted=method != "least-squares"),
@@ -202,5 +224,14 @@ def _gathered(
         path_high=path_high,
         equilibrium=MappingProxyType(dict(bands.equilibrium(problem, found, model.until))),
         draws=draws,
-        notes=tuple(filter(None, [counterpart_note(model.definition)])),
+        notes=tuple(filter(None, [_note_on_equations(model)])),
     )
+
+
+def _note_on_equations(model: Model) -> str:
+    if isinstance(model, MesaModel) and model.code is not None:
+        return (
+            "What was fitted is the counterpart that you gave from_mesa, and not the agents. See "
+            "with compare how well it follows them."
+        )
+    return counterpart_note(model.definition)

@@ -73,9 +73,8 @@ class Unknowns:
         """A centre and a spread for each coordinate."""
         low, centre, high = self._place(self._typical)
         sound = (self.lower < centre) & (centre < self.upper) & (low > -np.inf)
-        return np.where(sound, centre, 0), np.where(sound, high, 6) / 2 - np.where(
-            sound, low, 0
-        ) / 2
+        spread = (np.where(sound, high, 6) - np.where(sound, low, 0)) / 2
+        return np.where(sound, centre, 0), spread
 
     def _place(self, values: Array) -> Array:
         with np.errstate(all="ignore"):

@@ -12,10 +12,9 @@ from experiments.ensemble import Array
 from experiments.paths.runge_kutta import Problem, integrate, make_room
 from lifecycles.arithmetic import OPERATIONS
 from lifecycles.channels import ROUNDING, Pulse
-from lifecycles.differences import differences
 from lifecycles.graph import STATE, TIME, Node, apply, least, needed
 from lifecycles.kinetics import Kinetics
-from lifecycles.model import Model
+from lifecycles.model import Model, agents_only
 from lifecycles.timetable import timetable
 from lifecycles.timing import calendar, last_moment, tidy
 from odes.terms import Terms
@@ -34,8 +33,8 @@ def with_values(model: Model, values: Mapping[str, float]) -> Model:
 
 
 def can_compile(model: Model) -> bool:
-    """Not if individuals differ, or a pulse consumes, or a pulse touches a delayed stage."""
-    if differences(model.definition):
+    """Not if counts cannot follow it, or a pulse consumes, or a pulse touches a delayed stage."""
+    if agents_only(model):
         return False
     kinetics = Kinetics(model)
     delayed = {delay.stage for delay in kinetics.delays}

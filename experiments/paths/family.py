@@ -1,5 +1,6 @@
 """The paths of a model at any values of some settings, on the quickest solver that is right."""
 
+import warnings
 from collections.abc import Sequence
 from concurrent.futures import Executor
 from contextlib import suppress
@@ -7,12 +8,12 @@ from functools import lru_cache, partial
 
 import numpy as np
 
+from experiments.counterpart import solve
 from experiments.ensemble import Array
 from experiments.paths.compiled import Compiled, can_compile, with_values
 from lifecycles.errors import BroodcastError
 from lifecycles.loading import from_toml
 from lifecycles.model import Model
-from odes.solver import solve
 
 # The two solvers agree if they are within this share of a count, or this many individuals.
 _RELATIVE, _ABSOLUTE = 1e-5, 1e-4
@@ -24,10 +25,12 @@ class Paths:
     The compiled solver is used wherever it does not give up, until `confirm` finds it wrong.
     """
 
-    def __init__(self, model: Model, names: Sequence[str], times: Array) -> None:
+    def __init__(
+        self, model: Model, names: Sequence[str], times: Array, *, compiled: bool = True
+    ) -> None:
         self.model, self.names, self.times = model, tuple(names), times
-        self._compiled = Compiled(model, names, times) if can_compile(model) else None
-        # If given, the general solver's work is shared out.
+        self._compiled = Compiled(model, names, times) if compiled and can_compile(model) else None
+        # If given, the general solver's work is shared out. The model goes to it as its file.
         self.pool: Executor | None = None
 
     @property
@@ -36,8 +39,9 @@ class Paths:
 
     def at(self, times: Array) -> "Paths":
         """The same at other times, on the same solver."""
-        other = Paths(self.model.replace(until=float(times[-1])), self.names, times)
-        other.pool, other._compiled = self.pool, other._compiled if self.quick else None
+        model = self.model.replace(until=float(times[-1]))
+        other = Paths(model, self.names, times, compiled=self.quick)
+        other.pool = self.pool
         return other
 
     def confirm(self, values: Array) -> bool:
@@ -72,7 +76,8 @@ class Paths:
 
 
 def _solved(model: Model, names: Sequence[str], times: Array, values: Array) -> Array:
-    with suppress(BroodcastError):
+    # A solver's doubts about values that are only being tried are of no use to the reader.
+    with suppress(BroodcastError), warnings.catch_warnings(action="ignore"):
         changed = with_values(model, dict(zip(names, values.tolist(), strict=True)))
         return solve(changed, list(changed.initial.values()), times).counts
     return np.full((len(times), len(model.stages)), np.nan)
