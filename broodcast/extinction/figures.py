@@ -91,7 +91,8 @@ def _survival(allee: Viability, figure: Figure) -> None:
     safe = max(allee.minimum_high or own.totals[-1], allee.even_odds or 0, allee.threshold or 0)
     widest = max(min(own.totals[-1], 1.5 * safe + 1), 1.2 * (allee.threshold or 0))
     step = allee.threshold or (0 if allee.ode_survives else 2 * widest)
-    style = drawing.equations_style(allee.model) | {"zorder": 1}
+    style = drawing.equations_style(allee.model).copy()
+    style["zorder"] = 1
     axes.plot([0, step, step, 2 * widest], [0, 0, 1, 1], **style)
     for curve, colour, dash in zip(allee.curves, PALETTE, ("-", "--", ":"), strict=False):
         totals = np.append(0, curve.totals) * own.size / curve.size

@@ -93,8 +93,8 @@ def observe(
 
     `noise` is "poisson", "normal:SD" or "binomial:P".
 
-        observe(run("foulbrood", engine="ode", every=7))   # what fit supposes: error in counting
-        observe(run("foulbrood", every=7))                 # a colony's own luck too: fit is too sure
+        observe(run("foulbrood", engine="ode", every=7))  # what fit supposes: error in counting
+        observe(run("foulbrood", every=7))                # a colony's luck too: fit is too sure
     """
     import pandas as pd
 

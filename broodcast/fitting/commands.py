@@ -123,8 +123,9 @@ def run_and_observe(
     names, law = api.what_to_count(model, flags.name_list(stages), noise or "poisson")
     path, seed = check_file(file, force, out), choose_seed(options["seed"])
     usual = "ode" if has_equations(model) and not options["histories"] else None
-    settled = {"engine": options["engine"] or usual, "replicates": options["replicates"] or 1}
-    runs = broodcast.run(model, **(options | settled | {"seed": seed}))
+    options = options | {"engine": options["engine"] or usual, "seed": seed}
+    options["replicates"] = options["replicates"] or 1
+    runs = broodcast.run(model, **options)
     write_counts(path, api.observe(runs, stages=names, noise=law.text, seed=seed))
     what = "the equations" if runs.engine == "ode" else "the first replicate"
     said = [

@@ -51,6 +51,7 @@ def of_fit(fit: Inference, stages: Sequence[str] | None) -> dict[str, Sketch]:
 
 def _paths(fit: Inference, shown: Sequence[str], figure: Figure) -> None:
     model, counts, style = fit.model, fit.counts, drawing.equations_style(fit.model)
+    style = style | {"label": f"fitted {style['label']}", "linewidth": 0.9}
     noise = read_noise(fit.noise, counts.columns, list(countable(model)))
     for name, axes in zip(shown, drawing.grid(figure, len(shown)), strict=True):
         own, path = np.equal(counts.column, name), fit.path[name]
@@ -59,7 +60,7 @@ def _paths(fit: Inference, shown: Sequence[str], figure: Figure) -> None:
         high = np.fmin(fit.path_high[name], 3 * highest)
         band = {"color": BLUE, "alpha": 0.3, "lw": 0, "label": "95% band"}
         axes.fill_between(fit.time, fit.path_low[name], high, **band)  # type: ignore[arg-type]
-        axes.plot(fit.time, path, **style | {"label": f"fitted {style['label']}", "linewidth": 0.9})
+        axes.plot(fit.time, path, **style)
         if own.any():
             if (share := noise.of([name]).share[0]) < 1:
                 axes.plot(fit.time, share * path, "k--", lw=0.9, label="the share that is counted")

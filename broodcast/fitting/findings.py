@@ -77,8 +77,8 @@ def warnings(fit: Inference) -> Iterator[str]:
 def _unconverged(fit: Inference) -> str:
     if (mixing := fit.mixing) is None:
         return (
-            "The search has not converged, so this may not be the best fit. Start it elsewhere with "
-            "--set, or free fewer values."
+            "The search has not converged, so this may not be the best fit. Start it elsewhere "
+            "with --set, or free fewer values."
         )
     return (
         f"The walkers have not converged in {mixing.steps:,} steps, so do not use these intervals. "
@@ -96,9 +96,9 @@ def _misfit(fit: Inference) -> Iterator[str]:
     )
     if found.p is not None and found.dispersion is not None and found.p < LEVEL:
         yield (
-            f"The counts scatter {amount(float(f'{found.dispersion**0.5:.2g}'))} times as widely as "
-            f"{fit.noise} noise allows, so the intervals are too narrow by at least that. {causes} "
-            "--noise normal takes the scatter from the counts."
+            f"The counts scatter {amount(float(f'{found.dispersion**0.5:.2g}'))} times as widely "
+            f"as {fit.noise} noise allows, so the intervals are too narrow by at least that. "
+            f"{causes} --noise normal takes the scatter from the counts."
         )
     if found.runs_p is not None and found.runs_p < LEVEL:
         yield (

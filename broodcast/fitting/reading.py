@@ -75,7 +75,7 @@ def _times(model: Model, table: Table, first: float | None) -> Array:
         raise table.fault(int(time.argmax()), "the time is past the limit of 1e15", times.column)
     if first is None and (times.kind == "date" or time.min() > 0):
         table.remark(
-            f"The earliest row was taken as {at_time(model, time.min())} of the model, which starts "
-            "at 0. If it was not, use --first TIME."
+            f"The earliest row was taken as {at_time(model, time.min())} of the model, which "
+            "starts at 0. If it was not, use --first TIME."
         )
     return time

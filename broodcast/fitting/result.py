@@ -101,9 +101,8 @@ class Fit(Inference, Result):
             found[key] = _array(found[key])
         for key in ("path", "path_low", "path_high"):
             found[key] = _arrays(found[key])
-        return cls(
-            **found | {"model": model, "draws": record["draws"] and _arrays(record["draws"])}
-        )
+        found["model"], found["draws"] = model, record["draws"] and _arrays(record["draws"])
+        return cls(**found)
 
 
 _APART = ("model", "draws")

@@ -1,6 +1,6 @@
 """A risk that allows for what a fit leaves unknown: find it again for each of many draws."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import replace
 

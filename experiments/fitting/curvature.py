@@ -73,13 +73,13 @@ def correlations(covariance: Array) -> Array:
 
 
 def unidentified(information: Array, names: Sequence[str]) -> tuple[tuple[str, ...], ...]:
-    """Groups that the counts cannot tell apart, and single values that they say next to nothing of."""
+    """Groups that the counts cannot tell apart, and single values that they say little of."""
     covariance = inverse(information)
     sd, alone = np.sqrt(np.diag(covariance)), (np.diag(information) + _VAST**-2) ** -0.5
     loose, tied = sd > _LOOSE, sd > _TIED * alone
     linked = (np.abs(correlations(covariance)) > 0.5) & np.outer(tied, tied)
     count, labels = connected_components(linked & np.logical_or.outer(loose, loose))
-    groups = (np.flatnonzero(labels == label) for label in range(count))
+    groups = (np.flatnonzero(labels == label).tolist() for label in range(count))
     return tuple(
         tuple(names[i] for i in group) for group in groups if len(group) > 1 or sd[group[0]] > 3
     )

@@ -27,4 +27,4 @@ def plausible(fit: Inference, count: int, seed: int) -> Array:
     end = np.where(scores < 0, low, high)
     ratio = np.where(low > 0, end / np.where(low > 0, estimate, 1), 1)
     moved = estimate + (end - estimate) * np.abs(scores)
-    return np.where(low > 0, estimate * ratio ** np.abs(scores), moved)
+    return np.asarray(np.where(low > 0, estimate * ratio ** np.abs(scores), moved))

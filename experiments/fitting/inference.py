@@ -138,8 +138,9 @@ def _require_enough(counts: Counts, noise: Noise, free: int) -> None:
     for column in counts.columns * noise.scale_is_unknown:
         if (number := counts.column.count(column)) < free + 2:
             raise BroodcastError(
-                f"{column} has {number} count(s), and {free + 2} are needed to find the size of its "
-                "noise as well. Free fewer values, or give the standard deviation: --noise normal:SD."
+                f"{column} has {number} count(s), and {free + 2} are needed to find the size of "
+                "its noise as well. Free fewer values, or give the standard deviation: "
+                "--noise normal:SD."
             )
 
 

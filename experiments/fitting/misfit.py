@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy import stats
 
 from experiments.ensemble import Array
@@ -50,7 +51,7 @@ def misfit(problem: Problem, there: Array, shape: Curvature, *, weighted: bool) 
     return Misfit(dispersion, p, tuple(surprises.tolist()), _runs(problem, errors, large))
 
 
-def _runs(problem: Problem, errors: Array, large: Array) -> float | None:
+def _runs(problem: Problem, errors: Array, large: NDArray[np.bool]) -> float | None:
     order = np.lexsort((problem.counts.time, problem.members.argmax(axis=1)))
     above = errors[order][large[order]] > 0
     total, pairs = len(above), 2 * float(above.sum()) * float((~above).sum())

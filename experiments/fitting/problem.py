@@ -41,7 +41,7 @@ class Problem:
 
     def tamed_errors(self, there: Array) -> Array:
         """Between square roots, so that no wild path or large count swamps the rest."""
-        return np.sqrt(self.counts.value.clip(0)) - np.sqrt(self.scatter.share * there)
+        return np.asarray(np.sqrt(self.counts.value.clip(0)) - np.sqrt(self.scatter.share * there))
 
     def squares(self, there: Array) -> Array:
         """The sum of the squared errors in each column."""

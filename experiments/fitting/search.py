@@ -38,10 +38,17 @@ def descend(
         return Optimum(start, cost, True)
     # SciPy's first step is as long as the start is far from 0, so it is put at a distance of 0.3.
     origin = start - 0.3 / np.sqrt(len(start))
+
+    def errors(moved: Array) -> Array:
+        return np.asarray(residuals(origin + moved[np.newaxis])[0])
+
+    def jacobian(moved: Array) -> Array:
+        return slopes(residuals, origin + moved)
+
     found = least_squares(
-        lambda moved: residuals(origin + moved[np.newaxis])[0],
+        errors,
         start - origin,
-        lambda moved: slopes(residuals, origin + moved),
+        jacobian,
         bounds=(lower - origin, upper - origin),
         ftol=tolerance,
         max_nfev=_MOST_STEPS * len(start),

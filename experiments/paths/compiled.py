@@ -4,6 +4,7 @@ from collections.abc import Mapping, Sequence
 from itertools import takewhile
 
 import numpy as np
+from numpy.typing import NDArray
 
 from abm.exact.generate import scalar_function
 from abm.exact.ir import Writer
@@ -22,6 +23,8 @@ from odes.terms import Terms
 _SPARE_STEPS = 60_000
 # A parameter that meets the time only through these cannot move a jump or a peak.
 _SCALING = frozenset({"add", "sub", "mul", "neg", "select", "per", "positive"})
+
+_Stops = tuple[Array, NDArray[np.int64], NDArray[np.int64]]
 
 
 def with_values(model: Model, values: Mapping[str, float]) -> Model:
@@ -111,7 +114,9 @@ class Compiled:
             start,
             self._delayed,
             durations,
-            *stops,
+            stops[0],
+            stops[1],
+            stops[2],
             self._tolerance,
             1e-3 * self._tolerance * min(1.0, self._model.size),
         )
@@ -125,7 +130,7 @@ class Compiled:
         due = takewhile(lambda d: d[0] <= last_moment(until), calendar(kinetics.pulses, until))
         return np.array([begin for begin, _ in stretches]), np.reshape(list(due), (-1, 2))
 
-    def _in_order(self, cuts: Array, due: Array, durations: Array) -> tuple[Array, ...]:
+    def _in_order(self, cuts: Array, due: Array, durations: Array) -> _Stops:
         """A jump comes back one delay later. At one time, the pulses go before the output."""
         cuts = np.add.outer(cuts, [0, *durations]).ravel()
         cuts = cuts[cuts < self._times[-1]]
@@ -167,8 +172,11 @@ def _jump(kinetics: Kinetics, pulse: Pulse) -> list[Node]:
         number = apply("per", number, kinetics.counts[pulse.source])
     changes = [kinetics.graph.literal(0)] * len(kinetics.counts)
     for way in pulse.ways:
-        for stage, each in (*way.change.items(), *way.litters.items()):
-            changes[stage] += apply("per", way.flow, number) * each
+        events = apply("per", way.flow, number)
+        for stage, step in way.change.items():
+            changes[stage] += events * step
+        for stage, litter in way.litters.items():
+            changes[stage] += events * litter
     quantities = (quantity.node for way in pulse.ways for quantity in way.quantities)
     return [*changes, least(*quantities) + ROUNDING]
 
