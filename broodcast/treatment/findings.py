@@ -25,9 +25,9 @@ def of_treatment(ranking: Ranking) -> list[Block]:
         Heading(f"Treating {ranking.mites:,} mites on bees, on day {ranking.day} of the season"),
         *_verdict(ranking),
         Table(f"The chance of {event(ranking)}", columns, rows, range(1, 5)),
-        "The peak and the mean are of mites on bees, in the equations. The mean settles a tie. Each "
-        f"chance is from {ranking.replicates:,} replicates with seed {ranking.seed}, none of which "
-        "helped to choose the dates.",
+        "The peak and the mean are of mites on bees, in the equations. The mean settles a tie. "
+        f"Each chance is from {ranking.replicates:,} replicates with seed {ranking.seed}, none of "
+        "which helped to choose the dates.",
         *notes(ranking),
     ]
 
@@ -42,8 +42,8 @@ def notes(ranking: Ranking) -> Iterator[str]:
     start = model.initial
     yield (
         f"Of today's {ranking.mites:,}, {start['fertile']:,.0f} are taken to be fertile, with "
-        f"{sum(start.values()) - ranking.mites:,.0f} more mites in brood cells, as in a colony that "
-        "began this season with fertile mites alone and has not been treated."
+        f"{sum(start.values()) - ranking.mites:,.0f} more mites in brood cells, as in a colony "
+        "that began this season with fertile mites alone and has not been treated."
     )
     shape = "is the model's own"
     if {"season", "cells", "seasonal"} <= set(values):
@@ -52,8 +52,8 @@ def notes(ranking: Ranking) -> Iterator[str]:
         )
         shape = f"{length}, with {amount(values['cells'])} cells sealed a day at its height"
     yield (
-        f"The brood season is assumed, not measured: it {shape}. Set your own with --set season=DAYS "
-        "--set cells=N, or --set seasonal=0 for brood all year."
+        f"The brood season is assumed, not measured: it {shape}. Set your own with "
+        "--set season=DAYS --set cells=N, or --set seasonal=0 for brood all year."
     )
     own = (*CHOSEN, "frames")
     if changed := [

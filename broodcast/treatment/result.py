@@ -70,7 +70,8 @@ class Treatment(Ranking, Result):
     @classmethod
     def _restore(cls, record: Record, model: Model | None, folder: Path) -> Self:
         result = frozen(record["result"])
-        found = {field.name: result[field.name] for field in fields(cls)} | {"model": model}
+        found: Record = {field.name: result[field.name] for field in fields(cls)}
+        found["model"] = model
         found["time"] = read_only(np.array(found["time"], float))
         found["plans"] = tuple(
             Plan(**plan | {key: read_only(np.array(plan[key], float)) for key in _DAILY})

@@ -1,4 +1,4 @@
-"""The varroa model, restarted from today with one colony's mites and with controls that can be dated."""
+"""The varroa model, restarted today with one colony's mites, and controls that can be dated."""
 
 import re
 from typing import Any
@@ -21,7 +21,8 @@ _LET = ("g", "framed", "treated")
 _CONTROLS = {
     "framed": "t >= frame_first and (t - frame_first) % 365 < frames * frame_every"
     " and (t - frame_first) % 365 % frame_every < frame_days and g > 0",
-    "treated": "acaricide and (t >= acaricide_first and (t - acaricide_first) % 365 < acaricide_days"
+    "treated": "acaricide and ("
+    "t >= acaricide_first and (t - acaricide_first) % 365 < acaricide_days"
     " or t >= acaricide_second and (t - acaricide_second) % 365 < acaricide_days)",
 }
 UNTREATED = {"frames": 0.0, "acaricide": 0.0}
@@ -67,7 +68,7 @@ def colony(model: Model, mites: int, day: int, until: float) -> Model:
 
 
 def _start(model: Model, mites: int, day: int) -> dict[str, float]:
-    """Where the equations are on that day, from as many fertile mites on day 0 as give the count."""
+    """The equations on that day, from as many fertile mites on day 0 as give the count."""
     start = dict.fromkeys(model.stages, 0.0)
     if day == 0:
         return start | {"fertile": mites}

@@ -132,7 +132,8 @@ def _best_dates(question: Question, control: Control, calendar: Calendar, effort
         return shortlist[0]
     seed = int(np.random.SeedSequence(effort.seed, spawn_key=(6,)).generate_state(1)[0])
     replicates = max(_FEWEST // 2, int(_PILOT * (effort.replicates or 0)))
-    pilot, tried = replace(effort, seed=seed, replicates=replicates, progress=silent), {}
+    pilot = replace(effort, seed=seed, replicates=replicates, progress=silent)
+    tried: dict[Dates, tuple[float, float]] = {}
     for dates in shortlist:
         effort.progress(f"trials of {control.name}", len(tried), len(shortlist))
         chance = _chance(question, control.on(dates), pilot).curve[-1]
