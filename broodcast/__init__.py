@@ -14,9 +14,15 @@ if TYPE_CHECKING:
     from broodcast.api import allee, analyse, compare, risk, run, sweep, verify
     from broodcast.equilibria.result import Analysis
     from broodcast.extinction.results import Allee, Risk, Sweep
+    from broodcast.field.api import honey_yield, spray, traps
+    from broodcast.field.results import HoneyYield, Spray, Traps
+    from broodcast.fitting.api import fit
+    from broodcast.fitting.result import Fit
     from broodcast.ledger.result import Ledger
     from broodcast.results import Comparison, Runs
     from broodcast.storage import open
+    from broodcast.treatment.api import treat
+    from broodcast.treatment.result import Treatment
     from lifecycles.errors import BroodcastError
     from lifecycles.loading import load, models
     from lifecycles.model import Model
@@ -28,6 +34,8 @@ __all__ = [
     "Bee",
     "BroodcastError",
     "Comparison",
+    "Fit",
+    "HoneyYield",
     "Individual",
     "Larva",
     "Ledger",
@@ -37,17 +45,25 @@ __all__ = [
     "Population",
     "Risk",
     "Runs",
+    "Spray",
     "Sweep",
+    "Traps",
+    "Treatment",
     "allee",
     "analyse",
     "compare",
+    "fit",
     "from_mesa",
+    "honey_yield",
     "load",
     "models",
     "open",
     "risk",
     "run",
+    "spray",
     "sweep",
+    "traps",
+    "treat",
     "verify",
 ]
 

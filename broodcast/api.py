@@ -17,6 +17,7 @@ from broodcast.progress import showing_progress
 from broodcast.results import Comparison, Runs
 from experiments.analysis import portray
 from experiments.comparison import compare_engines
+from experiments.dispatch import working_on
 from experiments.ensemble import simulate
 from experiments.extinction.allee import find_viability
 from experiments.extinction.risk import assess, choose_effort
@@ -40,6 +41,7 @@ def run(
     seed: int | None = None,
     every: float = 1,
     workers: int | None = None,
+    scheduler: object = None,
     max_events: float | None = None,
     keep_paths: bool = True,
     histories: bool = False,
@@ -48,11 +50,12 @@ def run(
 ) -> Runs:
     """Run replicates of a model, and solve its equations from the same start.
 
-    `engine` is "exact", "agents" or "ode". It is "exact" unless `histories` or `agents` need
-    individuals, or the model is deterministic only.
+    `engine` is "exact", "agents" or "ode". It is "exact" unless the model, `histories` or
+    `agents` need individuals, or the model is deterministic only.
     `replicates` is 1000, or on the agents as many of those as run quickly.
     `agents` gives your own class for a kind of agent or a stage, as in `{"bee": Forager}`.
     With `keep_paths=False` only summaries are kept, so any number of replicates fits in memory.
+    `scheduler` is a Dask client or a scheduler's address. Like `workers`, it changes no result.
 
         run("honey", replicates=1000, seed=1)          # one ensemble
         [run("honey", seed=1) for _ in range(1000)]    # not more: the same one each time
@@ -69,7 +72,7 @@ def run(
         histories=histories,
         agents=agents,
     )
-    with showing_progress(progress) as report:
+    with working_on(scheduler), showing_progress(progress) as report:
         return Runs(**vars(simulate(plan, report)))
 
 
@@ -82,6 +85,7 @@ def compare(
     seed: int | None = None,
     every: float = 1,
     workers: int | None = None,
+    scheduler: object = None,
     max_events: float | None = None,
     progress: bool = False,
 ) -> Comparison:
@@ -91,7 +95,7 @@ def compare(
     `agent_replicates` is given. The distance of paths from the equations is measured at each of
     `sizes`, by default 1, 10 and 100 times the model's.
     """
-    with showing_progress(progress) as report:
+    with working_on(scheduler), showing_progress(progress) as report:
         agents, exact, agreement, convergence = compare_engines(
             as_model(model),
             replicates=replicates,
@@ -161,6 +165,7 @@ def risk(
     replicates: int | None = None,
     seed: int | None = None,
     workers: int | None = None,
+    scheduler: object = None,
     max_events: float | None = None,
     progress: bool = False,
 ) -> Risk:
@@ -176,7 +181,7 @@ def risk(
     """
     chosen = as_model(model).replace(until=until)
     passage = choose_passage(chosen, of, below)
-    with showing_progress(progress) as report:
+    with working_on(scheduler), showing_progress(progress) as report:
         effort = choose_effort(engine, replicates, seed, workers, max_events, report, precision)
         if posterior is not None:
             from broodcast.fitting.risk import risk_over
@@ -197,6 +202,7 @@ def allee(
     replicates: int | None = None,
     seed: int | None = None,
     workers: int | None = None,
+    scheduler: object = None,
     max_events: float | None = None,
     progress: bool = False,
 ) -> Allee:
@@ -206,7 +212,7 @@ def allee(
     """
     chosen = as_model(model).replace(until=until)
     passage = choose_passage(chosen, of, below)
-    with showing_progress(progress) as report:
+    with working_on(scheduler), showing_progress(progress) as report:
         effort = choose_effort(engine, replicates, seed, workers, max_events, report)
         sampled = engine is not None or replicates is not None
         return Allee(**vars(find_viability(chosen, passage, survival, effort, sampled)))
@@ -223,6 +229,7 @@ def sweep(
     replicates: int | None = None,
     seed: int | None = None,
     workers: int | None = None,
+    scheduler: object = None,
     max_events: float | None = None,
     progress: bool = False,
 ) -> Sweep:
@@ -233,6 +240,6 @@ def sweep(
     """
     chosen = as_model(model).replace(until=until)
     passage = choose_passage(chosen, of, below)
-    with showing_progress(progress) as report:
+    with working_on(scheduler), showing_progress(progress) as report:
         effort = choose_effort(engine, replicates, seed, workers, max_events, report)
         return Sweep(**vars(survey(chosen, passage, vary, effort)))

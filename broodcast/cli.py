@@ -8,8 +8,9 @@ import typer
 import broodcast
 from broodcast import flags
 from broodcast.dashboard import commands as dashboard
-from broodcast.delivery import check_folder, deliver, print_json, run_options
+from broodcast.delivery import carry_out, check_folder, deliver, print_json, run_options
 from broodcast.exits import clean_exits
+from broodcast.extinction import commands as extinction
 from broodcast.field import commands as field
 from broodcast.fitting import commands as fitting
 from broodcast.treatment import commands as treatment
@@ -96,10 +97,12 @@ def run(
     replicates: flags.Replicates = None,
     seed: flags.Seed = None,
     workers: flags.Workers = None,
+    scheduler: flags.Scheduler = None,
     max_events: flags.MaxEvents = None,
     every: flags.Every = "1",
     out: flags.Out = None,
     force: flags.Force = False,
+    resume: flags.Resume = False,
     histories: flags.Histories = False,
     observe: flags.Observe = None,
     stages: flags.Observed = None,
@@ -108,17 +111,22 @@ def run(
 ) -> None:
     """Run an ensemble of a model, beside its equations."""
     chosen = flags.chosen_model(model, preset, parameters, initial, size, until)
-    if histories and out is None:
-        raise BroodcastError("--histories writes a file, so it needs --out FOLDER")
-    check_folder(out, force)
-    options = run_options(replicates, seed, workers, max_events)
-    options |= {"engine": engine, "histories": histories, "every": flags.number("--every", every)}
-    if observe is not None:
-        fitting.run_and_observe(chosen, options, observe, stages, noise, out, force, as_json)
-    elif stages is not None or noise is not None:
-        raise BroodcastError("--stages and --noise go with --observe FILE")
+    options = run_options(replicates, seed, workers, max_events) | {
+        "engine": engine,
+        "histories": histories,
+        "every": flags.number("--every", every),
+        "scheduler": scheduler,
+    }
+    if observe is None:
+        if stages is not None or noise is not None:
+            raise BroodcastError("--stages and --noise go with --observe FILE")
+        options["keep_paths"] = out is not None
+        carry_out(broodcast.run, model, chosen, options, out, force, resume, as_json)
+    elif resume:
+        raise BroodcastError("a run with --observe keeps no work, so it cannot take --resume")
     else:
-        deliver(broodcast.run(chosen, keep_paths=out is not None, **options), out, force, as_json)
+        check_folder(out, force)
+        fitting.run_and_observe(chosen, options, observe, stages, noise, out, force, as_json)
 
 
 @app.command()
@@ -134,23 +142,23 @@ def compare(
     agent_replicates: flags.AgentReplicates = None,
     seed: flags.Seed = None,
     workers: flags.Workers = None,
+    scheduler: flags.Scheduler = None,
     max_events: flags.MaxEvents = None,
     every: flags.Every = "1",
     out: flags.Out = None,
     force: flags.Force = False,
+    resume: flags.Resume = False,
     as_json: flags.Json = False,
 ) -> None:
     """Run a model as agents, on the exact engine and as equations, and compare the three."""
     chosen = flags.chosen_model(model, preset, parameters, initial, size, until)
-    check_folder(out, force)
-    comparison = broodcast.compare(
-        chosen,
-        agent_replicates=flags.whole("--agent-replicates", agent_replicates),
-        sizes=flags.size_list(sizes),
-        every=flags.number("--every", every),
-        **run_options(replicates, seed, workers, max_events),
-    )
-    deliver(comparison, out, force, as_json)
+    options = run_options(replicates, seed, workers, max_events) | {
+        "agent_replicates": flags.whole("--agent-replicates", agent_replicates),
+        "sizes": flags.size_list(sizes),
+        "every": flags.number("--every", every),
+        "scheduler": scheduler,
+    }
+    carry_out(broodcast.compare, model, chosen, options, out, force, resume, as_json)
 
 
 @app.command()
@@ -208,114 +216,6 @@ def verify(
     raise typer.Exit(int(not ledger.passed))
 
 
-@app.command()
-def risk(
-    model: flags.ModelName,
-    preset: flags.Preset = None,
-    parameters: flags.Set = None,
-    initial: flags.Initial = None,
-    size: flags.Size = None,
-    until: flags.Until = None,
-    of: flags.Of = None,
-    below: flags.Below = "0",
-    posterior: flags.Posterior = None,
-    method: flags.Method = "auto",
-    precision: flags.Precision = None,
-    every: flags.Every = "1",
-    engine: flags.Sampler = None,
-    replicates: flags.Samples = None,
-    seed: flags.Seed = None,
-    workers: flags.Workers = None,
-    max_events: flags.MaxEvents = None,
-    out: flags.Out = None,
-    force: flags.Force = False,
-    as_json: flags.Json = False,
-) -> None:
-    """The chance that a population dies out, or falls to a level."""
-    chosen = flags.chosen_model(model, preset, parameters, initial, size, until)
-    check_folder(out, force)
-    found = broodcast.risk(
-        chosen,
-        posterior=None if posterior is None else fitting.open_fit(posterior, parameters, initial),
-        of=of,
-        below=flags.number("--below", below),
-        method=method,
-        precision=None if precision is None else flags.number("--precision", precision),
-        every=flags.number("--every", every),
-        engine=engine,
-        **run_options(replicates, seed, workers, max_events),
-    )
-    deliver(found, out, force, as_json)
-
-
-@app.command()
-def allee(
-    model: flags.ModelName,
-    preset: flags.Preset = None,
-    parameters: flags.Set = None,
-    initial: flags.Initial = None,
-    size: flags.Size = None,
-    until: flags.Until = None,
-    of: flags.Of = None,
-    below: flags.Below = "0",
-    survival: flags.Survival = "0.95",
-    engine: flags.Sampler = None,
-    replicates: flags.Samples = None,
-    seed: flags.Seed = None,
-    workers: flags.Workers = None,
-    max_events: flags.MaxEvents = None,
-    out: flags.Out = None,
-    force: flags.Force = False,
-    as_json: flags.Json = False,
-) -> None:
-    """Survival against starting size, and the smallest population that is safe."""
-    chosen = flags.chosen_model(model, preset, parameters, initial, size, until)
-    check_folder(out, force)
-    found = broodcast.allee(
-        chosen,
-        of=of,
-        below=flags.number("--below", below),
-        survival=flags.number("--survival", survival),
-        engine=engine,
-        **run_options(replicates, seed, workers, max_events),
-    )
-    deliver(found, out, force, as_json)
-
-
-@app.command()
-def sweep(
-    model: flags.ModelName,
-    preset: flags.Preset = None,
-    parameters: flags.Set = None,
-    initial: flags.Initial = None,
-    size: flags.Size = None,
-    until: flags.Until = None,
-    of: flags.Of = None,
-    below: flags.Below = "0",
-    vary: flags.Grid = None,
-    engine: flags.Sampler = None,
-    replicates: flags.Samples = None,
-    seed: flags.Seed = None,
-    workers: flags.Workers = None,
-    max_events: flags.MaxEvents = None,
-    out: flags.Out = None,
-    force: flags.Force = False,
-    as_json: flags.Json = False,
-) -> None:
-    """The risk over one or two parameters, starts or the size."""
-    chosen = flags.chosen_model(model, preset, parameters, initial, size, until)
-    check_folder(out, force)
-    found = broodcast.sweep(
-        chosen,
-        of=of,
-        below=flags.number("--below", below),
-        vary=flags.ranges(vary, "LOW:HIGH:POINTS"),
-        engine=engine,
-        **run_options(replicates, seed, workers, max_events),
-    )
-    deliver(found, out, force, as_json)
-
-
-for group in (field, fitting, treatment, dashboard):
+for group in (extinction, field, fitting, treatment, dashboard):
     for name, command in group.COMMANDS.items():
         app.command(name)(command)

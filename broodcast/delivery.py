@@ -1,7 +1,7 @@
 """What the commands do alike: read the options of a run, and hand over the result."""
 
 import json
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -10,6 +10,7 @@ from lifecycles.errors import BroodcastError
 
 if TYPE_CHECKING:
     from broodcast.result import Result
+    from lifecycles.model import Model
 
 
 def run_options(
@@ -32,6 +33,30 @@ def check_folder(out: str | None, force: bool) -> None:
 
     if out is not None:
         check_destination(out, force)
+
+
+def carry_out(
+    function: Callable[..., "Result"],
+    name: str,
+    model: "Model",
+    options: dict[str, Any],
+    out: str | None,
+    force: bool,
+    resume: bool,
+    as_json: bool,
+) -> None:
+    """Do work that may be long, and deliver it. `name` is the model as it was typed."""
+    if out is None:
+        if resume:
+            raise BroodcastError("--resume needs the --out FOLDER of the run that was stopped")
+        deliver(function(model, **options), out, force, as_json)
+        return
+    from broodcast.resuming import resumable, settings_of
+
+    check_folder(out, force)
+    settings = settings_of(function.__name__, name, model, options)
+    with resumable(out, resume, settings, options["seed"]) as seed:
+        deliver(function(model, **(options | {"seed": seed})), out, force, as_json)
 
 
 def deliver(

@@ -95,7 +95,7 @@ def provenance(model: Model) -> list[str]:
     labels = {"assumed": "Assumed, not published", "user": "Set by you"}
     found = {label: with_basis(model, basis) for basis, label in labels.items()}
     listed = (f"{label}: {', '.join(names)}." for label, names in found.items() if names)
-    return [*_deterministic(model), *listed]
+    return [*_deterministic(model), *filter(None, [counterpart_note(model.definition)]), *listed]
 
 
 def _deterministic(model: Model) -> list[str]:

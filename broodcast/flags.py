@@ -14,7 +14,7 @@ if TYPE_CHECKING:
     from lifecycles.model import Model
 
 
-def _flag(name: str, value: str | None, about: str, panel: str) -> Any:
+def option(name: str, value: str | None, about: str, panel: str) -> Any:
     return typer.Option(name, metavar=value, help=about, rich_help_panel=panel, show_default=False)
 
 
@@ -30,94 +30,102 @@ AnyModel = Annotated[
     str | None,
     typer.Argument(metavar="[MODEL]", help="By default, every one.", show_default=False),
 ]
-Preset = Annotated[str | None, _flag("--preset", "NAME", "One of the model's presets.", "Model")]
-Set = Annotated[list[str] | None, _flag("--set", "NAME=VALUE", "A parameter. Repeatable.", "Model")]
+Preset = Annotated[str | None, option("--preset", "NAME", "One of the model's presets.", "Model")]
+Set = Annotated[
+    list[str] | None, option("--set", "NAME=VALUE", "A parameter. Repeatable.", "Model")
+]
 Initial = Annotated[
     list[str] | None,
-    _flag("--initial", "STAGE=COUNT", "A start, in individuals. Repeatable.", "Model"),
+    option("--initial", "STAGE=COUNT", "A start, in individuals. Repeatable.", "Model"),
 ]
 Size = Annotated[
-    str | None, _flag("--size", "N", "Individuals in one unit of the equations.", "Model")
+    str | None, option("--size", "N", "Individuals in one unit of the equations.", "Model")
 ]
-Until = Annotated[str | None, _flag("--until", "TIME", "When to stop.", "Model")]
+Until = Annotated[str | None, option("--until", "TIME", "When to stop.", "Model")]
 
 Of = Annotated[
-    str | None, _flag("--of", "EXPR", "What may fall. By default, all individuals.", "Question")
+    str | None, option("--of", "EXPR", "What may fall. By default, all individuals.", "Question")
 ]
-Below = Annotated[str, _flag("--below", "N", "The level, 0 by default.", "Question")]
+Below = Annotated[str, option("--below", "N", "The level, 0 by default.", "Question")]
 Survival = Annotated[
-    str, _flag("--survival", "P", "The chance wanted, 0.95 by default.", "Question")
+    str, option("--survival", "P", "The chance wanted, 0.95 by default.", "Question")
 ]
 Grid = Annotated[
     list[str] | None,
-    _flag("--vary", "NAME=LOW:HIGH:POINTS", "A parameter, stage or size. Up to two.", "Question"),
+    option("--vary", "NAME=LOW:HIGH:POINTS", "A parameter, stage or size. Up to two.", "Question"),
 ]
 
 Posterior = Annotated[
     str | None,
-    _flag("--posterior", "FOLDER", "Carry over the uncertainty of this fit.", "Question"),
+    option("--posterior", "FOLDER", "Carry over the uncertainty of this fit.", "Question"),
 ]
 
 Observe = Annotated[
     str | None,
-    _flag("--observe", "FILE", "Write noisy counts of the equations, for fit.", "Observing"),
+    option("--observe", "FILE", "Write noisy counts of the equations, for fit.", "Observing"),
 ]
 Observed = Annotated[
-    str | None, _flag("--stages", "A,B", "What is counted. By default, every stage.", "Observing")
+    str | None, option("--stages", "A,B", "What is counted. By default, every stage.", "Observing")
 ]
 ObservedNoise = Annotated[
     str | None,
-    _flag("--noise", "LAW", "poisson (the default), normal:SD or binomial:P.", "Observing"),
+    option("--noise", "LAW", "poisson (the default), normal:SD or binomial:P.", "Observing"),
 ]
 
 Usda = Annotated[
-    str | None, _flag("--usda", "FILE", "The USDA honey statistics, to check on.", "Question")
+    str | None, option("--usda", "FILE", "The USDA honey statistics, to check on.", "Question")
 ]
 
 Method = Annotated[
-    str, _flag("--method", "NAME", "auto (the default), ensemble, master or splitting.", "Run")
+    str, option("--method", "NAME", "auto (the default), ensemble, master or splitting.", "Run")
 ]
 Precision = Annotated[
-    str | None, _flag("--precision", "WIDTH", "Sample until the interval is this narrow.", "Run")
+    str | None, option("--precision", "WIDTH", "Sample until the interval is this narrow.", "Run")
 ]
 _USUAL_ENGINE = "By default exact, or agents where the model needs them."
 Sampler = Annotated[
-    str | None, _flag("--engine", "NAME", f"exact or agents. {_USUAL_ENGINE}", "Run")
+    str | None, option("--engine", "NAME", f"exact or agents. {_USUAL_ENGINE}", "Run")
 ]
-Samples = Annotated[str | None, _flag("--replicates", "N", "For each ensemble.", "Run")]
+Samples = Annotated[str | None, option("--replicates", "N", "For each ensemble.", "Run")]
 Engine = Annotated[
-    str | None, _flag("--engine", "NAME", f"exact, agents or ode. {_USUAL_ENGINE}", "Run")
+    str | None, option("--engine", "NAME", f"exact, agents or ode. {_USUAL_ENGINE}", "Run")
 ]
 Replicates = Annotated[
-    str | None, _flag("--replicates", "N", "1000 by default, or fewer for slow agents.", "Run")
+    str | None, option("--replicates", "N", "1000 by default, or fewer for slow agents.", "Run")
 ]
 AgentReplicates = Annotated[
-    str | None, _flag("--agent-replicates", "N", "By default, as many as run quickly.", "Run")
+    str | None, option("--agent-replicates", "N", "By default, as many as run quickly.", "Run")
 ]
 Sizes = Annotated[
-    str | None, _flag("--sizes", "A,B,C", "By default 1, 10 and 100 times the size.", "Run")
+    str | None, option("--sizes", "A,B,C", "By default 1, 10 and 100 times the size.", "Run")
 ]
 Vary = Annotated[
-    list[str] | None, _flag("--vary", "NAME=LOW:HIGH", "Follow equilibria over this range.", "Run")
+    list[str] | None, option("--vary", "NAME=LOW:HIGH", "Follow equilibria over this range.", "Run")
 ]
-Seed = Annotated[str | None, _flag("--seed", "N", "By default one is drawn and reported.", "Run")]
-Workers = Annotated[str | None, _flag("--workers", "N", "Cores to use. All, by default.", "Run")]
+Seed = Annotated[str | None, option("--seed", "N", "By default one is drawn and reported.", "Run")]
+Workers = Annotated[str | None, option("--workers", "N", "Cores to use. All, by default.", "Run")]
+Scheduler = Annotated[
+    str | None, option("--scheduler", "ADDRESS", "Run on this Dask scheduler's workers.", "Run")
+]
 MaxEvents = Annotated[
-    str | None, _flag("--max-events", "N", "The limit on work: 1e12, or 1e9 for agents.", "Run")
+    str | None, option("--max-events", "N", "The limit on work: 1e12, or 1e9 for agents.", "Run")
 ]
 
-Every = Annotated[str, _flag("--every", "TIME", "Output spacing, 1 by default.", "Output")]
+Every = Annotated[str, option("--every", "TIME", "Output spacing, 1 by default.", "Output")]
 Out = Annotated[
-    str | None, _flag("--out", "FOLDER", "Write the report, figures and tables.", "Output")
+    str | None, option("--out", "FOLDER", "Write the report, figures and tables.", "Output")
 ]
 Force = Annotated[
-    bool, _flag("--force", None, "Write into a folder that holds other files.", "Output")
+    bool, option("--force", None, "Write into a folder that holds other files.", "Output")
+]
+Resume = Annotated[
+    bool, option("--resume", None, "Finish a run with this --out that was stopped.", "Output")
 ]
 Histories = Annotated[
-    bool, _flag("--histories", None, "Write each agent's life too. Needs --out.", "Output")
+    bool, option("--histories", None, "Follow each agent's life, and report on them.", "Output")
 ]
-Json = Annotated[bool, _flag("--json", None, "Print one JSON object and nothing else.", "Output")]
-Toml = Annotated[bool, _flag("--toml", None, "Print the model file, to copy and edit.", "Output")]
+Json = Annotated[bool, option("--json", None, "Print one JSON object and nothing else.", "Output")]
+Toml = Annotated[bool, option("--toml", None, "Print the model file, to copy and edit.", "Output")]
 
 
 def chosen_model(
@@ -131,8 +139,8 @@ def chosen_model(
     from lifecycles.loading import load
 
     return load(name, preset=preset).replace(
-        parameters=_assignments("--set", parameters),
-        initial=_assignments("--initial", initial),
+        parameters=assignments("--set", parameters),
+        initial=assignments("--initial", initial),
         size=None if size is None else number("--size", size),
         until=None if until is None else number("--until", until),
     )
@@ -179,7 +187,7 @@ def ranges(given: list[str] | None, form: str) -> dict[str, tuple[float, ...]]:
     return found
 
 
-def _assignments(flag: str, given: list[str] | None) -> dict[str, float]:
+def assignments(flag: str, given: list[str] | None) -> dict[str, float]:
     values = {}
     for assignment in given or []:
         name, _, value = unicodedata.normalize("NFC", assignment).partition("=")

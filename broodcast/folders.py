@@ -15,7 +15,7 @@ from lifecycles.errors import BroodcastError
 
 # The file that lists the others, with their checksums. A folder without it is not a result.
 RECORD = "run.json"
-_DRAFT = ".broodcast-draft-"
+DRAFT = ".broodcast-draft-"
 _CLUTTER = {".DS_Store", "Thumbs.db", "desktop.ini"}
 
 
@@ -33,13 +33,13 @@ def check_destination(folder: str | os.PathLike[str], force: bool) -> Path:
         home = next(place for place in (path, *path.parents) if place.exists())
         if not home.is_dir():
             raise BroodcastError(f"cannot write results to {path}: {home} is a file")
-        os.rmdir(tempfile.mkdtemp(prefix=_DRAFT, dir=home))
+        os.rmdir(tempfile.mkdtemp(prefix=DRAFT, dir=home))
         if home == path and not force:
             ours = _earlier_results(path)
             others = sorted(
                 p.name
                 for p in path.iterdir()
-                if p.name not in ours | _CLUTTER and not p.name.startswith(_DRAFT)
+                if p.name not in ours | _CLUTTER and not p.name.startswith(DRAFT)
             )
             if others:
                 raise BroodcastError(
@@ -55,7 +55,7 @@ def drafting(folder: str | os.PathLike[str], force: bool) -> Iterator[Path]:
     path = check_destination(folder, force)
     with _explained(path):
         path.parent.mkdir(parents=True, exist_ok=True)
-        scratch = Path(tempfile.mkdtemp(prefix=_DRAFT, dir=path if path.exists() else path.parent))
+        scratch = Path(tempfile.mkdtemp(prefix=DRAFT, dir=path if path.exists() else path.parent))
         try:
             draft = scratch / "results"
             draft.mkdir()

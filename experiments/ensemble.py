@@ -3,8 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Mapping
-from concurrent.futures import Executor
-from contextlib import AbstractContextManager, contextmanager, nullcontext
+from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import partial
 from types import MappingProxyType
@@ -15,11 +14,11 @@ from numpy.typing import NDArray
 
 from abm.batch import Batch, TooManyEvents
 from experiments.counterpart import has_equations
+from experiments.dispatch import dispatching
+from experiments.engines import Agents, Compiled, Engine
 from experiments.plan import Plan
-from experiments.summary import Summary
-from experiments.workers import in_order, processes, threads
+from experiments.summary import Digest, Summary, digest
 from lifecycles.errors import BroodcastError
-from lifecycles.mesa_model import MesaModel
 from lifecycles.model import Model, living_stages
 from odes.switches import Switch
 
@@ -74,7 +73,7 @@ def read_only(values: Array) -> Array:
 
 def simulate(plan: Plan, progress: Progress, task: str = "") -> Ensemble:
     model, shape = plan.model, (len(plan.times), len(plan.model.stages))
-    summary = Summary(shape, [model.stages.index(stage) for stage in living_stages(model)])
+    summary = Summary(shape)
     paths = np.empty((plan.replicates, *shape)) if plan.keep_paths else None
     events, histories = 0, []
 
@@ -87,11 +86,11 @@ def simulate(plan: Plan, progress: Progress, task: str = "") -> Ensemble:
                 events += batch.events
                 if events > plan.most_events:
                     raise TooManyEvents
-                if paths is not None:
+                if paths is not None and batch.paths is not None:
                     paths[summary.replicates :][: len(batch.paths)] = batch.paths
                 if batch.histories is not None:
                     histories.append(batch.histories)
-                summary.add(batch.paths)
+                summary.add(batch)
                 report()
     except TooManyEvents:
         raise BroodcastError(
@@ -126,34 +125,28 @@ def simulate(plan: Plan, progress: Progress, task: str = "") -> Ensemble:
 @contextmanager
 def _batches(
     plan: Plan, events_left: Callable[[], int], waiting: Callable[[], None]
-) -> Iterator[Iterator[Batch]]:
+) -> Iterator[Iterator[Digest]]:
+    model = plan.model
+    living = [model.stages.index(stage) for stage in living_stages(model)]
     if plan.seed is None:
-        yield iter([Batch(plan.ode.counts[np.newaxis], 0)])
+        yield iter([digest(Batch(plan.ode.counts[np.newaxis], 0), living, True)])
         return
-    run, pool = _start_engine(plan, plan.seed)
+    engine: Engine = (
+        Agents(model, plan.seed, plan.workers, None, plan.agents, plan.histories)
+        if plan.engine == "agents"
+        else Compiled(model, plan.seed, plan.workers, None)
+    )
     everyone, size = range(plan.replicates), plan.batch_size
-    jobs = (partial(run, everyone[first:][:size], events_left()) for first in everyone[::size])
-    with pool as executor:
-        yield in_order(executor, jobs, 4 * plan.workers, waiting)
+    job = partial(_batch, engine, plan.times, living, plan.keep_paths)
+    jobs = (partial(job, everyone[first:][:size], events_left()) for first in everyone[::size])
+    with dispatching(engine.pool(), plan.workers) as dispatcher:
+        yield dispatcher.results(jobs, f"{everyone} by {size}", waiting)
 
 
-def _start_engine(
-    plan: Plan, seed: int
-) -> tuple[Callable[[range, int], Batch], AbstractContextManager[Executor | None]]:
-    # Each engine is imported only when it runs, since Mesa and Numba are both slow to import.
-    if plan.engine == "exact":
-        from abm.exact.engine import ExactEngine
-
-        exact = ExactEngine(plan.model, seed, plan.workers)
-        return partial(exact.run, plan.times), threads(plan.workers, exact.stop)
-    pool = processes(plan.workers) if plan.workers > 1 else nullcontext()
-    if isinstance(plan.model, MesaModel):
-        from abm.own.engine import run
-
-        return partial(run, plan.model, plan.times, seed), pool
-    from abm.agents.engine import AgentsEngine
-
-    return AgentsEngine(plan.model, plan.times, seed, plan.agents, plan.histories).run, pool
+def _batch(
+    engine: Engine, times: Array, living: list[int], keep_paths: bool, replicates: range, most: int
+) -> Digest:
+    return digest(engine.run(times, replicates, most), living, keep_paths)
 
 
 def _join(tables: list[pd.DataFrame]) -> pd.DataFrame:

@@ -1,32 +1,69 @@
 """Running summaries of an ensemble, which need no room for its paths."""
 
+from __future__ import annotations
+
 import math
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from abm.batch import Batch
+
+if TYPE_CHECKING:
+    import pandas as pd
+
 Z_95 = 1.959963984540054
+
+
+@dataclass(frozen=True)
+class Digest:
+    """A batch, summed where it ran. `squares` are about its own mean."""
+
+    replicates: int
+    events: int
+    total: NDArray[np.float64]
+    squares: NDArray[np.float64]
+    zeros: NDArray[np.float64]
+    extinctions: NDArray[np.float64]
+    paths: NDArray[np.float64] | None = None
+    histories: pd.DataFrame | None = None
+
+
+def digest(batch: Batch, living: list[int], keep_paths: bool) -> Digest:
+    paths = batch.paths
+    total, empty = paths.sum(axis=0), paths == 0
+    deviations = paths - total / len(paths)
+    return Digest(
+        replicates=len(paths),
+        events=batch.events,
+        total=total,
+        squares=np.einsum("rts,rts->ts", deviations, deviations),
+        zeros=empty.sum(axis=0),
+        extinctions=empty[:, :, living].all(axis=2).sum(axis=0),
+        paths=paths if keep_paths else None,
+        histories=batch.histories,
+    )
 
 
 class Summary:
     """Arrays by output time and stage. Batches are merged as in Chan, Golub and LeVeque 1983."""
 
-    def __init__(self, shape: tuple[int, int], living: list[int]) -> None:
-        self._living, self.replicates = living, 0
+    def __init__(self, shape: tuple[int, int]) -> None:
+        self.replicates = 0
         self._sum, self._squares = np.zeros(shape), np.zeros(shape)
         self._zeros, self._extinctions = np.zeros(shape), np.zeros(shape[0])
 
-    def add(self, paths: NDArray[np.float64]) -> None:
-        count, total = len(paths), paths.sum(axis=0)
-        deviations = paths - total / count
-        self._squares += np.einsum("rts,rts->ts", deviations, deviations)
+    def add(self, batch: Digest) -> None:
+        count = batch.replicates
+        self._squares += batch.squares
         if self.replicates:
             weight = self.replicates * count / (self.replicates + count)
-            self._squares += weight * (total / count - self.mean) ** 2
-        empty = paths == 0
-        self._zeros += empty.sum(axis=0)
-        self._extinctions += empty[:, :, self._living].all(axis=2).sum(axis=0)
-        self._sum += total
+            self._squares += weight * (batch.total / count - self.mean) ** 2
+        self._zeros += batch.zeros
+        self._extinctions += batch.extinctions
+        self._sum += batch.total
         self.replicates += count
 
     @property

@@ -43,21 +43,27 @@ def processes(workers: int) -> Iterator[Executor]:
     try:
         with _interrupts_ignored():  # Workers inherit this, and leave Ctrl-C to their parent.
             pool.submit(int)
-        with warnings.catch_warnings():
+        with warnings.catch_warnings(), explaining_pickles("needs --workers 1"):
             # Loky renews a worker that has grown, as one does by compiling. No job is lost.
             warnings.filterwarnings("ignore", "A worker (was restarted|stopped)", UserWarning)
             yield pool
-    except pickle.PicklingError as error:
-        raise BroodcastError(
-            "your class, or something that it uses, cannot be sent to a worker process, as an open "
-            "file or a lock cannot. Use --workers 1."
-        ) from error
     except loky.BrokenProcessPool as error:
         raise BroodcastError(
             "a worker process died, perhaps out of memory. Try --workers 1."
         ) from error
     finally:
         pool.shutdown(kill_workers=True)
+
+
+@contextmanager
+def explaining_pickles(consequence: str) -> Iterator[None]:
+    try:
+        yield
+    except pickle.PicklingError as error:
+        raise BroodcastError(
+            "your class uses something that cannot be copied to another process, such as an open "
+            f"file or a lock, so it {consequence}"
+        ) from error
 
 
 def in_order(

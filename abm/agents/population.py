@@ -21,7 +21,7 @@ from abm.agents.roster import AgentClasses, Roster
 from abm.agents.schedule import Schedule
 from abm.histories import to_table
 from abm.streams import choose_seed, stream_states
-from lifecycles.errors import BroodcastError, unknown
+from lifecycles.errors import BroodcastError, quoted, unknown
 from lifecycles.faults import check_constants
 from lifecycles.laws import Law
 from lifecycles.loading import ModelLike, as_model
@@ -50,6 +50,11 @@ class Population(LeanModel):
     ) -> None:
         self.life_cycle = life_cycle = as_model(model)
         require_individuals(life_cycle)
+        if not life_cycle.definition.transitions:
+            raise BroodcastError(
+                f"{quoted(life_cycle.name)} is a Mesa class with no transitions, so it makes no "
+                "Population. Use the class itself, or run()."
+            )
         self.seed = choose_seed(seed)
         replicate = read_whole("replicate", replicate, least=0)
         [state] = stream_states(self.seed, "agents", range(replicate, replicate + 1))

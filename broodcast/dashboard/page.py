@@ -19,7 +19,6 @@ from broodcast.dashboard.settings import Change, Settings
 from broodcast.descriptions import heading, provenance
 from broodcast.display import amount, at_time
 from broodcast.drawing import equations_style, unit_of
-from lifecycles.differences import counterpart_note
 from lifecycles.loading import models
 from lifecycles.typed_numbers import read_whole
 
@@ -136,8 +135,6 @@ def Panels(view: View) -> None:
         if picture:
             source = "data:image/png;base64," + base64.b64encode(picture).decode()
             box("map", "img", src=source, alt="the agents on their map")
-    if view.equations is not None and (note := counterpart_note(model.definition)):
-        text("note", note)
     if len(model.stages) > _MOST_PANELS:
         text("note", f"These are the first {_MOST_PANELS} of {len(model.stages)} stages.")
 

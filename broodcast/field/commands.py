@@ -8,7 +8,7 @@ import typer
 
 from broodcast import flags
 from broodcast.delivery import check_folder, deliver
-from broodcast.flags import _assignments, _flag
+from broodcast.flags import assignments, option
 from broodcast.sheets import flags as table
 from lifecycles.errors import BroodcastError, quoted
 
@@ -21,26 +21,26 @@ _Catches = Annotated[
     ),
 ]
 _Prior = Annotated[
-    str | None, _flag("--prior", "A,B", "A Beta for the chance of capture: 5,2.", "Question")
+    str | None, option("--prior", "A,B", "A Beta for the chance of capture: 5,2.", "Question")
 ]
 _Gaps = Annotated[
     str | None,
-    _flag("--gaps", "MEANING", "A missing count is zero, or is in a later one.", table.PANEL),
+    option("--gaps", "MEANING", "A missing count is zero, or is in a later one.", table.PANEL),
 ]
 _Traps = Annotated[
-    str | None, _flag("--traps", "FILE", "Take the pupae from weekly catches.", "Question")
+    str | None, option("--traps", "FILE", "Take the pupae from weekly catches.", "Question")
 ]
 _FirstCatch = Annotated[
-    str | None, _flag("--first-catch", "DATE", "Give the answer as dates.", "Question")
+    str | None, option("--first-catch", "DATE", "Give the answer as dates.", "Question")
 ]
 _Samples = Annotated[
-    str | None, _flag("--replicates", "N", "For the test of fit. 10,000 by default.", "Run")
+    str | None, option("--replicates", "N", "For the test of fit. 10,000 by default.", "Run")
 ]
 _Seasons = Annotated[
-    str | None, _flag("--replicates", "N", "Simulate the spread under chance.", "Run")
+    str | None, option("--replicates", "N", "Simulate the spread under chance.", "Run")
 ]
 _IdleSeed = Annotated[
-    str | None, _flag("--seed", "N", "Changes nothing, since nothing here is random.", "Run")
+    str | None, option("--seed", "N", "Changes nothing, since nothing here is random.", "Run")
 ]
 
 
@@ -105,13 +105,13 @@ def spray(
     from lifecycles.scope import located
 
     model = flags.chosen_model("casebearer", preset, parameters, initial, size, until)
-    values = _assignments("--set", parameters)
+    values = assignments("--set", parameters)
     if "a" in values or values.get("k") == 0:
         raise BroodcastError(
             "spray tries every day a, and no spray as well, so leave out --set a and --set k=0. "
             "For one chosen day, use: broodcast run casebearer"
         )
-    if file is not None and "P" in _assignments("--initial", initial):
+    if file is not None and "P" in assignments("--initial", initial):
         raise BroodcastError("--traps and --initial P both give the pupae. Choose one")
     if file is None and any((prior, gaps, sheet, decimal, columns, words)):
         raise BroodcastError("--prior, and the flags that read a table, need --traps FILE")

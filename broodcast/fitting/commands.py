@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import broodcast
 from broodcast import flags
 from broodcast.delivery import check_folder, deliver
-from broodcast.flags import _flag
+from broodcast.flags import option
 from broodcast.sheets import flags as sheets
 from lifecycles.errors import BroodcastError, quoted
 
@@ -19,11 +19,11 @@ if TYPE_CHECKING:
     from lifecycles.model import Model
 
 Free = Annotated[
-    str | None, _flag("--free", "A,B", "The parameters to fit, or stages for their starts.", "Fit")
+    str | None, option("--free", "A,B", "The parameters to fit, or stages for their starts.", "Fit")
 ]
 Noise = Annotated[
     str,
-    _flag(
+    option(
         "--noise",
         "LAW",
         "poisson (the default), normal, or an undercount: binomial:0.8 or binomial:A=0.85,B=0.8.",
@@ -31,17 +31,17 @@ Noise = Annotated[
     ),
 ]
 Method = Annotated[
-    str, _flag("--method", "NAME", "likelihood (the default), least-squares or mcmc.", "Fit")
+    str, option("--method", "NAME", "likelihood (the default), least-squares or mcmc.", "Fit")
 ]
 Priors = Annotated[
     list[str] | None,
-    _flag("--prior", "NAME=LAW", "As in 'mu=uniform(0.02, 0.07)'. Repeatable.", "Fit"),
+    option("--prior", "NAME=LAW", "As in 'mu=uniform(0.02, 0.07)'. Repeatable.", "Fit"),
 ]
 Steps = Annotated[
-    str | None, _flag("--steps", "N", "The most steps for mcmc, 10000 by default.", "Fit")
+    str | None, option("--steps", "N", "The most steps for mcmc, 10000 by default.", "Fit")
 ]
 First = Annotated[
-    str | None, _flag("--first", "TIME", "The model's time at the earliest row.", "Fit")
+    str | None, option("--first", "TIME", "The model's time at the earliest row.", "Fit")
 ]
 
 
@@ -147,7 +147,7 @@ def open_fit(folder: str, parameters: list[str] | None, initial: list[str] | Non
 
     found = as_fit(Path(folder))
     for flag, given in (("--set", parameters), ("--initial", initial)):
-        for name in flags._assignments(flag, given):
+        for name in flags.assignments(flag, given):
             if name in found.parameters:
                 raise BroodcastError(f"{flag} {name} clashes with --posterior, which draws {name}")
     return found

@@ -4,7 +4,7 @@ from typing import Annotated, Any
 
 import typer
 
-from broodcast.flags import _flag
+from broodcast.flags import option
 from lifecycles.errors import BroodcastError, quoted
 
 PANEL = "Reading the table"
@@ -12,20 +12,20 @@ PANEL = "Reading the table"
 File = Annotated[
     str, typer.Argument(metavar="FILE", help="A CSV, TSV or xlsx file.", show_default=False)
 ]
-Sheet = Annotated[str | None, _flag("--sheet", "NAME", "Which sheet of a workbook.", PANEL)]
+Sheet = Annotated[str | None, option("--sheet", "NAME", "Which sheet of a workbook.", PANEL)]
 Dates = Annotated[
-    str | None, _flag("--dates", "ORDER", "dmy or mdy, where a date could be either.", PANEL)
+    str | None, option("--dates", "ORDER", "dmy or mdy, where a date could be either.", PANEL)
 ]
 Decimal = Annotated[
-    str | None, _flag("--decimal", "MARK", "point or comma, where 1,234 could be either.", PANEL)
+    str | None, option("--decimal", "MARK", "point or comma, where 1,234 could be either.", PANEL)
 ]
 Columns = Annotated[
     list[str] | None,
-    _flag("--column", "ROLE=HEADING", "Name a column, as in time=Visit. Repeatable.", PANEL),
+    option("--column", "ROLE=HEADING", "Name a column, as in time=Visit. Repeatable.", PANEL),
 ]
 Words = Annotated[
     list[str] | None,
-    _flag("--word", "TEXT=VALUE", "What a word means: none=0 or lost=gap. Repeatable.", PANEL),
+    option("--word", "TEXT=VALUE", "What a word means: none=0 or lost=gap. Repeatable.", PANEL),
 ]
 
 

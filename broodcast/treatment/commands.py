@@ -7,7 +7,7 @@ import typer
 
 from broodcast import flags
 from broodcast.delivery import check_folder, deliver, run_options
-from broodcast.flags import _flag
+from broodcast.flags import option
 
 Varroa = Annotated[
     str,
@@ -15,12 +15,14 @@ Varroa = Annotated[
         metavar="[MODEL]", help="varroa (the default), or your own copy.", show_default=False
     ),
 ]
-Mites = Annotated[str, _flag("--mites", "N", "Mites on the bees today, in all.", "Question")]
+Mites = Annotated[str, option("--mites", "N", "Mites on the bees today, in all.", "Question")]
 Day = Annotated[
-    str, _flag("--day", "D", "Today, in days since the brood season opened.", "Question")
+    str, option("--day", "D", "Today, in days since the brood season opened.", "Question")
 ]
-Limit = Annotated[str, _flag("--limit", "L", "The most mites on bees that you accept.", "Question")]
-Until = Annotated[str, _flag("--until", "DAYS", "How far ahead, 365 by default.", "Question")]
+Limit = Annotated[
+    str, option("--limit", "L", "The most mites on bees to accept.", "Question")
+]
+Until = Annotated[str, option("--until", "DAYS", "How far ahead, 365 by default.", "Question")]
 
 
 def treat(

@@ -2,8 +2,7 @@
 
 import math
 from collections.abc import Callable, Iterator
-from concurrent.futures import Executor
-from contextlib import AbstractContextManager, contextmanager, nullcontext
+from contextlib import contextmanager
 from dataclasses import replace
 from functools import partial
 
@@ -11,13 +10,13 @@ import numpy as np
 
 from abm.batch import Falls, TooManyEvents
 from experiments import forecast
+from experiments.dispatch import dispatching
+from experiments.engines import Agents, Compiled, Engine
 from experiments.ensemble import Array
 from experiments.extinction.question import Answer, Effort, Question
 from experiments.summary import Z_95, wilson
-from experiments.workers import in_order, processes, threads
 from lifecycles.errors import BroodcastError
-from lifecycles.mesa_model import MesaModel
-from lifecycles.model import Model, agents_only
+from lifecycles.model import agents_only
 from odes.solver import Solution
 
 # By default as many as these events allow, within these bounds.
@@ -97,37 +96,24 @@ def _engine(
     question: Question, effort: Effort, replicates: int
 ) -> Iterator[Callable[[range, int], Iterator[Falls]]]:
     model, ode, workers = question.model, _without_output(question.ode), effort.workers
-    job: Callable[[range, int], Falls]
-    pool: AbstractContextManager[Executor | None]
-    if effort.engine == "exact":
-        from abm.exact.engine import ExactEngine
-
-        exact = ExactEngine(model, effort.seed, workers, question.passage)
-        job, pool = exact.falls, threads(workers, exact.stop)
-        size = min(max(64, int(1e7 / cost(question)) // 64 * 64), 65_536)
-    else:
-        job = partial(_agents_falls(model), effort.seed, question.passage)
-        size = int(5e4 / forecast.agent_work(ode)) or 1
+    engine: Engine
+    if effort.engine == "agents":
+        work = forecast.agent_work(ode)
         workers = forecast.agent_workers(model, ode, workers, replicates, False)
-        worth_it = workers > 1 and replicates * forecast.agent_work(ode) > 5e5
-        pool = processes(workers) if worth_it else nullcontext()
+        engine = Agents(
+            model, effort.seed, workers if replicates * work > 5e5 else 1, question.passage
+        )
+        size = int(5e4 / work) or 1
+    else:
+        engine = Compiled(model, effort.seed, workers, question.passage)
+        size = min(max(64, int(1e7 / cost(question)) // 64 * 64), 65_536)
 
     def run(numbers: range, most_events: int) -> Iterator[Falls]:
         jobs = (
-            partial(job, range(i, min(i + size, numbers.stop)), most_events)
+            partial(engine.falls, range(i, min(i + size, numbers.stop)), most_events)
             for i in numbers[::size]
         )
-        return in_order(executor, jobs, 4 * workers, lambda: None)
+        return dispatcher.results(jobs, f"{numbers} by {size}")
 
-    with pool as executor, forecast.explaining_overrun():
+    with dispatching(engine.pool(), workers) as dispatcher, forecast.explaining_overrun():
         yield run
-
-
-def _agents_falls(model: Model) -> Callable[..., Falls]:
-    if isinstance(model, MesaModel):
-        from abm.own import engine
-
-        return partial(engine.falls, model)
-    from abm.agents.engine import falls
-
-    return partial(falls, model)

@@ -6,13 +6,14 @@ from functools import partial
 import numpy as np
 from scipy.special import stdtrit
 
-from abm.batch import TooManyEvents
+from abm.batch import Batch, TooManyEvents
 from experiments import forecast
+from experiments.dispatch import dispatching
+from experiments.engines import Compiled
 from experiments.ensemble import Array
 from experiments.extinction.by_ensemble import cost
 from experiments.extinction.question import Answer, Effort, Question
 from experiments.summary import wilson
-from experiments.workers import in_order, threads
 from lifecycles.errors import BroodcastError
 from lifecycles.timing import last_moment
 
@@ -30,38 +31,32 @@ _RESTART = 100
 
 def by_splitting(question: Question, effort: Effort) -> Answer | None:
     """None if no replicate falls in a pilot repeat, whose own estimate is not used."""
-    from abm.exact.engine import ExactEngine
-    from abm.splitting import split
-
     model, legs, replicates = question.model, _legs(question), effort.replicates or _usual(question)
     if not _FEWEST_REPLICATES <= replicates <= _MOST_REPLICATES:
         raise BroodcastError(
             f"splitting needs --replicates from {_FEWEST_REPLICATES} to {_MOST_REPLICATES:,}"
         )
     most = forecast.most_events("exact", effort.max_events)
-    engine = ExactEngine(model, effort.seed, effort.workers, question.passage)
-
-    def repeat(number: int, floor: float) -> tuple[Array, int]:
-        random = np.random.default_rng(np.random.SeedSequence(effort.seed, spawn_key=(2, number)))
-        times, weights, events = split(engine, legs, replicates, floor, random, most)
-        places = np.searchsorted(question.times[:-1], times)
-        return np.bincount(places, weights, len(question.times)).cumsum(), events
-
+    engine = Compiled(model, effort.seed, effort.workers, question.passage)
+    repeat = partial(_repeat, engine, effort.seed, legs, question.times, replicates, most)
+    layout = f"{replicates} in {len(legs)} legs"
     curves, wanted, events = list[Array](), _REPEATS, 0
     forecast.refuse_too_much_work(model, question.ode, "exact", wanted * replicates, most)
-    with threads(effort.workers, engine.stop) as pool, forecast.explaining_overrun():
+    with dispatching(engine.pool(), effort.workers) as dispatcher, forecast.explaining_overrun():
 
         def report() -> None:
             effort.progress("repeats of splitting", len(curves), wanted)
 
-        [(pilot, _)] = in_order(pool, [partial(repeat, 0, 0.0)], 1, report)
+        [pilot] = (
+            one.paths for one in dispatcher.results([partial(repeat, 0, 0.0)], layout, report)
+        )
         if pilot[-1] == 0:
             return None
         while wanted > len(curves):
             jobs = [partial(repeat, n + 1, _FLOOR * pilot[-1]) for n in range(len(curves), wanted)]
-            for curve, spent in in_order(pool, jobs, 2 * effort.workers, report):
-                curves.append(curve)
-                if (events := events + spent) > most:
+            for done in dispatcher.results(jobs, layout, report):
+                curves.append(done.paths)
+                if (events := events + done.events) > most:
                     raise TooManyEvents
                 report()
             answer = _summarise(np.array(curves), replicates)
@@ -79,6 +74,25 @@ def by_splitting(question: Question, effort: Effort) -> Answer | None:
                     model, question.ode, "exact", wanted * replicates, most
                 )
     return answer if answer.curve[-1] > 0 else None
+
+
+def _repeat(
+    engine: Compiled,
+    seed: int,
+    legs: Array,
+    times: Array,
+    replicates: int,
+    most_events: int,
+    number: int,
+    floor: float,
+) -> Batch:
+    """Its one path is the weight that has fallen by each time."""
+    from abm.splitting import split
+
+    random = np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(2, number)))
+    falls, weights, events = split(engine.engine, legs, replicates, floor, random, most_events)
+    places = np.searchsorted(times[:-1], falls)
+    return Batch(np.bincount(places, weights, len(times)).cumsum(dtype=float), events)
 
 
 def splitting_cost(question: Question) -> float:

@@ -12,12 +12,14 @@ import numpy as np
 from abm.batch import Falls, TooManyEvents
 from experiments import forecast
 from experiments.counterpart import has_equations
+from experiments.dispatch import dispatching
+from experiments.engines import Compiled
 from experiments.ensemble import Progress, silent
 from experiments.extinction.by_ensemble import by_ensemble, summarise
 from experiments.extinction.fate import Judge, boundary
 from experiments.extinction.question import Answer, Effort, ask
 from experiments.extinction.safety import notes_on_safety, with_safe_margin
-from experiments.workers import in_order, threads
+from experiments.workers import threads
 from lifecycles.errors import BroodcastError, unknown
 from lifecycles.model import Model, agents_only
 from lifecycles.passage import Passage
@@ -150,6 +152,15 @@ def _grids(model: Model, ranges: Mapping[str, Sequence[float]]) -> dict[str, tup
     return grids
 
 
+def _point(where: str, engine: Compiled, replicates: range, most_events: int) -> Falls:
+    try:
+        return engine.falls(replicates, most_events)
+    except TooManyEvents:
+        raise
+    except BroodcastError as error:
+        raise BroodcastError(f"{where}: {error}") from None
+
+
 class _Grid:
     def __init__(self, model: Model, passage: Passage, names: list[str]) -> None:
         self._model, self._passage, self._names = model, passage, names
@@ -188,33 +199,25 @@ class _Grid:
 
     def compiled(self, places: list[Place], effort: Effort, most: int) -> Iterator[Answer]:
         """Each point is one job, and has the same seed."""
-        from abm.exact.engine import ExactEngine
-
-        running: dict[Place, ExactEngine] = {}
-
-        def job(place: Place) -> Falls:
-            try:
-                return running[place].falls(range(effort.replicates or 0), most - events)
-            except TooManyEvents:
-                raise
-            except BroodcastError as error:
-                raise BroodcastError(f"{self._where(place)}: {error}") from None
+        running: dict[Place, Compiled] = {}
+        replicates = range(effort.replicates or 0)
 
         def jobs() -> Iterator[partial[Falls]]:
             for place in places:
                 with located(self._where(place)):
                     model = self._at(place)
                     self.passages.append(passage := with_safe_margin(model, self._passage))
-                    running[place] = ExactEngine(model, effort.seed, effort.workers, passage)
-                yield partial(job, place)
+                    running[place] = Compiled(model, effort.seed, effort.workers, passage)
+                yield partial(_point, self._where(place), running[place], replicates, most - events)
 
         def stop() -> None:
-            for engine in running.values():
-                engine.stop()
+            for compiled in running.values():
+                compiled.engine.stop()
 
         events, times = 0, np.array([self._model.until])
-        with threads(effort.workers, stop) as pool, forecast.explaining_overrun():
-            results = in_order(pool, jobs(), 2 * effort.workers, lambda: None)
+        local = threads(effort.workers, stop)
+        with dispatching(local, effort.workers) as dispatcher, forecast.explaining_overrun():
+            results = dispatcher.results(jobs(), f"{len(places)} points of {replicates}")
             for falls, place in zip(results, places, strict=True):
                 del running[place]
                 if (events := events + falls.events) > most:

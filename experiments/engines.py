@@ -1,0 +1,96 @@
+"""The stochastic engines behind one face, in a form that can be sent to another process.
+
+Each is imported only when it runs, since Mesa and Numba are both slow to import.
+"""
+
+from __future__ import annotations
+
+import threading
+from collections.abc import Callable
+from concurrent.futures import Executor
+from contextlib import AbstractContextManager, nullcontext
+from dataclasses import dataclass, field
+from functools import lru_cache
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from abm.batch import Batch, Falls
+from experiments.workers import processes, threads
+from lifecycles.loading import from_toml
+from lifecycles.mesa_model import MesaModel
+from lifecycles.model import Model
+from lifecycles.passage import Passage
+
+if TYPE_CHECKING:
+    from abm.agents.roster import AgentClasses
+
+Times = NDArray[np.float64]
+# A cluster's worker may have threads. Agents gain nothing from those, and a user's may share state.
+_ONE_AT_A_TIME = threading.RLock()
+
+
+class Compiled:
+    """An engine of counts. A process that receives it makes its own, once."""
+
+    def __init__(self, model: Model, seed: int, workers: int, passage: Passage | None) -> None:
+        from abm.exact.engine import ExactEngine
+
+        self._workers, self._model, self._arguments = workers, model, (seed, workers, passage)
+        self.engine = ExactEngine(model, seed, workers, passage)
+
+    def __reduce__(self) -> tuple[Callable[..., Compiled], tuple[Any, ...]]:
+        return _received, (self._model.to_toml(), *self._arguments)
+
+    def run(self, times: Times, replicates: range, most_events: int) -> Batch:
+        return self.engine.run(times, replicates, most_events)
+
+    def falls(self, replicates: range, most_events: int) -> Falls:
+        return self.engine.falls(replicates, most_events)
+
+    def pool(self) -> AbstractContextManager[Executor | None]:
+        return threads(self._workers, self.engine.stop)
+
+
+@lru_cache(maxsize=8)
+def _received(text: str, *arguments: Any) -> Compiled:
+    return Compiled(from_toml(text), *arguments)
+
+
+@dataclass(frozen=True)
+class Agents:
+    model: Model
+    seed: int
+    workers: int
+    passage: Passage | None = None
+    classes: AgentClasses = field(default_factory=dict)
+    histories: bool = False
+
+    def run(self, times: Times, replicates: range, most_events: int) -> Batch:
+        with _ONE_AT_A_TIME:
+            if isinstance(self.model, MesaModel):
+                from abm.own.engine import run
+
+                return run(self.model, times, self.seed, replicates, most_events)
+            from abm.agents.engine import AgentsEngine
+
+            engine = AgentsEngine(self.model, times, self.seed, self.classes, self.histories)
+            return engine.run(replicates, most_events)
+
+    def falls(self, replicates: range, most_events: int) -> Falls:
+        assert self.passage is not None
+        with _ONE_AT_A_TIME:
+            if isinstance(self.model, MesaModel):
+                from abm.own import engine
+
+                return engine.falls(self.model, self.seed, self.passage, replicates, most_events)
+            from abm.agents.engine import falls
+
+            return falls(self.model, self.seed, self.passage, replicates, most_events)
+
+    def pool(self) -> AbstractContextManager[Executor | None]:
+        return processes(self.workers) if self.workers > 1 else nullcontext()
+
+
+Engine = Compiled | Agents
