@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from lifecycles.typed_numbers import read_whole
 
 # Seeded results depend on these numbers.
-_ENGINES = {"exact": 0, "agents": 1}
+_ENGINES = {"exact": 0, "agents": 1, "leap": 2}
 
 
 def choose_seed(seed: int | None) -> int:

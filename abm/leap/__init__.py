@@ -1,0 +1,1 @@
+"""The leap engine: many events at a time among large stages, and one at a time among small."""

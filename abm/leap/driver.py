@@ -1,0 +1,144 @@
+"""The compiled loop that takes each replicate from leap to leap. It is the same for every model."""
+
+import hashlib
+import math
+from pathlib import Path
+
+import numpy as np
+
+from abm.exact.jit import Function, cached, helper
+from abm.exact.layout import (
+    FINISHED,
+    RUNNING,
+    STOPPED,
+    STREAM,
+    TOO_MANY_EVENTS,
+    Reals,
+    Words,
+)
+from abm.exact.tables import Tables
+from abm.leap import cohorts
+from abm.leap.bridge import add_leapt
+from abm.leap.effects import end_delays, pulse
+from abm.leap.layout import (
+    CLEARANCE,
+    COUNT,
+    EVENTS,
+    LARGE,
+    LEAP_SPAN,
+    LEAPS,
+    MARGIN,
+    MOVED,
+    NOW,
+    ONE,
+    OUTPUT,
+    PATH,
+    PULSE,
+    WINDOW_SPAN,
+    Budget,
+    Code,
+    Limits,
+    Work,
+)
+from abm.leap.leaping import first_half, second_half
+from abm.leap.planning import plan_leap
+from abm.leap.singly import has_fallen, run_singly, write_output
+
+
+def _versioned(function: Function) -> Function:
+    """`cached` knows when the exact engine's files change, and this adds those of this one."""
+    sources = b"".join(path.read_bytes() for path in sorted(Path(__file__).parent.glob("*.py")))
+    function.__qualname__ += f"_{hashlib.sha256(sources).hexdigest()[:12]}"
+    return function
+
+
+@cached
+@_versioned
+def drive(
+    code: Code,
+    tables: Tables,
+    limits: Limits,
+    work: Work,
+    streams: Words,
+    times: Reals,
+    paths: Reals,
+    falls: Reals,
+    budget: Budget,
+) -> tuple[int, int]:
+    """Run a replicate for each stream, into `paths`. Returns the outcome and its replicate.
+
+    `falls` gets the time of each one's fall, if it has one, and its last margin.
+    """
+    cells = work.cells
+    for replicate in range(len(streams)):
+        _start(tables, work, streams[replicate])
+        path, outcome = paths[replicate], RUNNING
+        while outcome == RUNNING:
+            outcome = _fire_scheduled(code, tables, work)
+            if outcome != RUNNING:
+                break
+            now, last = cells[ONE, NOW], times[len(times) - 1]
+            write_output(tables, cells, np.nextafter(now, math.inf), times, path)
+            if has_fallen(code, cells) or now >= last:
+                outcome = FINISHED
+                break
+            limit = min(tables.pulse_times[int(cells[ONE, PULSE])], last)
+            end, written = plan_leap(code, tables, limits, work, limit), int(cells[ONE, OUTPUT])
+            leaping = end > now
+            if leaping:
+                outcome = first_half(code, tables, work, end)
+            else:
+                end = limit
+                _stop_leaping(code, tables, cells)
+            if outcome == RUNNING:
+                outcome = run_singly(code, tables, work, end, leaping, times, path, budget)
+            if leaping and outcome == RUNNING:
+                outcome = second_half(code, tables, work, now)
+                for output in range(written, int(cells[ONE, OUTPUT])):
+                    add_leapt(code, tables, work, (times[output] - now) / (end - now), path[output])
+                _stop_leaping(code, tables, cells)
+            if budget.stop[0]:
+                outcome = STOPPED
+            elif outcome <= FINISHED and cells[ONE, EVENTS] > budget.most_events:
+                outcome = TOO_MANY_EVENTS
+        if outcome != FINISHED:
+            return outcome, replicate
+        margin = falls[1, replicate] = cells[ONE, MARGIN]
+        falls[0, replicate] = math.inf if margin > 0 else cells[ONE, NOW]
+    return FINISHED, 0
+
+
+@helper
+def _start(tables: Tables, work: Work, stream: Words) -> None:
+    cells, events = work.cells, work.cells[ONE, EVENTS]
+    for row in range(cells.shape[0]):
+        for column in range(cells.shape[1]):
+            cells[row, column] = 0.0
+    cells[ONE, EVENTS], cells[ONE, LEAP_SPAN], cells[ONE, WINDOW_SPAN] = events, 1.0, 1.0
+    for word in range(4):
+        work.words[STREAM + word, PATH] = stream[word]
+    for stage in range(len(tables.start)):
+        cells[COUNT, stage], cells[CLEARANCE, stage] = tables.start[stage], 1.0
+    for queue in range(len(tables.durations)):
+        founders = tables.start[tables.scheduled[queue, 1]]
+        cohorts.found(work, queue, founders, tables.durations[queue])
+
+
+@helper
+def _fire_scheduled(code: Code, tables: Tables, work: Work) -> int:
+    """All that is due now, before any rate is asked for. Delays go before pulses."""
+    cells = work.cells
+    for queue in range(len(tables.durations)):
+        cohorts.draw_due(work, queue)
+    outcome = end_delays(code, tables, work)
+    while outcome == RUNNING and tables.pulse_times[int(cells[ONE, PULSE])] <= cells[ONE, NOW]:
+        outcome = pulse(code, tables, work)
+    return outcome
+
+
+@helper
+def _stop_leaping(code: Code, tables: Tables, cells: Reals) -> None:
+    for stage in range(len(tables.start)):
+        cells[LARGE, stage] = cells[MOVED, stage] = 0.0
+    for way in range(code.ways):
+        cells[LEAPS, way] = 0.0

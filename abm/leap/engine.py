@@ -1,0 +1,151 @@
+"""Run batches of replicates by leaps, from any number of threads."""
+
+import math
+import threading
+from concurrent.futures import CancelledError
+from dataclasses import replace
+
+import numpy as np
+
+from abm.batch import Batch, Falls, TooManyEvents
+from abm.exact import layout as outcomes
+from abm.exact.layout import STREAM, Reals
+from abm.exact.machine_code import load_library
+from abm.exact.tables import tabulate
+from abm.leap import cohorts, layout
+from abm.leap.driver import drive
+from abm.leap.formulas import Formulas
+from abm.leap.guards import find_guards
+from abm.leap.layout import Budget, Code, Limits, Work
+from abm.leap.rules import DEFAULT_TOLERANCE, choose_tolerance, units_taken
+from abm.memory import usable_bytes
+from abm.streams import stream_states
+from abm.thinning import Thinning
+from lifecycles.errors import BroodcastError
+from lifecycles.faults import check_constants, explain, runaway
+from lifecycles.kinetics import Kinetics
+from lifecycles.model import Model, whole_start
+from lifecycles.passage import ESCAPED, Passage
+from lifecycles.timing import last_moment
+
+_FIRST_RING, _GROWTH = 4096, 4
+
+
+class LeapEngine:
+    """With a `passage`, a replicate stops where it falls: use `falls`, not `run`.
+
+    `tolerance` is the share by which a large stage may be expected to change in one leap.
+    The `events` of a result, which `most_events` limits, are the draws that were really made: one
+    for an event that goes singly or a pulse, and one for each way in each leap.
+    """
+
+    def __init__(
+        self,
+        model: Model,
+        seed: int,
+        threads: int = 1,
+        passage: Passage | None = None,
+        tolerance: float = DEFAULT_TOLERANCE,
+    ) -> None:
+        self._end, self._tolerance = last_moment(model.until), choose_tolerance(tolerance)
+        self._seed, self._threads, self._passage = seed, threads, passage
+        start, self._kinetics = whole_start(model), Kinetics(model)
+        check_constants(self._kinetics, start)
+        self._tables, self._details = tabulate(self._kinetics, start)
+        self._ring = _FIRST_RING
+        self._lock = threading.Lock()
+        self._compiled: tuple[Code, Limits] | None = None
+        self._stop = np.zeros(1, np.int64)
+
+    def stop(self) -> None:
+        """Make every running batch give up."""
+        self._stop[0] = 1
+
+    def run(self, times: Reals, replicates: range, most_events: int) -> Batch:
+        return self._drive(np.append(times[:-1], self._end), replicates, most_events)[0]
+
+    def falls(self, replicates: range, most_events: int) -> Falls:
+        """Leaps shorten near the level, so that no fall is missed or late.
+
+        So a replicate is the one that `run` gives until a large stage brings it near the level.
+        """
+        assert self._passage is not None
+        batch, (times, margins) = self._drive(np.array([self._end]), replicates, most_events)
+        if np.isnan(margins).any():
+            raise self._passage.undefined()
+        return Falls(np.where(margins == ESCAPED, np.inf, times), margins, batch.events)
+
+    def _drive(self, times: Reals, replicates: range, most_events: int) -> tuple[Batch, Reals]:
+        # Compiling here, on a worker's thread, leaves the main one free to answer Ctrl-C.
+        with self._lock:
+            self._compiled = code, limits = self._compiled or self._compile()
+        streams = stream_states(self._seed, "leap", replicates)
+        paths = np.empty((len(streams), len(times), len(self._tables.start)))
+        falls = np.empty((2, len(streams)))
+        budget = Budget(self._stop, float(most_events))
+        # The driver cannot allocate. With more room, the same streams give the same paths.
+        while True:
+            ring = self._ring
+            work = self._allocate(ring)
+            outcome, which = drive(
+                code, self._tables, limits, work, streams, times, paths, falls, budget
+            )
+            if outcome != outcomes.QUEUE_FULL:
+                break
+            self._ring = max(self._ring, ring * _GROWTH)
+        if outcome == outcomes.FINISHED:
+            return Batch(paths, int(work.cells[layout.ONE, layout.EVENTS])), falls
+        if outcome == outcomes.STOPPED:
+            raise CancelledError
+        if outcome == outcomes.TOO_MANY_EVENTS:
+            raise TooManyEvents
+        with self._lock:
+            fault = self._fault(outcome, work.cells)
+        raise BroodcastError(f"replicate {replicates[which]} of seed {self._seed}: {fault}")
+
+    def _compile(self) -> tuple[Code, Limits]:
+        kinetics, passage = self._kinetics, self._passage
+        margin = level = None
+        if passage:
+            margin = passage.margin(kinetics.model, kinetics.scope)
+            level = replace(passage, safe=math.inf).margin(kinetics.model, kinetics.scope)
+        guards = find_guards(kinetics, level)
+        formulas = Formulas(kinetics, self._details, guards, margin, len(self._tables.effects))
+        source = formulas.source()
+        # The code holds only their addresses, so these two must be kept.
+        self._library = load_library(source.text)
+        self._constants = np.array(source.constants, float)
+        self._columns = formulas.columns
+        code = Code(
+            **{name: self._library.address(name) for name in formulas.names},
+            constants=self._constants.ctypes.data,
+            channels=len(kinetics.channels),
+            ways=len(kinetics.channels) + sum(len(delay.ways) for delay in kinetics.delays),
+            detail_count=len(self._details),
+            forcings=len(formulas.forcings),
+            watching=passage is not None,
+            tolerance=self._tolerance,
+        )
+        pairs = [(i, stage) for i, guard in enumerate(guards) for stage in guard.stages(kinetics)]
+        guarded = np.array(pairs, np.int64).reshape(-1, 2)
+        return code, Limits(np.array(units_taken(kinetics), float), guarded)
+
+    def _allocate(self, ring: int) -> Work:
+        shape = len(self._kinetics.delays), ring, cohorts.FIELDS
+        if ring > _FIRST_RING and 8 * math.prod(shape) * self._threads > usable_bytes():
+            raise BroodcastError(
+                "a delayed stage holds more cohorts than this machine's memory can keep. "
+                "Raise --tolerance, or lower --workers."
+            )
+        cells = np.zeros((layout.ROWS, self._columns))
+        return Work(cells, np.zeros((STREAM + 4, 2), np.uint64), np.zeros(shape))
+
+    def _fault(self, outcome: int, cells: Reals) -> BroodcastError:
+        kinetics, numbers = self._kinetics, cells[layout.ONE].tolist()
+        counts = cells[layout.COUNT, : len(kinetics.counts)].tolist()
+        if outcome == outcomes.RUNAWAY:
+            return runaway(kinetics.model, numbers[layout.NOW], counts)
+        if outcome == outcomes.BAD_FLOW:
+            return Thinning(kinetics).fault(numbers[layout.TIME], counts)
+        way = kinetics.ways[int(numbers[layout.CULPRIT])]
+        return explain(kinetics, way, numbers[layout.TIME], counts)
