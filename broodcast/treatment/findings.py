@@ -7,6 +7,8 @@ from broodcast.display import Block, Heading, Table, amount, percent
 from experiments.treatment.colony import CHOSEN, YEAR
 from experiments.treatment.ranking import Plan, Ranking
 
+_FROM_NOW = {0.0: "today", 1.0: "tomorrow"}
+
 
 def of_treatment(ranking: Ranking) -> list[Block]:
     rows = [
@@ -33,17 +35,20 @@ def of_treatment(ranking: Ranking) -> list[Block]:
 
 
 def event(ranking: Ranking) -> str:
-    days = f"{ranking.model.until:g} day{'s' * (ranking.model.until != 1)}"
-    return f"passing {ranking.limit:,.12g} mites on bees within {days}"
+    return f"passing {ranking.limit:,.12g} mites on bees within {_days(ranking)}"
+
+
+def _days(ranking: Ranking) -> str:
+    return f"{ranking.model.until:g} day{'s' * (ranking.model.until != 1)}"
 
 
 def notes(ranking: Ranking) -> Iterator[str]:
     model, values = ranking.model, ranking.model.parameters
     start = model.initial
     yield (
-        f"Of today's {ranking.mites:,}, {start['fertile']:,.0f} are taken to be fertile, with "
-        f"{sum(start.values()) - ranking.mites:,.0f} more mites in brood cells, as in a colony "
-        "that began this season with fertile mites alone and has not been treated."
+        f"Today's mites are taken to be {start['fertile']:,.0f} fertile and "
+        f"{start['spent']:,.0f} past breeding, with {sum(start.values()) - ranking.mites:,.0f} "
+        "more in brood cells, as in an untreated colony in its second year of mites."
     )
     shape = "is the model's own"
     if {"season", "cells", "seasonal"} <= set(values):
@@ -61,6 +66,7 @@ def notes(ranking: Ranking) -> Iterator[str]:
     ]:
         yield f"Set by you: {', '.join(changed)}."
     yield (
+        f"The dates take no account of anything more than {_days(ranking)} ahead. "
         "The model has no bees, no mites from other hives and no resistance, and knows nothing of "
         "honey for sale. Follow the acaricide's label."
     )
@@ -94,12 +100,16 @@ def _when(ranking: Ranking, plan: Plan) -> str:
     """The first year's dates."""
     begins = [begin for begin, _ in plan.dates if begin < plan.dates[0][0] + YEAR]
     days = [
-        f"{f'in {begin:g} day' + 's' * (begin != 1) if begin else 'today'} (day "
-        f"{(ranking.day + begin) % YEAR:g}{' of the next season' * (ranking.day + begin >= YEAR)})"
+        f"{_FROM_NOW.get(begin, f'{begin:g} days from now')} ({_of_season(ranking.day + begin)})"
         for begin in begins
     ]
     yearly = ", and the same each year" * (len(begins) < len(plan.dates))
     return f"put in {' and '.join(filter(None, [', '.join(days[:-1]), days[-1]]))}{yearly}"
+
+
+def _of_season(day: float) -> str:
+    seasons = ("", " of the next season", " of the season after next")
+    return f"day {day % YEAR:g}{seasons[min(int(day // YEAR), 2)]}"
 
 
 def _spans(plan: Plan) -> str:

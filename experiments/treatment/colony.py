@@ -68,15 +68,14 @@ def colony(model: Model, mites: int, day: int, until: float) -> Model:
 
 
 def _start(model: Model, mites: int, day: int) -> dict[str, float]:
-    """The equations on that day, from as many fertile mites on day 0 as give the count."""
-    start = dict.fromkeys(model.stages, 0.0)
-    if day == 0:
-        return start | {"fertile": mites}
-    empty = model.replace(initial=start, until=day)
-    paths, on_bees = (
-        Paths(empty, ["fertile"], np.array([float(day)])),
-        np.isin(model.stages, ON_BEES),
-    )
+    """The equations on that day of their second year, from as many founders as give the count.
+
+    In the first year the founders, which are all fertile, would make a mite on day 0 twice as
+    dangerous as one on the day before.
+    """
+    empty = model.replace(initial=dict.fromkeys(model.stages, 0.0), until=YEAR + day)
+    paths = Paths(empty, ["fertile"], np.array([float(empty.until)]))
+    on_bees = np.isin(model.stages, ON_BEES)
 
     def reached(scale: float) -> Any:
         [[counts]] = paths(np.array([[mites * np.exp(scale)]]))
@@ -86,7 +85,12 @@ def _start(model: Model, mites: int, day: int) -> dict[str, float]:
         return float(np.log(reached(scale)[on_bees].sum() / mites + 1e-300))
 
     if not excess(-30) < 0 < excess(20):
-        raise BroodcastError(f"no colony of this model has {mites:,} mites on bees on day {day}")
-    counts = np.rint(reached(brentq(excess, -30, 20, xtol=1e-6))).tolist()
-    start = dict(zip(model.stages, counts, strict=True))
-    return start | {"fertile": mites - start["spent"]}
+        raise BroodcastError(
+            f"with these values the mites grow or die so fast that no colony has {mites:,} on bees "
+            f"on day {day} of its second year, which is where treat starts from. Check --set"
+        )
+    counts = reached(brentq(excess, -30, 20, xtol=1e-6))
+    start = dict(zip(model.stages, np.rint(counts).tolist(), strict=True))
+    # Rounding must not leave a few mites with none that can breed.
+    spent = min(start["spent"], mites - 1.0)
+    return start | {"fertile": mites - spent, "spent": spent}

@@ -68,9 +68,10 @@ class Calendar:
         start = list(colony.initial.values())
         self._brood = [brood(day + 0.5, *start)[0] > 0 for day in range(len(self.time) + YEAR)]
         self._days = min(YEAR, len(self.time) - 1)
-        # A jump between whole days is left to the control of the error.
+        # A jump between whole days is left to the control of the error. At a looser tolerance the
+        # cells are overdrawn as they empty, and the work falls to the far slower general solver.
         self._compiled = Compiled(
-            self._colony, control.dated, self.time, tolerance=1e-6, gridded=True
+            self._colony, control.dated, self.time, tolerance=1e-8, gridded=True
         )
 
     def mites(self, dates: Dates) -> Array:
