@@ -83,7 +83,8 @@ class Kinetics:
         assert formula is not None
         clock, bearer = self.scope.node(formula), None
         if clock.uses & INDIVIDUAL:
-            flow, bearer = clock, self._living(transition)
+            assert transition.source is not None
+            flow, bearer = clock, self._position[transition.source]
         elif transition.source is not None and transition.each:
             count = self.counts[self._position[transition.source]]
             flow = apply("mul" if clock.constant else "per", clock, count)
@@ -105,17 +106,16 @@ class Kinetics:
         whole = self._whole(place, transition, self.graph.literal(1), [])
         assert whole.source is not None
         ways = tuple(self._ways(whole, transition))
-        if {self.scope.age, self.scope.stage_age}.intersection(needed(arguments)):
-            raise BroodcastError("'after' cannot depend on an age. Give 'each' a hazard that does")
         values = [argument.value for argument in self._fixed.arguments(after)]
+        delay = Delay(whole.source, first, ways, after.draw or FIXED, *second)
         if any(argument.uses & INDIVIDUAL for argument in arguments):
-            self._living(transition)
-        elif after.draw:
+            return delay
+        if after.draw:
             mean = Law(after.draw, *values).checked(duration=True).mean
             check_interval("its mean duration", mean, self.model.until)
         else:
             check_interval("its delay", values[0], self.model.until)
-        return Delay(whole.source, first, ways, after.draw or FIXED, *second)
+        return delay
 
     def _pulse(self, place: str, transition: Transition, at: Expression) -> Pulse:
         first, every = self._fixed.node(at).value, math.inf
@@ -136,13 +136,6 @@ class Kinetics:
         poisson = bool(transition.count and transition.count.draw)
         ways = tuple(self._ways(whole, transition))
         return Pulse(first, every, whole.source, amount, poisson, ways)
-
-    def _living(self, transition: Transition) -> int:
-        """The source of a transition that reads an age or a trait."""
-        assert transition.source is not None
-        if self.model.definition.stages[transition.source].stock:
-            raise BroodcastError(f"{transition.source} is a stock, which has no ages or traits")
-        return self._position[transition.source]
 
     def _whole(
         self, place: str, transition: Transition, flow: Node, quantities: list[Quantity]

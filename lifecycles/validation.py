@@ -7,7 +7,7 @@ from pydantic import ValidationError
 
 from lifecycles.errors import BroodcastError, quoted, unknown
 from lifecycles.expressions import Expression
-from lifecycles.graph import INDIVIDUAL, SETTINGS, STATE, TIME
+from lifecycles.graph import INDIVIDUAL, SETTINGS, STATE, TIME, needed
 from lifecycles.schema import MAX_COUNT, Definition, Transition
 from lifecycles.scope import Scope, located
 
@@ -106,6 +106,19 @@ def _check_expressions(definition: Definition) -> None:
     for number, transition in enumerate(definition.transitions):
         for key, expression, allowed in _expressions(transition):
             check(f"{transition_place(number, transition.name)}, {key}", expression, allowed)
+        with located(transition_place(number, transition.name)):
+            _check_personal(definition, transition, scope)
+
+
+def _check_personal(definition: Definition, transition: Transition, scope: Scope) -> None:
+    clock = transition.each or transition.after
+    arguments = scope.arguments(clock) if clock else []
+    if transition.source is None or not any(node.uses & INDIVIDUAL for node in arguments):
+        return
+    if definition.stages[transition.source].stock:
+        raise BroodcastError(f"{transition.source} is a stock, which has no ages or traits")
+    if transition.after and {scope.age, scope.stage_age}.intersection(needed(arguments)):
+        raise BroodcastError("'after' cannot depend on an age. Give 'each' a hazard that does")
 
 
 def _expressions(transition: Transition) -> Iterator[tuple[str, Expression, int]]:

@@ -9,10 +9,11 @@ from numpy.typing import NDArray
 from lifecycles.channels import Channel
 from lifecycles.graph import INDIVIDUAL, STATE, Node, forcings_of, needed, rewrite
 from lifecycles.kinetics import Kinetics
-from lifecycles.timetable import Stretch, smooth_stretches, timetable
+from lifecycles.timetable import smooth_stretches
 from lifecycles.to_numpy import to_numpy
 from lifecycles.to_python import to_python
 from odes.terms import Vector
+from odes.transport.features import features
 
 _GAUSS = np.array([[0.5 - math.sqrt(3) / 6], [0.5 + math.sqrt(3) / 6]])
 # Where lines are cut on the way to age 0, for a hazard that is infinite there.
@@ -30,12 +31,13 @@ class Exposure:
         self.reads = [age in read for age in ages]
         self._hazard = to_numpy([kinetics.time, *kinetics.counts, *ages], [channel.flow])
         # For each age, the cuts between which the hazard is smooth. `corners` are the few of them
-        # at which a cohort's flow out jumps, or closes in on a pole.
+        # at which a cohort's flow out jumps, changes sharply, or closes in on a pole.
         self._cuts, self.corners = list[Vector](), list[float]()
         for age in ages:
             flows = along(kinetics, [channel.flow], age)
-            cuts = _ends(timetable(flows, scope.time, until))
-            self.corners += _ends(smooth_stretches(flows, scope.time, until))
+            cuts, sharp = features(flows, scope.time, until)
+            self.corners += [end for _, end in smooth_stretches(flows, scope.time, until)[:-1]]
+            self.corners += sharp
             parts = to_python([scope.time], forcings_of(flows))
             if any(abs(a) > 1.5 * abs(b) for a, b in zip(parts(1e-100), parts(1e-20), strict=True)):
                 cuts += (until * _TOWARDS_ZERO).tolist()
@@ -76,7 +78,7 @@ class Exposure:
     def _pieces(
         self, ages: Sequence[Vector], spans: Vector
     ) -> tuple[slice | NDArray[np.intp], Vector | float, Vector]:
-        """Divide the lines at the cuts: each piece's line, how far along it starts, and its width."""
+        """Divide the lines at the cuts: each piece's line, its start along it, and its width."""
         owners, offsets = [], []
         for age, cuts in zip(ages, self._cuts, strict=True):
             if not cuts.size:
@@ -105,7 +107,3 @@ def along(kinetics: Kinetics, flows: Sequence[Node], variable: Node) -> list[Nod
     scope, other = kinetics.scope, kinetics.graph.variable(STATE | INDIVIDUAL)
     given = dict.fromkeys([scope.time, scope.age, scope.stage_age], other) | {variable: scope.time}
     return rewrite(flows, lambda node: node, given)
-
-
-def _ends(stretches: Sequence[Stretch]) -> list[float]:
-    return [end for _, end in stretches[:-1]]

@@ -10,12 +10,12 @@ from lifecycles.channels import Channel, Delay
 from lifecycles.errors import BroodcastError
 from lifecycles.graph import apply
 from lifecycles.kinetics import Kinetics
-from lifecycles.timetable import timetable
 from lifecycles.timing import calendar, last_moment, tidy
 from lifecycles.to_python import to_python
 from odes.agenda import SLIVER
 from odes.terms import Vector, vanishes
 from odes.transport.exposure import Exposure, along
+from odes.transport.features import features
 from odes.transport.stays import corners
 
 MOST_STOPS, _MOST_ECHOES = 20_000, 200
@@ -52,6 +52,9 @@ class Layout:
             if self.channels[number].bearer != stage
             and not vanishes(self.channels[number].flow, counts[stage])
         }
+        self.meals = {n: meals for n, c in enumerate(self.channels) if (meals := _meals(c))}
+        # The stages that something consumes.
+        self.contested = {stage for way in kinetics.ways for stage in _meals(way)}
         # Whether each stage's cohorts are told apart by time of birth, and by time of entry.
         self.by_birth = self._upstream(self._reading(0))
         self.by_entry = self._reading(1) | {stage for stage in stages if self.delays[stage]}
@@ -78,8 +81,8 @@ class Layout:
         ages += [x for laws in self.laws for law in laws for x in corners(law)]
         ages = list({age for age in ages if age > 1e-7 * until})
         starts = [0.0, *self.jumps] if len(self.jumps) * len(ages) <= _MOST_ECHOES else [0.0]
-        stretches = timetable(along(kinetics, flows, kinetics.time), kinetics.time, until)
-        stops = [*(end for _, end in stretches), *(x + y for x in starts for y in ages)]
+        cuts, _ = features(along(kinetics, flows, kinetics.time), kinetics.time, until)
+        stops = [*cuts, *(x + y for x in starts for y in ages)]
         exact = np.unique([0.0, *self.jumps, last_moment(until)])
         every = 2.0 ** math.floor(math.log2(until / _FEWEST_STEPS))
         stops_found = _merged(exact, np.array(stops), until)
@@ -126,6 +129,12 @@ class Layout:
             if len(seen) > 10 * MOST_STOPS:
                 raise _too_many_stops()
         return {*self.pulses, *(end for end, _ in seen)}
+
+
+def _meals(channel: Channel) -> dict[int, int]:
+    """What a channel consumes, unless it takes that with its source at the same hazard."""
+    own = channel.stays or channel.bearer == channel.source or channel.clock in ("after", "at")
+    return {s: n for s, n in channel.consumes.items() if own or s != channel.source}
 
 
 def _entered(way: Channel) -> list[int]:

@@ -15,7 +15,8 @@ from lifecycles.timing import last_moment
 from odes.solution import UNBOUNDED, Enough, Solution, Watcher
 from odes.terms import Vector
 from odes.transport.layout import Layout
-from odes.transport.march import March, Shortfall
+from odes.transport.march import March
+from odes.transport.step import Shortfall
 
 # The error aimed at, and that past which the user is told, as shares of each stage's peak.
 TOLERANCE, _WORTH_A_WARNING = 5e-4, 5e-3
@@ -77,6 +78,7 @@ def _refine(
 ) -> tuple[_Track, float]:
     """The best answer, and an estimate of its error."""
     fine = best = _march(layout, start, grid, stops)
+    suspects: set[int] = set()
     while True:
         coarse, earlier = fine, best
         halved = np.insert(fine.times, range(1, len(fine.times)), _middles(fine.times))
@@ -90,9 +92,13 @@ def _refine(
         best = _extrapolated(coarse, fine)
         # Halving the step takes away three quarters of the error, or more.
         error = min(_gap(coarse, fine), _gap(earlier, best)) / 3
-        if error < TOLERANCE or spent:
-            _refuse_shortfalls(layout, coarse, fine)
+        done, lasting = error < TOLERANCE or spent, _lasting_shortfalls(coarse, fine)
+        if faulty := lasting if done else lasting & suspects:
+            channel, found = layout.channels[min(faulty)], fine.shortfalls[min(faulty)]
+            raise explain(layout.kinetics, channel, found.time, found.counts, found.individual)
+        if done:
             return best, error
+        suspects = lasting
 
 
 def _middles(times: Vector) -> Vector:
@@ -139,14 +145,15 @@ def _gap(coarse: _Track, fine: _Track) -> float:
     return float(np.nan_to_num(np.abs(ours - theirs) / scale, nan=1).max())
 
 
-def _refuse_shortfalls(layout: Layout, coarse: _Track, fine: _Track) -> None:
-    """A flow is negative or undefined if it stays so on a finer grid."""
-    for number, found in fine.shortfalls.items():
-        earlier = coarse.shortfalls.get(number)
-        lasts = earlier is not None and found.events > 0.75 * earlier.events
-        if lasts and found.events > _SLIGHT * fine.after[-1, -1]:
-            channel = layout.channels[number]
-            raise explain(layout.kinetics, channel, found.time, found.counts, found.individual)
+def _lasting_shortfalls(coarse: _Track, fine: _Track) -> set[int]:
+    """The channels whose flows stay negative or undefined on a finer grid."""
+    least = _SLIGHT * fine.after[-1, -1]
+    return {
+        number
+        for number, earlier in coarse.shortfalls.items()
+        if number in fine.shortfalls
+        and fine.shortfalls[number].events > max(0.75 * earlier.events, least)
+    }
 
 
 def _at(track: _Track, reached: int, stops: Vector, times: Vector) -> Vector:
