@@ -39,9 +39,6 @@ _Samples = Annotated[
 _Seasons = Annotated[
     str | None, option("--replicates", "N", "Simulate the spread under chance.", "Run")
 ]
-_IdleSeed = Annotated[
-    str | None, option("--seed", "N", "Changes nothing, since nothing here is random.", "Run")
-]
 
 
 def traps(
@@ -141,7 +138,6 @@ def honey_yield(
     decimal: table.Decimal = None,
     columns: table.Columns = None,
     words: table.Words = None,
-    seed: _IdleSeed = None,
     out: flags.Out = None,
     force: flags.Force = False,
     as_json: flags.Json = False,
@@ -149,7 +145,6 @@ def honey_yield(
     """How honey production follows the number of colonies, in five-year windows."""
     from broodcast.field import api
 
-    flags.whole("--seed", seed, least=0)
     check_folder(out, force)
     reading = table.reading_options(sheet, None, decimal, columns, words)
     del reading["dates"]

@@ -12,7 +12,7 @@ from matplotlib.ticker import MaxNLocator, NullFormatter
 from broodcast import drawing
 from broodcast.display import amount
 from broodcast.drawing import BLUE, EQUATIONS, GREEN, VERMILION, Sketch
-from broodcast.field.findings import TESTS
+from broodcast.field.trap_findings import TESTS
 from experiments.field.elasticity import Regression
 from experiments.field.spraying import NEARLY, Advice, after_first_catch
 from experiments.field.trapping import LEVEL, Census

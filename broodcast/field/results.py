@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, Self
 
 from broodcast.display import Block
-from broodcast.field import findings
+from broodcast.field import spray_findings, trap_findings, yield_findings
 from broodcast.records import frozen, of_model, plain
 from broodcast.result import Record, Result
 from experiments.field.elasticity import Change, Regression, Term, Window
@@ -64,7 +64,7 @@ class Traps(Census, Result):
         return {**plain(self), "first_catch": _iso(self.first_catch)}
 
     def _findings(self) -> list[Block]:
-        return findings.of_traps(self)
+        return trap_findings.of_traps(self)
 
     def _sketches(self, stages: Sequence[str] | None = None) -> dict[str, Sketch]:
         from broodcast.field import figures
@@ -133,7 +133,7 @@ class Spray(Advice, Result):
         return self.first_catch + early, self.first_catch + late
 
     def _findings(self) -> list[Block]:
-        return findings.of_spray(self)
+        return spray_findings.of_spray(self)
 
     def _appendix(self) -> list[Block]:
         return [] if self.traps is None else self.traps._findings()
@@ -183,7 +183,7 @@ class HoneyYield(Regression, Result):
         return dict(plain(self))
 
     def _findings(self) -> list[Block]:
-        return findings.of_yield(self)
+        return yield_findings.of_yield(self)
 
     def _sketches(self, stages: Sequence[str] | None = None) -> dict[str, Sketch]:
         from broodcast.field import figures
