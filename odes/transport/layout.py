@@ -6,9 +6,10 @@ from itertools import takewhile
 
 import numpy as np
 
+from lifecycles.arithmetic import COMPARISONS
 from lifecycles.channels import Channel, Delay
 from lifecycles.errors import BroodcastError
-from lifecycles.graph import apply
+from lifecycles.graph import STATE, apply, needed
 from lifecycles.kinetics import Kinetics
 from lifecycles.timing import calendar, last_moment, tidy
 from lifecycles.to_python import to_python
@@ -68,6 +69,7 @@ class Layout:
             for c in self.channels
         ]
         self.flows = to_python([kinetics.time, *counts], flows)
+        self.switching = self._switching()
         self.pulses = self._pulses()
         self.jumps = sorted(self._jumps())
 
@@ -89,6 +91,16 @@ class Layout:
         if len(stops_found) > MOST_STOPS:
             raise _too_many_stops()
         return _merged(stops_found, np.arange(0, until, every), until), stops_found
+
+    def _switching(self) -> bool:
+        """Whether a flow jumps where no grid can foresee it, as when a count crosses a level."""
+        scope = self.kinetics.scope
+        clocks = {scope.time, scope.age, scope.stage_age}
+        return any(
+            node.uses & STATE or len(clocks.intersection(needed([node]))) > 1
+            for node in needed(way.flow for way in self.kinetics.ways)
+            if node.op in COMPARISONS or node.op == "floor"
+        )
 
     def _reading(self, age: int) -> set[int]:
         bearers = (self.channels[n].bearer for n, e in self.exposures.items() if e.reads[age])

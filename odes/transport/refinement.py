@@ -25,6 +25,8 @@ TOLERANCE, _WORTH_A_WARNING = 5e-4, 5e-3
 _OVERHEAD, _MOST_WORK = 2_000, 1e8
 # A negative flow that stands for less than this share of all the events is the grid's own error.
 _SLIGHT = 1e-9
+# A share of a step that no halving reaches.
+_SHIFT = 0.381966
 
 
 @dataclass(frozen=True)
@@ -92,6 +94,8 @@ def _refine(
         best = _extrapolated(coarse, fine)
         # Halving the step takes away three quarters of the error, or more.
         error = min(_gap(coarse, fine), _gap(earlier, best)) / 3
+        if layout.switching and (error < TOLERANCE or spent):
+            error = max(error, _gap_out_of_step(layout, start, fine, stops) / 3)
         done, lasting = error < TOLERANCE or spent, _lasting_shortfalls(coarse, fine)
         if faulty := lasting if done else lasting & suspects:
             channel, found = layout.channels[min(faulty)], fine.shortfalls[min(faulty)]
@@ -99,6 +103,17 @@ def _refine(
         if done:
             return best, error
         suspects = lasting
+
+
+def _gap_out_of_step(layout: Layout, start: Sequence[float], fine: _Track, stops: Vector) -> float:
+    """A grid and its halves may both round a switch to the same time. A shifted grid will not."""
+    times = fine.times.copy()
+    free = ~np.isin(times, stops)
+    times[free] += (_SHIFT * np.diff(times, append=times[-1]))[free]
+    shifted = _march(layout, start, times, stops)
+    if not shifted.finished:
+        return 1.0
+    return _difference(fine, _at(shifted, len(times), stops, fine.times), 1)
 
 
 def _middles(times: Vector) -> Vector:
@@ -138,8 +153,12 @@ def _extrapolated(coarse: _Track, fine: _Track) -> _Track:
 
 
 def _gap(coarse: _Track, fine: _Track) -> float:
-    """The largest difference in a count, as a share of that stage's peak."""
-    ours, theirs = fine.after[::2, :-1], coarse.after[:, :-1]
+    return _difference(fine, coarse.after[:, :-1], 2)
+
+
+def _difference(fine: _Track, theirs: Vector, stride: int) -> float:
+    """The largest in a count, as a share of that stage's peak."""
+    ours = fine.after[::stride, :-1]
     # A stage that others only pass through has no peak to speak of.
     scale = np.maximum(ours.max(axis=0), 1e-3 * min(ours.max(), fine.after[-1, -1]) + 1e-100)
     return float(np.nan_to_num(np.abs(ours - theirs) / scale, nan=1).max())

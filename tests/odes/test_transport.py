@@ -72,6 +72,14 @@ def test_a_duration_that_cannot_vary_ends_on_time():
     assert solved(model, np.array([0, 1.999, 2, 4])).counts.ravel().tolist() == [1, 1, 0, 0]
 
 
+@pytest.mark.slow
+def test_a_switch_that_two_grids_round_alike():
+    """B falls to 2 as C falls to 4, and then nothing more happens."""
+    eating = {"source": "C", "each": "1.5 * (B > 2)", "consumes": {"B": 1}}
+    model = make({"B": 4, "C": 6, "N": 1}, eating, {"source": "N", "each": "age"}, until=3)
+    np.testing.assert_allclose(solved(model, np.array([3.0])).counts[0, :2], [2, 4], atol=0.012)
+
+
 def test_both_ages_at_once():
     """The hazard is the age at entry, which is exponential."""
     move, death = {"source": "L", "to": "N", "each": 1}, {"source": "N", "each": "age - stage_age"}
