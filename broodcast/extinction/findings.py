@@ -11,6 +11,7 @@ from experiments.extinction.allee import Viability
 from experiments.extinction.drawn import Posterior
 from experiments.extinction.risk import Assessment
 from experiments.extinction.sweep import Survey
+from lifecycles.model import Model
 
 Item = TypeVar("Item")
 
@@ -56,7 +57,7 @@ def of_risk(risk: Assessment, posterior: Posterior | None = None) -> list[Block]
         _method_of_draws(risk, posterior) if posterior else _method(risk),
         Table("The risk over time", columns, rows, range(4)),
         *risk.notes,
-        *provenance(risk.model),
+        *(_not_fitted(risk.model, posterior) if posterior else provenance(risk.model)),
     ]
 
 
@@ -124,9 +125,12 @@ def _over_draws(risk: Assessment, posterior: Posterior) -> str:
     what = f"Allowing for the fit of {', '.join(posterior.names)}, the chance of {event(risk)} is"
     if risk.probability == 0 and risk.replicates:
         return f"{what} below {chance(risk.high, 2)} (95% interval): no replicate fell."
+    alone = f"it is {'about ' * bool(risk.replicates)}{chance(posterior.at_estimates)}"
+    if risk.replicates and not posterior.at_estimates:
+        alone = "no replicate fell"
     return (
         f"{what} {chance(risk.probability)} (95% interval {chance(risk.low)} to "
-        f"{chance(risk.high)}). At the estimates alone it is {chance(posterior.at_estimates)}."
+        f"{chance(risk.high)}). At the estimates alone {alone}."
     )
 
 
@@ -141,6 +145,16 @@ def _method_of_draws(risk: Assessment, posterior: Posterior) -> str:
         f"{risk.seed}. The chance is their mean, with a standard error of "
         f"{posterior.standard_error:.2g}.{equations}"
     )
+
+
+def _not_fitted(model: Model, posterior: Posterior) -> Iterator[str]:
+    """The estimates stand in the model as if the user had set them."""
+    bases = {name: p.basis for name, p in model.definition.parameters.items()}
+    bases |= {name: s.basis for name, s in model.definition.stages.items()}
+    for basis, label in (("assumed", "Assumed, not published"), ("user", "Set by you")):
+        names = [n for n, own in bases.items() if own == basis and n not in posterior.names]
+        if listed := ", ".join("the start of " * (n in model.stages) + n for n in names):
+            yield f"{label}: {listed}."
 
 
 def _between(low: int | None, high: int | None) -> str:

@@ -68,9 +68,13 @@ def warnings(fit: Inference) -> Iterator[str]:
             f"The interval for {name} ends at a bound of its prior, {fit.priors[name]}. The data "
             "alone would go further."
         )
+    if named and not fit.mixing:
+        rough = "bands" if fit.method == "likelihood" else "intervals and bands"
+        yield f"So the {rough} are rough, and may be too narrow. Try --method mcmc."
+    where = "far from this one" if fit.method == "likelihood" else "outside the intervals"
     for rival in fit.rivals[: 0 if named else 2]:
         values = ", ".join(f"{name} = {value:.4g}" for name, value in rival.items())
-        yield f"There is another fit, outside the intervals, that is about as good: {values}."
+        yield f"There is another fit, {where}, that is about as good: {values}."
     yield from _misfit(fit)
 
 
@@ -91,19 +95,19 @@ def _unconverged(fit: Inference) -> str:
 def _misfit(fit: Inference) -> Iterator[str]:
     found, counts = fit.misfit, fit.counts
     causes = (
-        "The model or its start may be wrong, the counts may be short, or the population may have "
-        "strayed by chance."
+        "The model or its start may be wrong, the counts may be short (see --noise binomial:P), or "
+        "the population may have strayed by chance."
     )
     if found.p is not None and found.dispersion is not None and found.p < LEVEL:
         yield (
             f"The counts scatter {amount(float(f'{found.dispersion**0.5:.2g}'))} times as widely "
             f"as {fit.noise} noise allows, so the intervals are too narrow by at least that. "
-            f"{causes} --noise normal takes the scatter from the counts."
+            f"{causes} If the counts are only rougher, --noise normal takes their scatter as it is."
         )
     if found.runs_p is not None and found.runs_p < LEVEL:
         yield (
-            "The counts lie above and below the path in long runs, so the intervals are too "
-            f"narrow. {causes}"
+            "The counts stay on one side of the path for long runs, so the estimates may be "
+            f"biased and their intervals too narrow. {causes}"
         )
     if found.surprises:
         first, more = found.surprises[0], len(found.surprises) - 1

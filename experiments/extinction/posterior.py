@@ -27,7 +27,7 @@ from lifecycles.passage import Passage
 DRAWS = 200
 # For each draw: the work of the master equation under auto and when it is named, and the events.
 _QUICK_WORK, _MOST_WORK, _EVENTS = 5e7, 5e9, 1e7
-_FEWEST, _MOST, _FEWEST_AGENTS = 20, 1_000, 4
+_FEWEST, _FEW, _MOST, _FEWEST_AGENTS = 20, 50, 1_000, 4
 
 
 def assess_over(
@@ -51,7 +51,10 @@ def assess_over(
                 "--method ensemble."
             )
     settled = method if method != "auto" else "ensemble" if curves is None else "master"
-    alone = assess(centre, passage, settled, every, replace(effort, replicates=None), sampled)
+    # Whoever asks for few replicates gets no more than their sum at the estimates.
+    few = effort.replicates and effort.engine == "exact" and effort.replicates <= _FEW
+    once = replace(effort, replicates=len(drawn) * (effort.replicates or 0) if few else None)
+    alone = assess(centre, passage, settled, every, once, sampled)
     shown, replicates = np.isin(question.times, alone.time), None
     if curves is None:
         replicates = effort.replicates or _replicates(question, effort)

@@ -49,6 +49,9 @@ def band(problem: Problem, found: Estimation, paths: Paths, weights: Array) -> A
     half = found.shape.multiple * np.sqrt(variance.clip(0))
     with np.errstate(over="ignore"):
         low, high = (centre + (1 + centre) * np.expm1(way * half) for way in (-1, 1))
+    # Where the likelihood bends, paths that fit can lie outside that.
+    for path in follow(np.array(found.outermost)) if found.outermost else ():
+        low, high = np.fmin(low, path), np.fmax(high, path)
     return np.array([centre, low.clip(0), high])
 
 

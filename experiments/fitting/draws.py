@@ -16,7 +16,8 @@ def plausible(fit: Inference, count: int, seed: int) -> Array:
         drawn = np.transpose(list(fit.draws.values()))
         return np.asarray(drawn[random.permutation(len(drawn))[:count]])
     estimate, low, high = np.transpose([list(vars(p).values()) for p in fit.parameters.values()])
-    if fit.unidentified or fit.bounded or not np.isfinite(low + high).all() or not low.all():
+    doubtful = fit.unidentified or fit.bounded or fit.rivals
+    if doubtful or not (np.isfinite(low).all() and np.isfinite(high).all() and low.all()):
         raise BroodcastError(
             "--posterior: this fit has values that the data do not fix, or whose intervals end at "
             "a bound, so no normal law can stand for it. Fit again with --method mcmc."

@@ -1,5 +1,6 @@
 """The best values and their intervals, by each of the three methods."""
 
+import math
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -8,7 +9,7 @@ from experiments.ensemble import Array, Progress, silent
 from experiments.fitting import chains
 from experiments.fitting.curvature import Curvature, curvature
 from experiments.fitting.problem import Function, Problem
-from experiments.fitting.profiles import Better, allowed_rise, end_of_interval
+from experiments.fitting.profiles import Better, Profiles, allowed_rise
 from experiments.fitting.search import Optimum, descend, optima
 from lifecycles.errors import BroodcastError
 
@@ -28,6 +29,8 @@ class Estimation:
     shape: Curvature
     # Other optima that fit about as well.
     rivals: tuple[Array, ...] = ()
+    # From the profiles: the furthest places each way that still fit.
+    outermost: tuple[Array, ...] = ()
     # By step and walker.
     chain: Array | None = None
     mixing: chains.Mixing | None = None
@@ -50,13 +53,13 @@ def estimate(
         if best.cost == np.inf:
             raise BroodcastError("the equations could not be solved at any values that were tried")
         if method == "likelihood":
-            found = _by_profiles(problem, residuals, best, progress)
-        else:
-            shape = curvature(problem, best.place, weighted=weighted)
-            low, high = (best.place + way * shape.multiple * shape.sd for way in (-1, 1))
-            low[low < unknowns.lower], high[high > unknowns.upper] = -np.inf, np.inf
-            found = Estimation(best.place, low, high, best, shape)
+            return _by_profiles(problem, residuals, [best, *others], progress)
+        shape = curvature(problem, best.place, weighted=weighted)
+        low, high = (best.place + way * shape.multiple * shape.sd for way in (-1, 1))
+        low[low < unknowns.lower], high[high > unknowns.upper] = -np.inf, np.inf
+        found = Estimation(best.place, low, high, best, shape)
         if method == "mcmc":
+            problem.paths.most_steps = math.inf  # To pass values over would trim the posterior.
             chain, mixing = chains.sample(problem, best.place, steps, seed, progress)
             low, middle, high = np.quantile(chain, [0.025, 0.5, 0.975], axis=(0, 1))
             found = replace(found, place=middle, low=low, high=high, chain=chain, mixing=mixing)
@@ -72,21 +75,24 @@ def _criterion(problem: Problem, weighted: bool) -> Function:
 
 
 def _by_profiles(
-    problem: Problem, residuals: Function, best: Optimum, progress: Progress
+    problem: Problem, residuals: Function, found: list[Optimum], progress: Progress
 ) -> Estimation:
-    unknowns, count = problem.unknowns, len(best.place)
+    """The intervals are widened to hold any rival."""
+    unknowns, best = problem.unknowns, found[0]
     for _ in range(_MOST_RESTARTS):
-        shape, ends = curvature(problem, best.place, weighted=True), np.empty((2, count))
+        shape = curvature(problem, best.place, weighted=True)
+        profiles = Profiles(problem, best.place, shape)
         try:
-            for which in range(count):
-                progress("profiles", which, count)
-                for side, way in enumerate((-1, 1)):
-                    ends[side, which] = end_of_interval(problem, best.place, shape, which, way)
+            low, high = profiles.ends(progress)
+            rivals = _rivals(problem, Estimation(best.place, low, high, best, shape), found)
+            for rival in rivals:
+                profiles.consider(rival)
+            low, high = profiles.ends(progress)
         except Better as better:
             best = descend(residuals, better.place, unknowns.lower, unknowns.upper)
         else:
-            return Estimation(best.place, ends[0], ends[1], best, shape)
-    nowhere, shape = np.full(count, np.inf), curvature(problem, best.place, weighted=True)
+            return Estimation(best.place, low, high, best, shape, rivals, profiles.outermost)
+    nowhere, shape = np.full(len(best.place), np.inf), curvature(problem, best.place, weighted=True)
     return Estimation(best.place, -nowhere, nowhere, replace(best, settled=False), shape)
 
 

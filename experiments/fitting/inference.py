@@ -3,6 +3,8 @@
 from collections.abc import Mapping, Sequence
 from contextlib import nullcontext
 from dataclasses import dataclass
+from functools import partial
+from time import process_time
 from types import MappingProxyType
 
 import numpy as np
@@ -19,7 +21,8 @@ from experiments.fitting.noise import Noise, read_noise
 from experiments.fitting.problem import Problem
 from experiments.fitting.unknowns import Unknowns
 from experiments.forecast import refuse_runaway
-from experiments.paths.compiled import with_values
+from experiments.paths.compiled import can_compile, with_values
+from experiments.paths.family import Paths
 from experiments.workers import processes
 from lifecycles.differences import counterpart_note
 from lifecycles.errors import BroodcastError, quoted, unknown
@@ -30,6 +33,10 @@ from lifecycles.typed_numbers import read_whole
 
 _POINTS, _DRAWS, _MOST_COUNTS = 240, 2_000, 20_000
 _FEWEST_STEPS, _MOST_STEPS = 20, 200_000
+# A search passes over values that take the general solver so many more steps than the user's own.
+_STEPS_FACTOR, _SPARE_STEPS = 5, 5_000
+# Seconds for one solution.
+_SLOW = 0.1
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -53,7 +60,7 @@ class Inference:
     bounded: tuple[str, ...]
     # Groups that the counts cannot tell apart, and single values that they say little of.
     unidentified: tuple[tuple[str, ...], ...]
-    # Other values, outside the intervals, that fit about as well.
+    # Values in another valley that fit about as well. Only a profile's intervals hold them.
     rivals: tuple[Mapping[str, float], ...]
     misfit: Misfit
     # The counts, and what the fitted model expects of each, with its standard deviation.
@@ -103,9 +110,15 @@ def infer(
     model = model.replace(until=max(model.until, float(counts.time.max())))
     first = with_values(model, _named(unknowns, np.zeros(len(unknowns.names))))
     # The user's own values get a message where others would be passed over.
-    refuse_runaway(solve(first, list(first.initial.values()), np.array([first.until])))
+    began = process_time()
+    solution = solve(first, list(first.initial.values()), np.array([first.until]))
+    seconds = process_time() - began
+    refuse_runaway(solution)
     problem = Problem(first, counts, law, unknowns)
-    problem.paths.confirm(unknowns.start)
+    if can_compile(first):  # The other solvers set their own limits.
+        problem.paths.most_steps = _SPARE_STEPS + _STEPS_FACTOR * len(solution.step_times)
+    if not problem.paths.confirm(unknowns.start) and seconds > _SLOW:
+        progress = _with_pace(progress, problem.paths, seconds, method)
     own_code = isinstance(model, MesaModel) and model.code is not None
     shared = workers > 1 and not (problem.paths.quick or own_code)
     with processes(workers) if shared else nullcontext() as pool:
@@ -114,6 +127,19 @@ def infer(
         progress("bands", 0, 0)
         shown = [name for name in unknowns.names if method == "mcmc" or name in priors]
         return _gathered(model, problem, found, method, seed, steps, shown)
+
+
+def _with_pace(progress: Progress, paths: Paths, seconds: float, method: str) -> Progress:
+    """Say why it is slow, and say so again after each solution, since a step may take minutes."""
+    needed = "over 10,000" if method == "mcmc" else "hundreds of"
+    pace = f"{needed} solutions, at about {seconds:.2g} s each"
+
+    def report(task: str, done: int, total: int) -> None:
+        paths.on_solving = partial(progress, f"{task} ({pace})", done, total)
+        paths.on_solving()
+
+    report("starts", 0, 0)
+    return report
 
 
 def _checked_steps(method: str, steps: int | None) -> int | None:

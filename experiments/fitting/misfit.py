@@ -3,7 +3,6 @@
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy import stats
 
 from experiments.ensemble import Array
@@ -12,8 +11,10 @@ from experiments.fitting.problem import Problem
 
 # A fit is said to be poor at this significance level.
 LEVEL = 1e-3
-# Pearson's test takes the counts that have at least this variance.
+# Pearson's test takes the counts that are expected to be at least this.
 _ENOUGH = 3
+# A count this near the path, in standard deviations, is on neither side.
+_TIE = 0.05
 
 
 @dataclass(frozen=True)
@@ -23,19 +24,14 @@ class Misfit:
     p: float | None
     # The counts, by their place, that are far more than the few that are expected.
     surprises: tuple[int, ...]
-    # The p of Wald and Wolfowitz's test for long runs on one side of the path.
+    # The p of a test for long runs on one side of the path, in the worst column.
     runs_p: float | None
-
-    @property
-    def poor(self) -> bool:
-        tests = (p for p in (self.p, self.runs_p) if p is not None)
-        return bool(self.surprises) or min(tests, default=1) < LEVEL
 
 
 def misfit(problem: Problem, there: Array, shape: Curvature, *, weighted: bool) -> Misfit:
     """`shape` must be the weighted one, whatever the fit was."""
     errors, variances = problem.errors(there), shape.variances
-    large = (variances >= _ENOUGH) | (problem.noise.kind == "normal")
+    large = (problem.scatter.share * there >= _ENOUGH) | (problem.noise.kind == "normal")
     dispersion = p = None
     freedom = float((1 - shape.leverages)[large].sum())
     if freedom >= 1 and not problem.noise.scale_is_unknown:
@@ -48,15 +44,18 @@ def misfit(problem: Problem, there: Array, shape: Curvature, *, weighted: bool) 
     counts = problem.counts.value
     chances = stats.poisson.sf(counts - 1, counts - errors)
     surprises = np.flatnonzero(~large & (chances < LEVEL / len(counts)))
-    return Misfit(dispersion, p, tuple(surprises.tolist()), _runs(problem, errors, large))
+    runs_p = _runs(problem, errors / np.sqrt(variances))
+    return Misfit(dispersion, p, tuple(surprises.tolist()), runs_p)
 
 
-def _runs(problem: Problem, errors: Array, large: NDArray[np.bool]) -> float | None:
-    order = np.lexsort((problem.counts.time, problem.members.argmax(axis=1)))
-    above = errors[order][large[order]] > 0
-    total, pairs = len(above), 2 * float(above.sum()) * float((~above).sum())
-    if total < 10 or pairs <= total or not problem.noise.scale_is_unknown:
-        return None
-    runs, expected = 1 + np.count_nonzero(np.diff(above)), 1 + pairs / total
-    variance = pairs * (pairs - total) / (total**2 * (total - 1))
-    return float(stats.norm.cdf((runs + 0.5 - expected) / variance**0.5))
+def _runs(problem: Problem, scaled: Array) -> float | None:
+    """If the model is right, each count is on the other side from the last at the toss of a coin.
+
+    With a known scale, Pearson's test sees the same faults.
+    """
+    order, chances = np.argsort(problem.counts.time, kind="stable"), []
+    for own in problem.members.T * problem.noise.scale_is_unknown:
+        above = scaled[order][(own * np.abs(scaled))[order] > _TIE] > 0
+        if len(above) > 1:
+            chances.append(stats.binom.cdf(np.count_nonzero(np.diff(above)), len(above) - 1, 0.5))
+    return min(float(min(chances)) * len(chances), 1) if chances else None

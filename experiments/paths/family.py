@@ -1,7 +1,8 @@
 """The paths of a model at any values of some settings, on the quickest solver that is right."""
 
+import math
 import warnings
-from collections.abc import Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import Executor
 from contextlib import suppress
 from functools import lru_cache, partial
@@ -14,6 +15,7 @@ from experiments.paths.compiled import Compiled, can_compile, with_values
 from lifecycles.errors import BroodcastError
 from lifecycles.loading import from_toml
 from lifecycles.model import Model
+from odes.solver import Enough
 
 # The two solvers agree if they are within this share of a count, or this many individuals.
 _RELATIVE, _ABSOLUTE = 1e-5, 1e-4
@@ -32,6 +34,11 @@ class Paths:
         self._compiled = Compiled(model, names, times) if compiled and can_compile(model) else None
         # If given, the general solver's work is shared out. The model goes to it as its file.
         self.pool: Executor | None = None
+        # The general solver may be held to so many steps, since wild values can take it minutes.
+        self.most_steps, self.abandoned = math.inf, 0
+        self.on_solving: Callable[[], None] = lambda: None
+        # A search comes back to the same values about one time in six.
+        self._recalled = lru_cache(maxsize=64)(partial(_solved, model, self.names, times))
 
     @property
     def quick(self) -> bool:
@@ -41,7 +48,7 @@ class Paths:
         """The same at other times, on the same solver."""
         model = self.model.replace(until=float(times[-1]))
         other = Paths(model, self.names, times, compiled=self.quick)
-        other.pool = self.pool
+        other.pool, other.on_solving = self.pool, self.on_solving
         return other
 
     def confirm(self, values: Array) -> bool:
@@ -49,7 +56,9 @@ class Paths:
         if self._compiled is None:
             return True
         found = self._compiled(values.tolist())
-        right = _solved(self.model, self.names, self.times, values)
+        right = self._recalled(self.most_steps, tuple(values.tolist()))
+        if right is None:
+            return True
         if found is None or not np.allclose(found, right, _RELATIVE, _ABSOLUTE):
             self._compiled = None
         return self.quick
@@ -67,24 +76,49 @@ class Paths:
                     counts[row] = found
                 elif thorough or not self.quick:
                     left.append(row)
-        if self.pool and len(left) > 1:
-            job = partial(_solved_elsewhere, self.model.to_toml(), self.names, self.times)
-            counts[left] = list(self.pool.map(job, settings[left]))
-        elif left:
-            counts[left] = [_solved(self.model, self.names, self.times, settings[i]) for i in left]
+        for row, found in zip(left, self._slowly(settings[left]), strict=True):
+            if found is None:
+                self.abandoned += 1
+            else:
+                counts[row] = found
         return counts
 
+    def _slowly(self, settings: Array) -> Iterator[Array | None]:
+        if self.pool and len(settings) > 1:
+            text = self.model.to_toml()
+            job = partial(_solved_elsewhere, text, self.names, self.times, self.most_steps)
+            answers = self.pool.map(job, settings)
+        else:
+            answers = (self._recalled(self.most_steps, tuple(row)) for row in settings.tolist())
+        for answer in answers:
+            self.on_solving()
+            yield answer
 
-def _solved(model: Model, names: Sequence[str], times: Array, values: Array) -> Array:
+
+def _solved(
+    model: Model, names: Sequence[str], times: Array, most_steps: float, values: Iterable[float]
+) -> Array | None:
+    """None if it would take more steps than that."""
+    steps = 0
+
+    def count_step(_time: float, _counts: Array) -> None:
+        nonlocal steps
+        if (steps := steps + 1) > most_steps:
+            raise Enough
+
     # A solver's doubts about values that are only being tried are of no use to the reader.
     with suppress(BroodcastError), warnings.catch_warnings(action="ignore"):
-        changed = with_values(model, dict(zip(names, values.tolist(), strict=True)))
-        return solve(changed, list(changed.initial.values()), times).counts
+        changed = with_values(model, dict(zip(names, map(float, values), strict=True)))
+        watch = count_step if most_steps < math.inf else None
+        counts = solve(changed, list(changed.initial.values()), times, watch).counts
+        return None if steps > most_steps else counts
     return np.full((len(times), len(model.stages)), np.nan)
 
 
 _parsed = lru_cache(maxsize=4)(from_toml)
 
 
-def _solved_elsewhere(text: str, names: Sequence[str], times: Array, values: Array) -> Array:
-    return _solved(_parsed(text), names, times, values)
+def _solved_elsewhere(
+    text: str, names: Sequence[str], times: Array, most_steps: float, values: Array
+) -> Array | None:
+    return _solved(_parsed(text), names, times, most_steps, values)
