@@ -20,6 +20,8 @@ from odes.transport.step import Shortfall
 
 # The error aimed at, and that past which the user is told, as shares of each stage's peak.
 TOLERANCE, _WORTH_A_WARNING = 5e-4, 5e-3
+# The same two for a trend, which is asked of dozens of long runs in the search for a threshold.
+_FOR_A_TREND = 2e-2, 5e-2
 # Work is counted in cohorts, and a stage costs this many more at each step. No grid is begun that
 # would take more than the most, which is some ten seconds.
 _OVERHEAD, _MOST_WORK = 2_000, 1e8
@@ -48,10 +50,12 @@ class _Track:
 def solve_transport(
     kinetics: Kinetics, start: Sequence[float], times: Vector, watch: Watcher | None
 ) -> Solution:
-    layout = Layout(kinetics)
+    """A watcher that asks for no time but the last is after the trend, which takes fewer digits."""
+    layout, trend = Layout(kinetics), watch is not None and len(times) == 1
+    tolerance, worth_a_warning = _FOR_A_TREND if trend else (TOLERANCE, _WORTH_A_WARNING)
     grid, stops = layout.grid()
     with np.errstate(all="ignore"):
-        track, error = _refine(layout, start, grid, stops)
+        track, error = _refine(layout, start, grid, stops, tolerance)
     reached = int(np.isfinite(track.after[:, 0]).sum())
     counts, runaway = track.after[:reached, :-1], None
     if not track.finished:
@@ -63,7 +67,7 @@ def solve_transport(
         except Enough:
             reached, runaway = row + 1, None
             break
-    if error > _WORTH_A_WARNING and reached == len(track.times):
+    if error > worth_a_warning and reached == len(track.times):
         warnings.warn(
             f"the transport equations are solved only to about {error:.1%} of a stage's peak, at "
             "the finest step that can be afforded. A lower --until allows a finer one.",
@@ -76,7 +80,7 @@ def solve_transport(
 
 
 def _refine(
-    layout: Layout, start: Sequence[float], grid: Vector, stops: Vector
+    layout: Layout, start: Sequence[float], grid: Vector, stops: Vector, tolerance: float
 ) -> tuple[_Track, float]:
     """The best answer, and an estimate of its error."""
     fine = best = _march(layout, start, grid, stops)
@@ -94,9 +98,9 @@ def _refine(
         best = _extrapolated(coarse, fine)
         # Halving the step takes away three quarters of the error, or more.
         error = min(_gap(coarse, fine), _gap(earlier, best)) / 3
-        if layout.switching and (error < TOLERANCE or spent):
+        if layout.switching and (error < tolerance or spent):
             error = max(error, _gap_out_of_step(layout, start, fine, stops) / 3)
-        done, lasting = error < TOLERANCE or spent, _lasting_shortfalls(coarse, fine)
+        done, lasting = error < tolerance or spent, _lasting_shortfalls(coarse, fine)
         if faulty := lasting if done else lasting & suspects:
             channel, found = layout.channels[min(faulty)], fine.shortfalls[min(faulty)]
             raise explain(layout.kinetics, channel, found.time, found.counts, found.individual)

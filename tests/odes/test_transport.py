@@ -7,7 +7,9 @@ from scipy import special, stats
 
 import broodcast as bc
 from abm.agents.engine import AgentsEngine
+from experiments.extinction.fate import Judge
 from lifecycles.kinetics import Kinetics
+from lifecycles.passage import Passage
 from odes.solver import Enough, solve
 from odes.transport import refinement
 from tests.strategies import ageing_models, models
@@ -107,6 +109,13 @@ def test_the_events_are_forecast_and_a_watcher_may_stop_it():
     unsolved = np.isnan(solved(model, watch=watch).counts[:, 0])
     assert not unsolved[TIMES < 1.177].any()
     assert unsolved[TIMES > 1.25].all()
+
+
+@pytest.mark.parametrize("young", [0.97, 1.03])
+def test_a_population_lasts_if_each_leaves_more_than_one(young):
+    """The mean lifespan is 1."""
+    flows = {"to": "N", "rate": f"{young} * N / (1 + N)"}, {"source": "N", "each": "pi / 2 * age"}
+    assert Judge(Passage(None, 0)).dies(make({"N": 1}, *flows, until=20)) == (young < 1)
 
 
 def test_a_runaway_is_reported():
