@@ -9,12 +9,17 @@ from statistics import median
 from broodcast.field.trap_sheets import Entry, read_entries
 from broodcast.sheets import Reading, Source, Table, Times
 from broodcast.sheets.cells import shown
+from broodcast.sheets.times import dates_beside
 from lifecycles.errors import BroodcastError, quoted
 
 _GAPS = ("zero", "later")
 _SETTLE = (
     "Add the count, or give --gaps zero if nothing was caught, or --gaps later if the moths stayed "
     "in the trap until its next count"
+)
+_TO_COME = (
+    "Add the count, or give --gaps zero if nothing was caught, or --gaps later if the visits from "
+    "here on are still to come"
 )
 # Visits by date may slip. This many days apart, one was missed.
 _MISSED = 11
@@ -65,8 +70,8 @@ def read_catches(source: Source, reading: Reading, gaps: str | None) -> Catches:
     if visits[-1].day - first.day > _LONGEST_DAYS:
         raise table.fault(
             visits[-1].index,
-            f"{visits[-1].name} is more than a year after the first catch, in {first.name}. Give "
-            "one flight's catches",
+            f"{visits[-1].name} is more than a year after the first catch, in {first.name}. "
+            "Check the years, and give one flight's catches",
         )
     # What happened before the traps were last seen empty does not matter.
     empty = [v for v in visits if v.day < first.day and len(v.counted) == len(traps)]
@@ -80,12 +85,14 @@ def read_catches(source: Source, reading: Reading, gaps: str | None) -> Catches:
     opening = flight[start - 1][0].day if start else since[0].day - _spacing(since)
     if len(traps) > 1:
         table.remark(f"The catches of {len(traps):,} traps are summed.")
+    dates = dates_beside(table, times)
+    caught = (first.entries[trap].index for trap, count in first.counted.items() if count)
     return Catches(
         visits=tuple(visit.name for visit, _ in flight[start:]),
         weeks=tuple((day - opening) / 7 for day in days),
         counts=tuple(counts),
         traps=len(traps),
-        first_catch=times.dates[first.index] if times.dates else None,
+        first_catch=min(dates[index] for index in caught) if dates else None,
         notes=table.notes(),
     )
 
@@ -154,7 +161,8 @@ def _settled(
     """The visits at which the sum over all traps is known, each with the catch since the last."""
     lacking = [visit for visit in visits if len(visit.counted) < len(traps)]
     if lacking and gaps is None:
-        raise _gap(table, lacking[0], traps, _SETTLE)
+        to_come = not any(visit.counted for visit in visits if visit.day >= lacking[0].day)
+        raise _gap(table, lacking[0], traps, _TO_COME if to_come else _SETTLE)
     names = ", ".join(visit.name for visit in lacking[:8]) + ", ..." * (len(lacking) > 8)
     if not lacking or gaps == "zero":
         if lacking:

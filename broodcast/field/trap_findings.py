@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
 from scipy.special import betaincinv
 
 from broodcast.display import Block, Heading, Table
+from experiments.field.flight import lull_between_flights
 from experiments.field.trapping import Males, Prior
 
 if TYPE_CHECKING:
@@ -99,11 +101,19 @@ def _verdict(traps: Traps) -> str:
     )
 
 
-def cautions(traps: Traps) -> list[str]:
-    share = traps.catches[-1] / sum(traps.catches)
-    if share <= _STILL_FLYING:
-        return []
-    return [
-        f"Caution: the last visit has {share:.0%} of the catch, so the flight may not be over. "
-        "Moths that are still to come are not in the estimate, which would then be too low."
-    ]
+def cautions(traps: Traps) -> Iterator[str]:
+    """Where the catches do not look like the whole of one flight."""
+    catches = traps.catches
+    if (share := catches[-1] / sum(catches)) > _STILL_FLYING:
+        yield (
+            f"Caution: the last visit has {share:.0%} of the catch, so the flight may not be over. "
+            "Moths that are still to come are not in the estimate, which would then be too low."
+        )
+    if list(catches) == sorted(catches):
+        yield "Caution: the counts never fall. If they are running totals, give each visit's catch."
+    if (lull := lull_between_flights(traps.weeks, catches)) is not None:
+        yield (
+            f"Caution: the catches die down by {traps.visits[lull]} and then rise again, as with a "
+            "second flight. Only the first overwintered, so the estimate would be too high. If so, "
+            "leave out the later rows."
+        )

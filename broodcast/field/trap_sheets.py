@@ -32,7 +32,7 @@ _MOTHS = (
     *("males", "machos", "catch", "catches", "caught", "captures", "capturas", "captura"),
     *("moths", "palomillas", "polillas", "adults", "adultos", "count", "counts", "conteo"),
 )
-_COUNT = Role("count", (*_MOTHS, "moth", "male"), _MOTHS)
+_COUNT = Role("count", (*_MOTHS, "moth", "male", "pnc", "gbn", "casebearer"), _MOTHS)
 # These are taken for the catch only if no heading says more.
 _VAGUE = ("cantidad", "number", "numero", "n", "total")
 _PLACES = ("trampa", "station", "estacion", "site", "sitio", "orchard", "huerta", "block", "lote")
@@ -43,6 +43,7 @@ _NAMES_TRAPS = re.compile(
 _ONE_TRAP = re.compile(
     r"(trap|trampa)\b ?(?!(id|no|number|name|type)$)\w.*|(t|trap|trampa) ?[0-9]+"
 )
+_PER_TRAP = re.compile(r"\b(per trap|por trampa|(moths|males) trap|(machos|capturas) trampa)$")
 _DERIVED = re.compile(
     r"\b(a?cumul\w*|acum|running|mean|average|avg|promedio|media|night|noche|day|dia)\b"
 )
@@ -72,6 +73,11 @@ def read_entries(source: Source, reading: Reading) -> tuple[Table, Times, list[E
     }
     if totals:
         table.remark("Rows whose trap is a total are left out.")
+    if len(counts) == 1 and not traps and _PER_TRAP.search(folded(counts[0].heading)):
+        table.remark(
+            f"Caution: {quoted(counts[0].heading)} was taken for the whole catch. If it is an "
+            "average, give the sum over the traps."
+        )
     entries = []
     for column in counts:
         twins = sum(other.heading == column.heading for other in counts) > 1

@@ -23,6 +23,8 @@ _PRODUCTION = Role(
 )
 _LATITUDE = Role("latitude", ("lat", "latitud"))
 _AREA = Role("area", ("ar", "superficie"))
+# The USDA's own tables end with the whole country.
+_NATION = ("united states", "us", "u s", "usa", "national", "nacional")
 
 
 def read_usda(source: "Source | None", reading: Reading | None = None) -> "Harvests | None":
@@ -63,7 +65,9 @@ def read_harvests(source: Source, reading: Reading | None) -> "Harvests":
     states = None
     if state is not None:
         state = state.as_labels()
-        totals = np.array([is_total(cell) for cell in state.cells])
+        totals = np.array(
+            [is_total(cell) or folded(shown(cell)) in _NATION for cell in state.cells]
+        )
         _remark(table, "as totals", totals.tolist())
         whole &= ~totals
         states = np.array(_states(table, state, values["year"].tolist(), whole.tolist()), np.int64)

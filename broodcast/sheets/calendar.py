@@ -54,6 +54,16 @@ _BARE_WEEKS = (
     re.compile(r"(?P<year>(19|20)[0-9]{2})[-/]?(?P<week>[0-9]{2})"),
     re.compile(r"(?P<week>[0-9]{1,2})[-/](?P<year>[0-9]{4})"),
 )
+_TO, _NAME = "(?: ?- ?| to | al? )", r"[^\W\d]{3,}\.?"
+_OF_YEAR = "(?:,? (?:del? )?(?P<year>[0-9]{4}))?"
+_SPANS = (
+    re.compile(rf"(?P<month>{_NAME}) [0-9]{{1,2}}{_TO}(?P<day>[0-9]{{1,2}}){_OF_YEAR}"),
+    re.compile(rf"{_NAME} [0-9]{{1,2}}{_TO}(?P<month>{_NAME}) (?P<day>[0-9]{{1,2}}){_OF_YEAR}"),
+    re.compile(
+        rf"(?:del )?[0-9]{{1,2}}(?: (?:de )?{_NAME})?{_TO}"
+        rf"(?P<day>[0-9]{{1,2}}) (?:de )?(?P<month>{_NAME}){_OF_YEAR}"
+    ),
+)
 # Stands for a year that is not given. It is a leap year, so that 29 February is a date.
 NO_YEAR = 4
 
@@ -81,7 +91,7 @@ def read_date(cell: Cell, year: int = NO_YEAR) -> dict[str, dt.datetime]:
     if clock and clock[4]:
         hour = hour % 12 + 12 * (clock[4].lower() == "p")
     readings = {}
-    for order, (years, month, day) in _fields(text).items():
+    for order, (years, month, day) in _fields(end_of_span(text) or text).items():
         # As spreadsheets do, two digits are a year from 1930 to 2029.
         century = 0 if len(years) != 2 else 2000 if years < "30" else 1900
         with suppress(ValueError, OverflowError):
@@ -89,6 +99,14 @@ def read_date(cell: Cell, year: int = NO_YEAR) -> dict[str, dt.datetime]:
                 full = int(years or year) + century
                 readings[order] = dt.datetime(full, int(month), int(day), hour, minute, second)
     return readings
+
+
+def end_of_span(text: str) -> str | None:
+    """The last day of "Apr 14-20" or "28 abr - 4 may", whose end would else pass for a year."""
+    for form in _SPANS:
+        if (found := form.fullmatch(text.lower())) and folded(found["month"]) in _MONTHS:
+            return f"{found['day']} {found['month']} {found['year'] or ''}"
+    return None
 
 
 def month_name(cell: Cell) -> str:
@@ -101,7 +119,7 @@ def one_date(given: object, order: str | None) -> dt.date:
     """A date that stands alone, as a flag's does."""
     readings = {k: v for k, v in read_date(to_cell(given)).items() if order in (None, k)}
     dates = {moment.date() for moment in readings.values()}
-    if not dates or not all(1000 <= date.year <= 9000 for date in dates):
+    if not dates or end_of_span(str(given)) or not all(1000 <= date.year <= 9000 for date in dates):
         raise BroodcastError(
             f"expected a date with its year, as in 2014-04-11, not {quoted(given)}"
         )

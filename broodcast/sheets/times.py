@@ -7,7 +7,14 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from itertools import pairwise
 
-from broodcast.sheets.calendar import NO_YEAR, either_order, month_name, read_date, read_week
+from broodcast.sheets.calendar import (
+    NO_YEAR,
+    either_order,
+    end_of_span,
+    month_name,
+    read_date,
+    read_week,
+)
 from broodcast.sheets.cells import Cell, folded, is_numeral, shown
 from broodcast.sheets.headings import Role
 from broodcast.sheets.numbers import read_numbers
@@ -21,6 +28,7 @@ _KINDS = {
 }
 _WORDS = tuple(word for words in _KINDS.values() for word in words)
 TIME = Role("time", ("tiempo", "t", *_WORDS), (*_WORDS, "time", "tiempo"))
+_DATE = Role("date", _KINDS["date"], _KINDS["date"])
 _YEAR = Role("year", ("ano", "anio", "yr"))
 _MONTH = Role("month", ("mes",))
 _DAYS = {"hour": 1 / 24, "day": 1.0, "week": 7.0, "year": 365.25}
@@ -76,6 +84,23 @@ def read_times(table: Table, column: Column | None = None) -> Times:
     if kind == "day" and (dates := _with_months(table, column)):
         return _dates(table, replace(column, cells=dates), dates)
     return Times(column, kind, _numbers(table, column))
+
+
+def dates_beside(table: Table, times: Times) -> Sequence[dt.date] | None:
+    """Each row's date: the times themselves, or else a column of dates that stands beside them."""
+    if times.kind == "date":
+        return times.dates
+    found = [c for c in table.unused() if _DATE.distance(c.heading) is not None and any(c.cells)]
+    if len(found) != 1:
+        return None
+    try:
+        dates = read_times(table, found[0]).dates
+    except BroodcastError as problem:
+        table.remark(f"The dates could not be used: {problem}.")
+        return None
+    if dates:
+        table.use(found[0], _DATE.name)
+    return dates
 
 
 def _with_months(table: Table, days: Column) -> list[Cell] | None:
@@ -164,6 +189,8 @@ def _dates(table: Table, column: Column, cells: Sequence[Cell]) -> Times:
     years = (_years(table) if any(map(yearless, set(cells))) else None) or [NO_YEAR] * len(cells)
     readings = [read_date(cell, year) for cell, year in zip(cells, years, strict=True)]
     order = _order(table, column, readings)
+    if span := next((cell for cell in cells if isinstance(cell, str) and end_of_span(cell)), None):
+        table.remark(f"A span of days, such as {quoted(span)}, was read as its last day.")
     moments = [reading[order] for reading in readings]
     first, last = min(moments), max(moments)
     days = [(moment - first) / dt.timedelta(days=1) for moment in moments]

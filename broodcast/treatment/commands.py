@@ -19,9 +19,7 @@ Mites = Annotated[str, option("--mites", "N", "Mites on the bees today, in all."
 Day = Annotated[
     str, option("--day", "D", "Today, in days since the brood season opened.", "Question")
 ]
-Limit = Annotated[
-    str, option("--limit", "L", "The most mites on bees to accept.", "Question")
-]
+Limit = Annotated[str, option("--limit", "L", "The most mites on bees to accept.", "Question")]
 Until = Annotated[str, option("--until", "DAYS", "How far ahead, 365 by default.", "Question")]
 
 

@@ -3,6 +3,8 @@
 The first interval opens at time 0, and the last takes all of the curve's tail.
 """
 
+from collections.abc import Sequence
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -10,6 +12,8 @@ Array = NDArray[np.float64]
 
 _MOST_STEPS, _MOST_HALVINGS, _SETTLED = 100, 30, 1e-13
 _TINY = 1e-300
+# A lull has at most this share of the pace of the lesser flight, whose best week has this many.
+_LULL, _FEWEST_AT_PEAK = 0.2, 10
 
 
 def shares(ends: Array, shape: float | Array, scale: float | Array) -> Array:
@@ -28,6 +32,21 @@ def fitted_shares(ends: Array, counts: Array) -> Array:
     """These have a limit even for counts that have no likeliest curve, such as all in one week."""
     logs = np.log(ends[:-1])
     return _shares(_hazards(_fit(logs, counts), logs))
+
+
+def lull_between_flights(ends: Sequence[float], counts: Sequence[int]) -> int | None:
+    """The quietest visit between the first two flights, if there are two.
+
+    The pace is over the week up to each visit, so that one cold night is no lull.
+    """
+    edges, so_far = np.array([0, *ends]), np.cumsum([0, *counts])
+    pace = so_far[1:] - np.interp(edges[1:] - 1, edges, so_far)
+    lesser = np.minimum(np.maximum.accumulate(pace), np.maximum.accumulate(pace[::-1])[::-1])
+    quiet = (pace <= _LULL * lesser) & (lesser >= _FEWEST_AT_PEAK)
+    if not quiet.any():
+        return None
+    first = int(quiet.argmax())
+    return first + int(pace[first : first + quiet[first:].argmin()].argmin())
 
 
 def _hazards(line: Array, logs: Array) -> Array:

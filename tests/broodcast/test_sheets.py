@@ -111,6 +111,21 @@ def test_a_gap_is_never_zero(file):
     ]
 
 
+@pytest.mark.parametrize(
+    "cells",
+    [
+        ("Apr 14-20", "Apr 21-27"),
+        ("14-20 abr", "21-27 abr."),
+        ("Apr 21 to 27, 2014", "Apr 28 - May 4, 2014"),
+        ("del 21 al 27 de abril de 2014", "28 de abril al 4 de mayo de 2014"),
+    ],
+)
+def test_the_end_of_a_span_of_days_is_not_a_year(file, cells):
+    table = read_table(file(column("week", cells)), [TIME, LARVAE])
+    assert read_times(table).values == [0, 7]
+    assert "read as its last day" in table.notes()[-1]
+
+
 def test_stages_that_differ_only_in_case(file):
     roles = [TIME, Role("T"), Role("b"), Role("B")]
     table = read_table(file("B,T,t,b\n1,2,3,4\n"), roles)

@@ -120,6 +120,12 @@ WEEKS = range(15, 20)
         table("Día,Mes,Capturas", [d.day for d in DATES], [d.month for d in DATES], CATCHES),
         table("N,Week,Catch,Cumulative catch", range(5), WEEKS, CATCHES, np.cumsum(CATCHES)),
         table("Semana,Total", WEEKS, CATCHES),
+        table("Week,PNC,HSW", WEEKS, CATCHES, NORTH),
+        table(
+            "Week,Moths",
+            ["Apr 7-13", "Apr 14-20", "Apr 21-27", "Apr 28-May 4", "May 5-11"],
+            CATCHES,
+        ),
         table("TRAP,WEEK,COUNT", "nnnNnsssss", [*WEEKS] * 2, NORTH + SOUTH),
         table("orchard,trap no.,week,count", "aaaaabbbbb", "1" * 10, [*WEEKS] * 2, NORTH + SOUTH),
         table(
@@ -170,7 +176,7 @@ def test_the_typed_examples():
             "row 4: 2014-04-25 is missing",
         ),
         (CLEAN.replace("15,4", "15,"), "row 2: the count for week 15 is empty"),
-        (CLEAN + "20,\n", "row 7: the count for week 20 is empty"),
+        (CLEAN + "20,\n", "row 7: the count for week 20 is empty.*still to come"),
         (CLEAN.replace("45", "many"), "row 3.*'many' is not a number.*--word"),
         (CLEAN.replace("45", "-45"), "row 3.*less than 0"),
         (CLEAN.replace("45", "4.5"), "row 3.*not a whole number"),
@@ -215,6 +221,45 @@ def test_visits_that_slip_keep_their_own_dates(traps):
 def test_a_flight_that_is_not_over_gets_a_caution(traps, example):
     assert "may not be over" in repr(traps(table("week,catch", range(4), [1, 4, 45, 118])))
     assert "may not be over" not in repr(example)
+
+
+@pytest.mark.parametrize(
+    ("heading", "counts", "caution"),
+    [
+        ("catch", [*CATCHES, 0, 0, 6, 50, 90, 12, 1], "die down by week 20 and then rise"),
+        ("catch", [*CATCHES, 1, 40, 9, 0, 30, 2], "die down by week 20 and then rise"),
+        ("catch", np.cumsum(CATCHES), "running totals"),
+        ("moths per trap", CATCHES, "If it is an average"),
+    ],
+)
+def test_counts_that_are_not_one_flights_get_a_caution(traps, heading, counts, caution):
+    found = traps(table(f"week,{heading}", range(15, 15 + len(counts)), counts))
+    assert caution in repr(found)
+    assert caution in repr(bc.spray(traps=found))
+
+
+@pytest.mark.parametrize(
+    ("heading", "counts"),
+    [
+        ("week", [*CATCHES, 0, 4, 1]),
+        ("week", [4, 60, 25, 70, 9, 1]),
+        ("day", [1, 5, 12, 30, 0, 28, 33, 20, 14, 9, 4, 1]),
+    ],
+)
+def test_stragglers_and_a_cold_spell_are_no_second_flight(traps, heading, counts):
+    assert "Caution" not in repr(traps(table(f"{heading},catch", range(len(counts)), counts)))
+
+
+def test_dates_beside_the_weeks_give_the_first_catch(traps):
+    late = [date + dt.timedelta(1) for date in DATES]
+    text = table(
+        "Semana,Fecha,Trampa,Machos", [*WEEKS] * 2, DATES + late, "nnnnnsssss", NORTH + SOUTH
+    )
+    assert traps(text).first_catch == DATES[0]
+    assert traps(text.replace("11,n,2", "11,n,0")).first_catch == late[0]
+    torn = traps(text.replace(str(DATES[2]), "torn"))
+    assert (torn.catches, torn.first_catch) == (CATCHES, None)
+    assert "row 4, column 'Fecha': 'torn' is not a date" in repr(torn)
 
 
 @pytest.mark.parametrize("prior", [(0, 2), (5,), "52", (5, "x"), (5, float("nan")), (1e9, 1)])

@@ -163,3 +163,11 @@ def test_without_statsmodels(monkeypatch):
 def test_the_ledgers_calendar_fails_for_a_shorter_lived_spray():
     model = bc.load("casebearer").replace(parameters={"d": 4})
     assert "fails" in statuses(casebearer.spray_calendar, model)
+
+
+def test_a_row_for_the_whole_country_is_no_state():
+    states = harvests(years=range(2000, 2005)).drop(columns="lat")
+    country = states.groupby("y", as_index=False).sum().assign(st="United States")
+    found = bc.honey_yield(pd.concat([states, country]))
+    assert found.windows == bc.honey_yield(states).windows
+    assert "Left out as totals" in repr(found)
