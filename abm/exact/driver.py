@@ -51,6 +51,8 @@ from abm.thinning import (
 from lifecycles.schema import MAX_COUNT
 
 _STEPS_BETWEEN_CHECKS = 1024
+# So few are quicker one by one than in a vector, with up to this many events in a call.
+_FEW_LANES, _EVENTS_ALONE = 2, 64
 
 
 @cached
@@ -79,10 +81,7 @@ def drive(
 
         finished = 0
         while finished == 0:
-            waiting = call(code.step, reals.ctypes.data, code.constants, active)
-            if active < LANES:
-                waiting &= (1 << active) - 1
-            events[0] += active
+            waiting = _fire(code, lanes, active)
             while waiting:
                 lane = lowest_bit(waiting)
                 waiting &= waiting - 1
@@ -110,6 +109,21 @@ def drive(
                 for row in range(len(words)):
                     words[row, lane], words[row, active] = words[row, active], words[row, lane]
                 reals[DUE, active] = -math.inf
+
+
+@inlined
+def _fire(code: Code, lanes: Lanes, active: int) -> int:
+    """Returns the lanes that stopped, as bits. Each of those is counted as one event too."""
+    block, stopped = lanes.reals.ctypes.data, 0
+    if active > _FEW_LANES:
+        lanes.events[0] += active
+        stopped = call(code.step, block, code.constants, active)
+        return stopped & ((1 << active) - 1) if active < LANES else stopped
+    for lane in range(active):
+        fired = call(code.alone, block + 8 * lane, code.constants, _EVENTS_ALONE)
+        lanes.events[0] += min(fired + 1, _EVENTS_ALONE)
+        stopped |= (fired < _EVENTS_ALONE) << lane
+    return stopped
 
 
 @helper

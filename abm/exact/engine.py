@@ -11,7 +11,7 @@ from abm.exact.driver import drive
 from abm.exact.generate import FUNCTIONS, generate
 from abm.exact.layout import Lanes, Reals, Wholes, Words
 from abm.exact.legs import Leg, States, new_leg
-from abm.exact.machine_code import load_library
+from abm.exact.machine_code import load_library, vector_width
 from abm.exact.tables import Code, tabulate
 from abm.memory import usable_bytes
 from abm.streams import stream_states
@@ -120,7 +120,7 @@ class ExactEngine:
 
     def _compile(self) -> Code:
         thinning = self._thinning
-        source = generate(thinning, self._details, self._margin)
+        source = generate(thinning, self._details, self._margin, vector_width())
         # The code holds only their addresses, so these two must be kept.
         self._library = load_library(source.text)
         self._constants = np.array(source.constants, float)

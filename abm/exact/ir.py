@@ -1,7 +1,7 @@
 """Write LLVM's intermediate language, for single numbers or whole vectors of lanes.
 
-Vectors are explicit, so nothing rests on an optimiser choosing to vectorise. Arithmetic is plain
-IEEE, never fused or reordered, so a lane, the scalar code and Python all get the same bits.
+Vectors are explicit, so nothing rests on an optimiser choosing to vectorise. A model's arithmetic
+is plain IEEE, never fused or reordered, so a lane, the scalar code and Python get the same bits.
 """
 
 import struct
@@ -13,7 +13,7 @@ from lifecycles.graph import STATE, Node, needed
 
 _INSTRUCTIONS = {"add": "fadd", "sub": "fsub", "mul": "fmul"}
 _INTRINSICS = {"abs": "fabs", "min": "minimum", "max": "maximum"} | {
-    name: name for name in ("exp", "log", "sqrt", "sin", "cos", "floor", "pow")
+    name: name for name in ("exp", "log", "sqrt", "sin", "cos", "floor", "pow", "fma")
 }
 _PREDICATES = {"lt": "olt", "le": "ole", "eq": "oeq"}
 
@@ -23,6 +23,7 @@ class Writer:
 
     def __init__(self, width: int, constants: dict[Node, int]) -> None:
         self.width, self.lines = width, list[str]()
+        self.lane = "%lane"
         self.declarations: set[str] = set()
         self.real, self.word, self.flag = (
             f"<{width} x {scalar}>" if width > 1 else scalar for scalar in ("double", "i64", "i1")
@@ -45,16 +46,16 @@ class Writer:
 
     def load(self, row: int, kind: str = "") -> str:
         return self.emit(
-            f"load {kind or self.real}, ptr {self._address('%lane', row * LANES)}, align 8"
+            f"load {kind or self.real}, ptr {self._address(self.lane, row * LANES)}, align 8"
         )
 
     def store(self, row: int, value: str, kind: str = "") -> None:
-        self.store_at("%lane", row * LANES, value, kind)
+        self.store_at(self.lane, row * LANES, value, kind)
 
     def store_at(self, base: str, offset: int, value: str, kind: str = "") -> None:
-        self.lines.append(
-            f"store {kind or self.real} {value}, ptr {self._address(base, offset)}, align 8"
-        )
+        # Volatile, or LLVM makes masked stores of some, which on AMD's AVX2 cost more than a step.
+        address = self._address(base, offset)
+        self.lines.append(f"store volatile {kind or self.real} {value}, ptr {address}, align 8")
 
     def _address(self, base: str, offset: int) -> str:
         return self.emit(f"getelementptr double, ptr {base}, i64 {offset}")
@@ -63,6 +64,10 @@ class Writer:
         return self.emit(
             f"{instruction} {self.real} {a}, {b if isinstance(b, str) else self.number(b)}"
         )
+
+    def fused(self, a: str, b: str, c: str) -> str:
+        """a * b + c, rounded once on every processor. A model's own formulas never use this."""
+        return self._call("fma", [a, b, c])
 
     def word_op(self, instruction: str, a: str, b: str | int) -> str:
         if isinstance(b, int):

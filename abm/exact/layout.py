@@ -10,8 +10,6 @@ Wholes = NDArray[np.int64]
 Words = NDArray[np.uint64]
 
 LANES = 64
-# Lanes in one vector. LLVM splits it on a processor with narrower registers.
-WIDTH = 8
 
 # Read by the generated step. A lane stops, unchanged, unless its next candidate is before DUE.
 TIME, DUE = 0, 1
@@ -19,7 +17,7 @@ TIME, DUE = 0, 1
 PROPOSED, EXCESS, CEILING = 2, 3, 4
 # Four rows of xoshiro256++ state, as integers.
 STREAM = 5
-# The next candidate's two draws: an exponential, and a uniform that is set to 0 once it is used.
+# The next candidate's two uniform draws. PICK is set to 0 once they are used.
 WAIT, PICK = 9, 10
 # The window: its end, its length, its doubtful candidates, and the instants in a row before it.
 END, SPAN, DOUBTS, INSTANTS = 11, 12, 13, 14

@@ -20,9 +20,7 @@ class Library:
         llvm.initialize_native_target()
         llvm.initialize_native_asmprinter()
         triple, processor = llvm.get_process_triple(), config.CPU_NAME or llvm.get_host_cpu_name()
-        features = config.CPU_FEATURES
-        if features is None:
-            features = llvm.get_host_cpu_features().flatten()
+        features = _features()
         machine = llvm.Target.from_triple(triple).create_target_machine(
             cpu=processor, features=features, opt=2, jit=True
         )
@@ -41,6 +39,16 @@ class Library:
 
     def address(self, function: str) -> int:
         return int(self._engine.get_function_address(function))
+
+
+def _features() -> str:
+    given = config.CPU_FEATURES
+    return str(llvm.get_host_cpu_features().flatten() if given is None else given)
+
+
+def vector_width() -> int:
+    """Lanes in one vector. LLVM splits four on a processor with narrower registers."""
+    return 8 if "+avx512f" in _features() else 4
 
 
 @lru_cache(maxsize=32)

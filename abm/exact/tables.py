@@ -22,6 +22,7 @@ class Code(NamedTuple):
     """Addresses, and the lengths that go with them."""
 
     step: int
+    alone: int
     resolve: int
     window: int
     details: int

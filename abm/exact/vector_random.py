@@ -8,6 +8,17 @@ _ONE = 0x3FF << 52
 _ROOT_HALF = 0x3FE6A09E667F3BCD
 _MANTISSA = (1 << 52) - 1
 _TWO_TO_THE_52 = 0x433 << 52
+# Taylor's 2, 2/3, 2/5, ..., with the later terms folded in by Chebyshev economisation.
+_SERIES = (
+    2.0,
+    0.666666666666667,
+    0.39999999999899005,
+    0.28571428626173057,
+    0.2222221110612709,
+    0.1818289100504977,
+    0.15331664799306274,
+    0.14617093237558026,
+)
 
 
 def uniform(code: Writer, state: list[str]) -> tuple[str, list[str]]:
@@ -31,7 +42,7 @@ def minus_log(code: Writer, x: str) -> str:
     """-log(x) to double precision, for a positive x that is not subnormal.
 
     With x = 2^e m and m within a factor of root 2 of 1, log m = 2 atanh s for s = (m - 1)/(m + 1).
-    Then |s| < 0.172, and ten terms of the series are enough.
+    Then |s| < 0.172, and `_SERIES` has the coefficients of s, s^3, ... s^15.
     """
     bits = code.word_op(
         "add", code.emit(f"bitcast {code.real} {x} to {code.word}"), _ONE - _ROOT_HALF
@@ -41,16 +52,12 @@ def minus_log(code: Writer, x: str) -> str:
     m = _as_real(code, code.word_op("add", code.word_op("and", bits, _MANTISSA), _ROOT_HALF))
     s = code.real_op("fdiv", code.real_op("fsub", m, 1.0), code.real_op("fadd", m, 1.0))
     # Estrin's scheme sums the series in pairs, which shortens the chain of dependent steps.
-    terms, power = [code.number(2 / k) for k in range(1, 20, 2)], s
+    terms, power = [code.number(-coefficient) for coefficient in _SERIES], s
     while len(terms) > 1:
         power = code.real_op("fmul", power, power)
-        pairs = zip(terms[::2], terms[1::2], strict=False)
-        joined = [
-            code.real_op("fadd", low, code.real_op("fmul", high, power)) for low, high in pairs
-        ]
-        terms = joined + terms[2 * len(joined) :]
-    whole = code.real_op("fmul", exponent, -math.log(2))
-    return code.real_op("fsub", whole, code.real_op("fmul", s, terms[0]))
+        pairs = zip(terms[::2], terms[1::2], strict=True)
+        terms = [code.fused(high, power, low) for low, high in pairs]
+    return code.fused(s, terms[0], code.real_op("fmul", exponent, -math.log(2)))
 
 
 def _as_real(code: Writer, bits: str) -> str:

@@ -1,20 +1,26 @@
 import ctypes
 import json
 import os
+import re
 
+import llvmlite.binding as llvm
 import numpy as np
 import pytest
 from hypothesis import given, settings
 
 import broodcast as bc
 from abm.exact import layout
-from abm.exact.generate import scalar_function
+from abm.exact.engine import ExactEngine
+from abm.exact.generate import generate, scalar_function
 from abm.exact.ir import Writer
 from abm.exact.machine_code import Library, cache_folder, load_library
 from abm.exact.vector_random import minus_log
+from abm.thinning import Thinning
 from lifecycles.expressions import parse
 from lifecycles.graph import TIME, Graph
+from lifecycles.kinetics import Kinetics
 from lifecycles.lowering import lower
+from lifecycles.model import agents_only
 from lifecycles.to_numpy import to_numpy
 from lifecycles.to_python import to_python
 from tests.strategies import expressions
@@ -51,6 +57,40 @@ def test_the_vector_logarithm_has_double_precision():
     code.store_at("%out", 0, minus_log(code, code.load(0)))
     points = np.concatenate([np.geomspace(2.0**-53, 0.9, 2000), 1 - np.geomspace(2.0**-53, 0.1)])
     np.testing.assert_allclose(evaluate(code, [], points), -np.log(points), rtol=1e-15)
+
+
+COUNTED = [
+    model
+    for model in map(bc.load, bc.models())
+    if not (agents_only(model) or model.definition.deterministic)
+]
+
+
+@pytest.mark.parametrize("model", COUNTED, ids=lambda model: model.name)
+def test_a_replicate_alone_is_the_one_in_a_vector(model):
+    engine, times = ExactEngine(model.replace(until=3), 1), np.arange(4.0)
+    together = engine.run(times, range(7), 10**9)
+    apart = [engine.run(times, range(i, i + 1), 10**9) for i in range(7)]
+    np.testing.assert_array_equal(np.concatenate([one.paths for one in apart]), together.paths)
+    assert sum(one.events for one in apart) == together.events > 0
+
+
+@pytest.mark.skipif(not llvm.get_process_triple().startswith("x86_64"), reason="reads x86 assembly")
+@pytest.mark.parametrize(
+    ("processor", "width", "register"), [("znver3", 4, "ymm"), ("znver4", 8, "zmm")]
+)
+@pytest.mark.parametrize("model", COUNTED, ids=lambda model: model.name)
+def test_the_inner_loop_is_vectorised_at_full_width(model, processor, width, register):
+    llvm.initialize_native_target()
+    llvm.initialize_native_asmprinter()
+    machine = llvm.Target.from_default_triple().create_target_machine(cpu=processor, jit=True)
+    source = generate(Thinning(Kinetics(model)), [], None, width).text
+    assembly = machine.emit_assembly(llvm.parse_assembly(source))
+    [step] = re.findall(r"^_?step:$.*?\bretq$", assembly, re.M | re.S)
+    arithmetic = re.findall(r"\bv(?:add|sub|mul|div|fn?m\w+?)([ps])d\s.*%(\wmm)\d+.*$", step, re.M)
+    assert set(arithmetic) == {("p", register)}
+    assert "maskmov" not in step
+    assert "call" not in step
 
 
 def test_changing_a_setting_compiles_nothing():

@@ -1,0 +1,150 @@
+"""Generate the two ways to fire events, which give a replicate the same path bit for bit.
+
+`step` gives every lane one candidate event, with no branches, and returns the lanes that did not
+fire as a bit mask. `alone` runs one lane until a candidate does not fire, and returns how many did.
+Either leaves a lane as it was if its candidate needs the driver.
+"""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+
+from abm.exact import layout
+from abm.exact.ir import Writer
+from abm.exact.vector_random import minus_log, uniform
+from abm.thinning import Thinning
+from lifecycles.graph import Node
+
+_FULL_WIDTH = '"min-legal-vector-width"="512" "prefer-vector-width"="512"'
+
+
+def vector_step(code: Writer, thinning: Thinning, margin: Node | None) -> str:
+    # In loops of their own, the draws and their logarithms leave the events their registers.
+    code.lines += ["br label %draws.start"]
+    with _over_lanes(code, "draws", "waits.start"):
+        used = _is_used(code)
+        for row, (value, kind) in _next_draws(code).items():
+            code.store(row, code.choose(used, value, code.load(row, kind), kind), kind)
+    with _over_lanes(code, "waits", "events.start"):
+        code.store(layout.PROPOSED, minus_log(code, code.load(layout.WAIT)))
+    mask = "%before = phi i64 [0, %events.start], [%fired, %events]"
+    with _over_lanes(code, "events", "done", mask) as first:
+        found = _candidate(code, thinning, margin, code.load(layout.PROPOSED))
+        for stage, change in _changes(code, thinning, found.pick).items():
+            count = code.value(thinning.kinetics.counts[stage])
+            changed = code.real_op("fadd", count, code.choose(found.fires, change, 0.0))
+            code.store(layout.COUNTS + stage, changed)
+        code.store(layout.PICK, code.choose(found.fires, 0.0, found.for_pick))
+        code.store(layout.TIME, code.choose(found.fires, found.time, found.now))
+        bits = code.emit(f"bitcast {code.flag} {found.fires} to i{code.width}")
+        wide = code.emit(f"zext i{code.width} {bits} to i64")
+        code.lines += [f"%placed = shl i64 {wide}, {first}", "%fired = or i64 %before, %placed"]
+    code.lines += ["done:", "%stopped = xor i64 %fired, -1", "ret i64 %stopped"]
+    return _function("step", "ptr noalias %block, ptr noalias %constants, i64 %lanes", code)
+
+
+def scalar_steps(code: Writer, thinning: Thinning, margin: Node | None) -> str:
+    """With branches, so that the next draws and the next time need not wait for the rates."""
+    lines = code.lines
+    lines.append(f"br i1 {_is_used(code)}, label %draw, label %event")
+    lines += ["draw:", "%drawn = phi i64 [0, %entry], [%after, %fired]"]
+    for row, (value, kind) in _next_draws(code).items():
+        code.store(row, value, kind)
+    lines += ["br label %event", "event:", "%count = phi i64 [0, %entry], [%drawn, %draw]"]
+    found = _candidate(code, thinning, margin, minus_log(code, code.load(layout.WAIT)))
+    channels = thinning.kinetics.channels[: thinning.plain]
+    limits = [code.value(node) for node in thinning.running_sure[: thinning.plain]]
+    lines.append(f"br i1 {found.fires}, label %try0, label %stopped")
+    for number, (channel, limit) in enumerate(zip(channels, limits, strict=True)):
+        lines.append(f"try{number}:")
+        within = code.real_op("fcmp olt", found.pick, limit)
+        lines += [f"br i1 {within}, label %fire{number}, label %try{number + 1}", f"fire{number}:"]
+        for stage, change in channel.change.items():
+            row = layout.COUNTS + stage
+            code.store(row, code.real_op("fadd", code.load(row), change))
+        lines.append("br label %fired")
+    lines += [f"try{len(channels)}:", "br label %fired", "fired:"]
+    code.store(layout.PICK, code.number(0.0))
+    code.store(layout.TIME, found.time)
+    lines += ["%after = add i64 %count, 1", "%more = icmp ult i64 %after, %most"]
+    lines += ["br i1 %more, label %draw, label %done", "done:", "ret i64 %after"]
+    lines += ["stopped:", "ret i64 %count"]
+    return _function("alone", "ptr noalias %lane, ptr noalias %constants, i64 %most", code)
+
+
+def _function(name: str, arguments: str, code: Writer) -> str:
+    head = f"define i64 @{name}({arguments}) nounwind {_FULL_WIDTH} {{"
+    return "\n".join([head, "entry:", *code.lines, "}"])
+
+
+def _is_used(code: Writer) -> str:
+    return code.real_op("fcmp oeq", code.load(layout.PICK), 0.0)
+
+
+def _next_draws(code: Writer) -> dict[int, tuple[str, str]]:
+    """By row, a new value and its type."""
+    stream = [code.load(layout.STREAM + i, code.word) for i in range(4)]
+    for_wait, stream = uniform(code, stream)
+    for_pick, stream = uniform(code, stream)
+    draws = {layout.WAIT: (for_wait, code.real), layout.PICK: (for_pick, code.real)}
+    return draws | {row: (word, code.word) for row, word in enumerate(stream, layout.STREAM)}
+
+
+@dataclass(frozen=True)
+class _Candidate:
+    """Registers."""
+
+    now: str
+    time: str
+    for_pick: str
+    pick: str
+    fires: str
+
+
+def _candidate(code: Writer, thinning: Thinning, margin: Node | None, wait: str) -> _Candidate:
+    """Also stores what the driver reads if it does not fire."""
+    kinetics, for_pick = thinning.kinetics, code.load(layout.PICK)
+    ceiling = code.value(thinning.unchecked)
+    sure = code.value(kinetics.graph.total(thinning.sure[: thinning.plain]))
+    checked, now = code.value(thinning.ceiling), code.value(kinetics.time)
+    proposed = code.real_op("fadd", now, code.real_op("fdiv", wait, ceiling))
+    pick = code.real_op("fmul", for_pick, ceiling)
+    excess = code.real_op("fsub", pick, sure)
+    in_time = code.real_op("fcmp olt", proposed, code.load(layout.DUE))
+    valid = code.real_op("fcmp ord", checked, checked)
+    if margin is not None:
+        code.store(layout.MARGIN, code.value(margin))
+        valid = code.both(valid, code.real_op("fcmp ogt", code.value(margin), 0.0))
+    fires = code.both(in_time, code.both(valid, code.real_op("fcmp olt", excess, 0.0)))
+    code.store(layout.PROPOSED, proposed)
+    code.store(layout.EXCESS, excess)
+    code.store(layout.CEILING, checked)
+    first_row = layout.COUNTS + len(kinetics.counts) + len(thinning.bounds)
+    for row, part in enumerate(thinning.sure[thinning.plain :], first_row):
+        code.store(row, code.value(part))
+    return _Candidate(now, proposed, for_pick, pick, fires)
+
+
+@contextmanager
+def _over_lanes(code: Writer, name: str, then: str, *phis: str) -> Iterator[str]:
+    """Repeat what is written inside for each vector. Yields the number of its first lane."""
+    first, after = f"%{name}.first", f"%{name}.next"
+    code.lines += [f"{name}.start:", f"br label %{name}", f"{name}:", *phis]
+    code.lines.append(f"{first} = phi i64 [0, %{name}.start], [{after}, %{name}]")
+    code.lane = code.emit(f"getelementptr double, ptr %block, i64 {first}")
+    yield first
+    code.lines.append(f"{after} = add i64 {first}, {code.width}")
+    more = code.emit(f"icmp ult i64 {after}, %lanes")
+    code.lines.append(f"br i1 {more}, label %{name}, label %{then}")
+
+
+def _changes(code: Writer, thinning: Thinning, pick: str) -> dict[int, str]:
+    """What the picked channel adds to each stage, updated wherever neighbouring channels differ."""
+    changes = [channel.change for channel in thinning.kinetics.channels[: thinning.plain]] or [{}]
+    chosen = {stage: code.number(step) for stage, step in changes[0].items()}
+    for passed, before, change in zip(thinning.running_sure, changes, changes[1:], strict=False):
+        beyond = code.real_op("fcmp oge", pick, code.value(passed))
+        for stage in sorted(before | change):
+            if change.get(stage) != before.get(stage):
+                chosen[stage] = code.choose(beyond, change.get(stage, 0), chosen.get(stage, 0))
+    return chosen
