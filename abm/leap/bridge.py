@@ -1,32 +1,42 @@
 """The counts at an output time inside a leap, which takes no notice of output times.
 
-Each way's events are spread over the leap, and those before the time are counted. The draws come
-from a stream of their own that starts alike for every output in one leap. So a value does not
-depend on what other outputs there are, and a tally never goes down.
+Each way's events are shared between the halves of the leap, then between the halves of the half
+that holds the time, and so on. The draws for a half depend only on the leap, the way and which half
+it is. So all the outputs in a leap lie on one path, whichever of them are asked for.
 """
-
-import math
 
 import numpy as np
 
-from abm.exact.draws import uniform
-from abm.exact.jit import helper
-from abm.exact.layout import STREAM, Reals, Words
-from abm.exact.tables import ADD, LITTER, TAKE, Tables
-from abm.leap.draws import normal
-from abm.leap.layout import ASIDE, BORN, EARLY, EXPECTED, FIRED, LEAPS, PATH, Code, Work
+from abm.exact.draws import binomial
+from abm.exact.jit import helper, inlined
+from abm.exact.layout import STREAM, Words
+from abm.exact.tables import ADD, LITTER, NONE, TAKE, Tables
+from abm.leap.layout import (
+    ASIDE,
+    BORN,
+    EARLY,
+    EXPECTED,
+    FIRED,
+    LEAPS,
+    ONE,
+    PATH,
+    REPLICATE,
+    Code,
+    Job,
+    Work,
+)
 
-_FEW = 32
+# Those of SplitMix64 (Steele, Lea and Flood 2014), as signed words.
+_STEP, _MIX, _REMIX = -0x61C8864680B583EB, -0x40A7B892E31B1A47, -0x6B2FB644ECCEEE15
 
 
 @helper
-def add_leapt(code: Code, tables: Tables, work: Work, elapsed: float, counts: Reals) -> None:
-    """Add to the counts what the leap just made had done after a share of its time."""
-    cells, words, effects = work.cells, work.words, tables.effects
-    for row in range(STREAM, STREAM + 4):
-        mixed = words[row, PATH] * np.uint64(0x9E3779B97F4A7C15)
-        words[row, ASIDE] = mixed ^ (mixed >> np.uint64(32))
-    queue = 0
+def add_leapt(
+    code: Code, tables: Tables, work: Work, job: Job, output: int, elapsed: float
+) -> None:
+    """Add to an output what the leap just made had done after a share of its time."""
+    cells, effects, paths, queue = work.cells, tables.effects, job.paths, 0
+    row = int(cells[ONE, REPLICATE]) * len(job.times) + output
     for way in range(code.ways):
         if not (cells[LEAPS, way] and cells[FIRED, way] > 0):
             continue
@@ -34,31 +44,55 @@ def add_leapt(code: Code, tables: Tables, work: Work, elapsed: float, counts: Re
         first = 1.0
         if way < code.channels and cells[EXPECTED, way] > 0:
             first = min(2 * cells[EARLY, way] / cells[EXPECTED, way], 2.0)
-        share = elapsed * (first + (1 - first) * elapsed)
-        number = _portion(words, cells[FIRED, way], share)
+        number = _so_far(work, way, NONE, first, elapsed)
         if way >= code.channels:
             while tables.scheduled[queue, 3] <= way:
                 queue += 1
-            counts[tables.scheduled[queue, 1]] -= number
+            paths[row, tables.scheduled[queue, 1]] -= number
         for effect in range(tables.ways[way, 0], tables.ways[way, 1]):
             kind, stage = effects[effect, 0], effects[effect, 1]
             if kind == TAKE:
-                counts[stage] -= number * effects[effect, 2]
+                paths[row, stage] -= number * effects[effect, 2]
             elif kind == ADD:
-                counts[stage] += number * effects[effect, 2]
+                paths[row, stage] += number * effects[effect, 2]
             elif kind == LITTER:
-                counts[stage] += _portion(words, cells[BORN, effect], number / cells[FIRED, way])
-    for stage in range(len(counts)):
-        counts[stage] = max(counts[stage], 0.0)
+                paths[row, stage] += _so_far(work, way, effect, first, elapsed)
+    for stage in range(len(tables.start)):
+        paths[row, stage] = max(paths[row, stage], 0.0)
 
 
 @helper
-def _portion(words: Words, number: float, share: float) -> float:
-    """A binomial count that, from the same draws, never falls as the share rises."""
-    count = 0.0
-    if number <= _FEW:
-        for _ in range(int(number)):
-            count += uniform(words, ASIDE) < share
-        return count
-    count = number * share + normal(words, ASIDE) * math.sqrt(number * share * max(1 - share, 0))
-    return min(max(float(np.floor(count + uniform(words, ASIDE))), 0.0), number)
+def _so_far(work: Work, way: int, litter: int, first: float, elapsed: float) -> float:
+    """The way's events, or the young that they bore by one of its effects."""
+    words, events = work.words, work.cells[FIRED, way]
+    young = 0.0 if litter == NONE else work.cells[BORN, litter]
+    key, start, width, before = _branch(words[STREAM, PATH], way), 0.0, 1.0, 0.0
+    while events > 0 and start < elapsed and start + width > start:
+        width /= 2
+        early_rate = first + (1 - first) * (2 * start + width)
+        mean_rate = first + (1 - first) * 2 * (start + width)
+        early = _draw(words, key, events, early_rate / (2 * mean_rate))
+        born = 0.0
+        if young > 0:
+            born = _draw(words, _branch(key, 2 + litter), young, early / events)
+        if elapsed < start + width:
+            key, events, young = _branch(key, 0), early, born
+        else:
+            before += early if litter == NONE else born
+            key, events, young, start = _branch(key, 1), events - early, young - born, start + width
+    return before
+
+
+@inlined
+def _branch(key: np.uint64, number: int) -> np.uint64:
+    key += np.uint64(number + 1) * np.uint64(_STEP)
+    key = (key ^ (key >> np.uint64(30))) * np.uint64(_MIX)
+    key = (key ^ (key >> np.uint64(27))) * np.uint64(_REMIX)
+    return key ^ (key >> np.uint64(31))
+
+
+@helper
+def _draw(words: Words, key: np.uint64, trials: float, chance: float) -> float:
+    for word in range(4):
+        words[STREAM + word, ASIDE] = _branch(key, -2 - word)
+    return binomial(words, ASIDE, trials, chance)

@@ -48,8 +48,13 @@ _SPARSE = 1000
 
 
 @inlined
-def _place(work: Work, position: float) -> int:
-    return int(position) & int(work.cohorts.shape[1] - 1)
+def _place(work: Work, queue: int, position: float) -> int:
+    return queue * work.ring + (int(position) & (work.ring - 1))
+
+
+@inlined
+def _ceiling(number: float) -> float:
+    return -float(np.floor(-number))
 
 
 @helper
@@ -59,24 +64,24 @@ def found(work: Work, queue: int, founders: float, duration: float) -> None:
         phase = uniform(work.words, PATH)
         push(work, queue, phase / founders * duration, duration, founders, 0.0)
         work.cells[SLOTS, queue], work.cells[PHASE, queue] = founders, phase
-        work.cohorts[queue, 0, _OLDER] = founders
+        work.cohorts[queue * work.ring, _OLDER] = founders
 
 
 @helper
 def push(work: Work, queue: int, first: float, last: float, number: float, blur: float) -> bool:
     """A few join the last cohort if it then spans less than `blur`. False if there is no room."""
-    cells, ring = work.cells, work.cohorts[queue]
+    cells, ring = work.cells, work.cohorts
     head, tail = cells[HEAD, queue], cells[TAIL, queue]
-    place = _place(work, tail - 1)
+    place = _place(work, queue, tail - 1)
     joins = tail > cells[SPLIT, queue] and last - ring[place, _FIRST] < blur and number < SMALL
-    if joins and not _is_clutch(work, queue, place):
+    if joins and not _is_clutch(work, place):
         ring[place, _LAST] = max(last, ring[place, _LAST])
         ring[place, _NUMBER] += number
         cells[BACK, queue] += number
         return True
-    if tail - head == len(ring):
+    if tail - head == work.ring:
         return False
-    place = _place(work, tail)
+    place = _place(work, queue, tail)
     ring[place, _FIRST], ring[place, _LAST] = first, last
     ring[place, _NUMBER], ring[place, _OLDER] = number, cells[BACK, queue]
     cells[TAIL, queue] = tail + 1
@@ -88,19 +93,23 @@ def push(work: Work, queue: int, first: float, last: float, number: float, blur:
 
 
 @inlined
-def _is_clutch(work: Work, queue: int, place: int) -> bool:
+def _is_clutch(work: Work, place: int) -> bool:
     """Whether many are due at one instant."""
-    ring = work.cohorts[queue]
+    ring = work.cohorts
     return bool(ring[place, _FIRST] == ring[place, _LAST] and ring[place, _NUMBER] >= SMALL)
 
 
 @helper
 def take(work: Work, queue: int, number: float) -> float:
     """Take some at random, and return how many there were to take."""
-    cells, ring = work.cells, work.cohorts[queue]
+    cells, ring = work.cells, work.cohorts
     if cells[HEAD, queue] == cells[TAIL, queue]:
         return 0.0
-    head, front, back = _place(work, cells[HEAD, queue]), cells[FRONT, queue], cells[BACK, queue]
+    head, front, back = (
+        _place(work, queue, cells[HEAD, queue]),
+        cells[FRONT, queue],
+        cells[BACK, queue],
+    )
     number = min(number, ring[head, _NUMBER] + front + back)
     from_head = hypergeometric(work.words, ring[head, _NUMBER], front + back, number)
     from_front = hypergeometric(work.words, front, back, number - from_head)
@@ -115,8 +124,8 @@ def take(work: Work, queue: int, number: float) -> float:
 @helper
 def _lose(work: Work, queue: int, number: float) -> None:
     """From the head. If that empties it, the next cohort that has survivors takes its place."""
-    cells, ring = work.cells, work.cohorts[queue]
-    head = _place(work, cells[HEAD, queue])
+    cells, ring = work.cells, work.cohorts
+    head = _place(work, queue, cells[HEAD, queue])
     ring[head, _NUMBER] -= number
     while ring[head, _NUMBER] == 0:
         cells[SLOTS, queue] = 0.0
@@ -127,29 +136,29 @@ def _lose(work: Work, queue: int, number: float) -> None:
         if cells[HEAD, queue] + 1 == cells[SPLIT, queue]:
             _settle(work, queue)
         cells[HEAD, queue] += 1
-        head = _place(work, cells[HEAD, queue])
+        head = _place(work, queue, cells[HEAD, queue])
         _settle_first(work, queue, head)
 
 
 @inlined
 def _settle_first(work: Work, queue: int, place: int) -> None:
     """Settle the first cohort of the front, which then no longer counts in it."""
-    cells, listed = work.cells, work.cohorts[queue, place, _NUMBER]
+    cells, listed = work.cells, work.cohorts[place, _NUMBER]
     cells[LISTED, queue] -= listed
     alive = hypergeometric(work.words, listed, cells[LISTED, queue], cells[FRONT, queue])
     cells[FRONT, queue] -= alive
-    work.cohorts[queue, place, _NUMBER] = alive
+    work.cohorts[place, _NUMBER] = alive
 
 
 @helper
 def _settle(work: Work, queue: int) -> None:
     """Settle every cohort, and make them all the front."""
-    cells, ring = work.cells, work.cohorts[queue]
+    cells, ring = work.cells, work.cohorts
     alive, back = cells[FRONT, queue] + cells[BACK, queue], cells[BACK, queue]
     for position in range(int(cells[HEAD, queue]) + 1, int(cells[SPLIT, queue])):
-        _settle_first(work, queue, _place(work, float(position)))
-    for position in range(int(cells[TAIL, queue]) - 1, int(cells[SPLIT, queue]) - 1, -1):
-        place = _place(work, float(position))
+        _settle_first(work, queue, _place(work, queue, float(position)))
+    for newer in range(int(cells[TAIL, queue] - cells[SPLIT, queue])):
+        place = _place(work, queue, cells[TAIL, queue] - 1 - newer)
         kept = hypergeometric(work.words, ring[place, _NUMBER], ring[place, _OLDER], back)
         ring[place, _NUMBER], back = kept, back - kept
     cells[FRONT, queue] = cells[LISTED, queue] = alive
@@ -159,8 +168,8 @@ def _settle(work: Work, queue: int) -> None:
 @helper
 def draw_due(work: Work, queue: int) -> None:
     """When the next may leave, given that none has until now. It may be drawn afresh at will."""
-    cells, ring = work.cells, work.cohorts[queue]
-    head = _place(work, cells[HEAD, queue])
+    cells, ring = work.cells, work.cohorts
+    head = _place(work, queue, cells[HEAD, queue])
     if cells[HEAD, queue] == cells[TAIL, queue]:
         cells[DUE, queue] = math.inf
         return
@@ -175,21 +184,21 @@ def draw_due(work: Work, queue: int) -> None:
 @helper
 def _pass_slots(work: Work, queue: int, slots: float) -> float:
     """Move the founders on by some slots, and return how many were in them."""
-    cells, ring = work.cells, work.cohorts[queue]
+    cells, ring, first = work.cells, work.cohorts, queue * work.ring
     cells[SLOTS, queue] -= slots
-    passed = ring[0, _OLDER] - cells[SLOTS, queue]
-    ring[0, _FIRST] = (passed + cells[PHASE, queue]) / ring[0, _OLDER] * ring[0, _LAST]
-    return hypergeometric(work.words, slots, cells[SLOTS, queue], ring[0, _NUMBER])
+    passed = ring[first, _OLDER] - cells[SLOTS, queue]
+    ring[first, _FIRST] = (passed + cells[PHASE, queue]) / ring[first, _OLDER] * ring[first, _LAST]
+    return hypergeometric(work.words, slots, cells[SLOTS, queue], ring[first, _NUMBER])
 
 
 @helper
 def leave_now(work: Work, queue: int, share: float) -> float:
     """Those who leave at DUE: one, or none from an empty slot, or a share of a clutch."""
-    head, number = _place(work, work.cells[HEAD, queue]), 1.0
+    head, number = _place(work, queue, work.cells[HEAD, queue]), 1.0
     if work.cells[SLOTS, queue] > 0:
         number = _pass_slots(work, queue, 1.0)
-    elif _is_clutch(work, queue, head):
-        number = float(np.ceil(share * work.cohorts[queue, head, _NUMBER]))
+    elif _is_clutch(work, head):
+        number = _ceiling(share * work.cohorts[head, _NUMBER])
     _lose(work, queue, number)
     draw_due(work, queue)
     return number
@@ -198,14 +207,14 @@ def leave_now(work: Work, queue: int, share: float) -> float:
 @helper
 def leave_between(work: Work, queue: int, start: float, end: float) -> float:
     """Those who leave before `end`, given that none is due before `start`."""
-    cells, ring, gone = work.cells, work.cohorts[queue], 0.0
+    cells, ring, gone = work.cells, work.cohorts, 0.0
     while cells[HEAD, queue] < cells[TAIL, queue]:
-        head = _place(work, cells[HEAD, queue])
+        head = _place(work, queue, cells[HEAD, queue])
         first, last, number = ring[head, _FIRST], ring[head, _LAST], ring[head, _NUMBER]
         if first >= end:
             break
         if last > end and cells[SLOTS, queue] > 0:
-            slots = np.ceil((end - first) / last * ring[head, _OLDER])
+            slots = _ceiling((end - first) / last * ring[head, _OLDER])
             number = _pass_slots(work, queue, min(slots, cells[SLOTS, queue]))
         elif last > end:
             first = max(first, start)
@@ -220,16 +229,16 @@ def leave_between(work: Work, queue: int, start: float, end: float) -> float:
 @helper
 def steady_until(work: Work, queue: int, start: float, end: float) -> float:
     """How far a leap may go before the flow out stops, starts or comes all at once."""
-    cells, ring = work.cells, work.cohorts[queue]
+    cells, ring = work.cells, work.cohorts
     reached, pause = start, (end - start) / 4
     for position in range(int(cells[HEAD, queue]), int(cells[TAIL, queue])):
-        place = _place(work, float(position))
+        place = _place(work, queue, float(position))
         first = ring[place, _FIRST]
         if first >= end:
             break
         if position == cells[SPLIT, queue]:
             _settle(work, queue)
-        if first - reached > pause or _is_clutch(work, queue, place):
+        if first - reached > pause or _is_clutch(work, place):
             return float(reached if reached > start else first)
         reached = max(reached, ring[place, _LAST])
     return reached if start < reached < end - pause else end
@@ -238,10 +247,10 @@ def steady_until(work: Work, queue: int, start: float, end: float) -> float:
 @helper
 def expected_between(work: Work, queue: int, start: float, end: float) -> float:
     """How many are expected to leave, once `steady_until` has looked that far."""
-    cells, ring = work.cells, work.cohorts[queue]
+    cells, ring = work.cells, work.cohorts
     expected, surviving = 0.0, 1.0
     for position in range(int(cells[HEAD, queue]), int(cells[SPLIT, queue])):
-        place = _place(work, float(position))
+        place = _place(work, queue, float(position))
         first, last = max(ring[place, _FIRST], start), ring[place, _LAST]
         if first >= end:
             break

@@ -26,7 +26,7 @@ def normal(words: Words, lane: int) -> float:
 @helper
 def first_of(words: Words, number: float, start: float, end: float) -> float:
     """The earliest of some times that are each uniform between two others."""
-    share = -math.expm1(math.log(uniform(words, PATH)) / number)
+    share = 1 - math.exp(math.log(uniform(words, PATH)) / number)
     return min(start + (end - start) * share, end)
 
 

@@ -4,8 +4,6 @@ import hashlib
 import math
 from pathlib import Path
 
-import numpy as np
-
 from abm.exact.jit import Function, cached, helper
 from abm.exact.layout import (
     FINISHED,
@@ -14,7 +12,6 @@ from abm.exact.layout import (
     STREAM,
     TOO_MANY_EVENTS,
     Reals,
-    Words,
 )
 from abm.exact.tables import Tables
 from abm.leap import cohorts
@@ -34,9 +31,10 @@ from abm.leap.layout import (
     OUTPUT,
     PATH,
     PULSE,
+    REPLICATE,
     WINDOW_SPAN,
-    Budget,
     Code,
+    Job,
     Limits,
     Work,
 )
@@ -54,69 +52,61 @@ def _versioned(function: Function) -> Function:
 
 @cached
 @_versioned
-def drive(
-    code: Code,
-    tables: Tables,
-    limits: Limits,
-    work: Work,
-    streams: Words,
-    times: Reals,
-    paths: Reals,
-    falls: Reals,
-    budget: Budget,
-) -> tuple[int, int]:
-    """Run a replicate for each stream, into `paths`. Returns the outcome and its replicate.
-
-    `falls` gets the time of each one's fall, if it has one, and its last margin.
-    """
+def drive(code: Code, tables: Tables, limits: Limits, work: Work, job: Job) -> int:
+    """Returns the outcome. If that is a fault, the cells are those of the replicate that met it."""
     cells = work.cells
-    for replicate in range(len(streams)):
-        _start(tables, work, streams[replicate])
-        path, outcome = paths[replicate], RUNNING
+    for replicate in range(len(job.streams)):
+        _start(tables, work, job, replicate)
+        outcome = RUNNING
         while outcome == RUNNING:
             outcome = _fire_scheduled(code, tables, work)
-            if outcome != RUNNING:
-                break
-            now, last = cells[ONE, NOW], times[len(times) - 1]
-            write_output(tables, cells, np.nextafter(now, math.inf), times, path)
-            if has_fallen(code, cells) or now >= last:
-                outcome = FINISHED
-                break
-            limit = min(tables.pulse_times[int(cells[ONE, PULSE])], last)
-            end, written = plan_leap(code, tables, limits, work, limit), int(cells[ONE, OUTPUT])
-            leaping = end > now
-            if leaping:
-                outcome = first_half(code, tables, work, end)
-            else:
-                end = limit
-                _stop_leaping(code, tables, cells)
             if outcome == RUNNING:
-                outcome = run_singly(code, tables, work, end, leaping, times, path, budget)
-            if leaping and outcome == RUNNING:
-                outcome = second_half(code, tables, work, now)
-                for output in range(written, int(cells[ONE, OUTPUT])):
-                    add_leapt(code, tables, work, (times[output] - now) / (end - now), path[output])
-                _stop_leaping(code, tables, cells)
-            if budget.stop[0]:
+                outcome = _advance(code, tables, limits, work, job)
+            if job.stop[0]:
                 outcome = STOPPED
-            elif outcome <= FINISHED and cells[ONE, EVENTS] > budget.most_events:
+            elif outcome <= FINISHED and cells[ONE, EVENTS] > job.most_events:
                 outcome = TOO_MANY_EVENTS
         if outcome != FINISHED:
-            return outcome, replicate
-        margin = falls[1, replicate] = cells[ONE, MARGIN]
-        falls[0, replicate] = math.inf if margin > 0 else cells[ONE, NOW]
-    return FINISHED, 0
+            return outcome
+        margin = job.margins[replicate] = cells[ONE, MARGIN]
+        job.falls[replicate] = math.inf if margin > 0 else cells[ONE, NOW]
+    return FINISHED
 
 
 @helper
-def _start(tables: Tables, work: Work, stream: Words) -> None:
+def _advance(code: Code, tables: Tables, limits: Limits, work: Work, job: Job) -> int:
+    """By one leap, or else by a few single events."""
+    cells, now, last = work.cells, work.cells[ONE, NOW], job.times[len(job.times) - 1]
+    write_output(tables, cells, job, now, True)
+    if has_fallen(code, cells) or now >= last:
+        return FINISHED
+    limit = min(tables.pulse_times[int(cells[ONE, PULSE])], last)
+    end, written = plan_leap(code, tables, limits, work, limit), int(cells[ONE, OUTPUT])
+    if end <= now:
+        _stop_leaping(code, tables, cells)
+        return run_singly(code, tables, work, job, limit, False)
+    outcome = first_half(code, tables, work, end)
+    if outcome == RUNNING:
+        outcome = run_singly(code, tables, work, job, end, True)
+    if outcome == RUNNING:
+        outcome = second_half(code, tables, work, now)
+    if outcome == RUNNING:
+        for output in range(written, int(cells[ONE, OUTPUT])):
+            add_leapt(code, tables, work, job, output, (job.times[output] - now) / (end - now))
+        _stop_leaping(code, tables, cells)
+    return outcome
+
+
+@helper
+def _start(tables: Tables, work: Work, job: Job, replicate: int) -> None:
     cells, events = work.cells, work.cells[ONE, EVENTS]
-    for row in range(cells.shape[0]):
-        for column in range(cells.shape[1]):
+    for row in range(len(cells)):
+        for column in range(work.columns):
             cells[row, column] = 0.0
-    cells[ONE, EVENTS], cells[ONE, LEAP_SPAN], cells[ONE, WINDOW_SPAN] = events, 1.0, 1.0
+    cells[ONE, EVENTS], cells[ONE, REPLICATE] = events, replicate
+    cells[ONE, LEAP_SPAN] = cells[ONE, WINDOW_SPAN] = 1.0
     for word in range(4):
-        work.words[STREAM + word, PATH] = stream[word]
+        work.words[STREAM + word, PATH] = job.streams[replicate, word]
     for stage in range(len(tables.start)):
         cells[COUNT, stage], cells[CLEARANCE, stage] = tables.start[stage], 1.0
     for queue in range(len(tables.durations)):

@@ -16,7 +16,7 @@ from abm.leap import cohorts, layout
 from abm.leap.driver import drive
 from abm.leap.formulas import Formulas
 from abm.leap.guards import find_guards
-from abm.leap.layout import Budget, Code, Limits, Work
+from abm.leap.layout import Code, Job, Limits, Work
 from abm.leap.rules import DEFAULT_TOLERANCE, choose_tolerance, units_taken
 from abm.memory import usable_bytes
 from abm.streams import stream_states
@@ -82,14 +82,13 @@ class LeapEngine:
         streams = stream_states(self._seed, "leap", replicates)
         paths = np.empty((len(streams), len(times), len(self._tables.start)))
         falls = np.empty((2, len(streams)))
-        budget = Budget(self._stop, float(most_events))
+        rows, most = paths.reshape(-1, paths.shape[2]), float(most_events)
+        job = Job(streams, times, rows, falls[0], falls[1], most, self._stop)
         # The driver cannot allocate. With more room, the same streams give the same paths.
         while True:
             ring = self._ring
             work = self._allocate(ring)
-            outcome, which = drive(
-                code, self._tables, limits, work, streams, times, paths, falls, budget
-            )
+            outcome = drive(code, self._tables, limits, work, job)
             if outcome != outcomes.QUEUE_FULL:
                 break
             self._ring = max(self._ring, ring * _GROWTH)
@@ -101,7 +100,8 @@ class LeapEngine:
             raise TooManyEvents
         with self._lock:
             fault = self._fault(outcome, work.cells)
-        raise BroodcastError(f"replicate {replicates[which]} of seed {self._seed}: {fault}")
+        which = replicates[int(work.cells[layout.ONE, layout.REPLICATE])]
+        raise BroodcastError(f"replicate {which} of seed {self._seed}: {fault}")
 
     def _compile(self) -> tuple[Code, Limits]:
         kinetics, passage = self._kinetics, self._passage
@@ -131,14 +131,14 @@ class LeapEngine:
         return code, Limits(np.array(units_taken(kinetics), float), guarded)
 
     def _allocate(self, ring: int) -> Work:
-        shape = len(self._kinetics.delays), ring, cohorts.FIELDS
+        shape = len(self._kinetics.delays) * ring, cohorts.FIELDS
         if ring > _FIRST_RING and 8 * math.prod(shape) * self._threads > usable_bytes():
             raise BroodcastError(
                 "a delayed stage holds more cohorts than this machine's memory can keep. "
                 "Raise --tolerance, or lower --workers."
             )
-        cells = np.zeros((layout.ROWS, self._columns))
-        return Work(cells, np.zeros((STREAM + 4, 2), np.uint64), np.zeros(shape))
+        cells, words = np.zeros((layout.ROWS, self._columns)), np.zeros((STREAM + 4, 2), np.uint64)
+        return Work(cells, words, np.zeros(shape), ring, self._columns)
 
     def _fault(self, outcome: int, cells: Reals) -> BroodcastError:
         kinetics, numbers = self._kinetics, cells[layout.ONE].tolist()

@@ -18,7 +18,9 @@ VALID, VALID_MIDWAY, MARGIN = 3, 4, 5
 LEAP_SPAN, WINDOW_SPAN, INSTANTS = 6, 7, 8
 # The next output time and pulse, the events so far, and the way that is at fault.
 OUTPUT, PULSE, EVENTS, CULPRIT = 9, 10, 11, 12
-SINGLE_NUMBERS = 13
+# Its place in the job, and how far a pick landed into its channel's bound.
+REPLICATE, EXCESS = 13, 14
+SINGLE_NUMBERS = 15
 
 # By stage: its count and a box around it.
 COUNT, LOW, HIGH = 1, 2, 3
@@ -53,24 +55,29 @@ HEAD, SPLIT, TAIL, FRONT, LISTED, BACK, SLOTS, PHASE, DUE = range(36, 45)
 ARRIVED, TAKEN = 45, 46
 # The rate at which it is expected to empty in the leap.
 OUTFLOW = 47
-ROWS = 48
+# By channel: its rate with one stage displaced, and the sum of what such displacements change.
+PROBE, SPREAD = 48, 49
+ROWS = 50
 
 # The columns of `Work.words`: the replicate's stream, and one for output inside a leap.
 PATH, ASIDE = 0, 1
 
 
 class Work(NamedTuple):
-    """One thread's memory. `cohorts` is by queue, place in its ring, and field."""
+    """One thread's memory. `cohorts` has a ring of rows for each queue in turn."""
 
     cells: Reals
     words: Words
     cohorts: Reals
+    ring: int
+    columns: int
 
 
 class Code(NamedTuple):
     """The addresses of what `abm.leap.formulas` generates, and the numbers that go with them."""
 
     rates: int
+    probe: int
     details: int
     window: int
     midway: int
@@ -98,8 +105,16 @@ class Limits(NamedTuple):
     guarded: Wholes
 
 
-class Budget(NamedTuple):
-    """Another thread may set `stop` at any time."""
+class Job(NamedTuple):
+    """A replicate to run for each stream, and where its results go."""
 
-    stop: Wholes
+    streams: Words
+    times: Reals
+    # A row for each time of each replicate in turn.
+    paths: Reals
+    # By replicate: the time of its fall, if it has one, and its last margin.
+    falls: Reals
+    margins: Reals
     most_events: float
+    # Set by another thread to end the job.
+    stop: Wholes

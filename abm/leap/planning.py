@@ -53,7 +53,7 @@ from abm.leap.layout import (
 from abm.leap.rules import MOST_TAKEN, NEAR, RELAXATION, RENEWAL, SMALL, WORTH_A_LEAP
 
 # A leap shorter than this share of the time so far would be lost in the clock's rounding.
-_SHORTEST = 2.0**-44
+_SHORTEST, _LONGEST = 2.0**-44, 1e100
 # The standard deviations that a small stage is allowed for, and that keep a large one from a guard.
 _SMALL_REACH, _GUARD_REACH = 3.0, 6.0
 # What the rates may vary with.
@@ -81,16 +81,21 @@ def plan_leap(code: Code, tables: Tables, limits: Limits, work: Work, limit: flo
         if end - now <= longest:
             longest = min(longest, _longest_by_bounds(code, tables, cells, end))
         if end - now <= longest:
-            cells[ONE, LEAP_SPAN] = _power_of_two(min(longest, 2 * span))
+            cells[ONE, LEAP_SPAN] = _power_of_two(min(longest, 2 * span), span)
             return end
-        span = _power_of_two(max(longest, (end - now) / 16))
-    cells[ONE, LEAP_SPAN] = _power_of_two(4 * max(span, _SHORTEST * now))
+        span = _power_of_two(max(longest, (end - now) / 16), span)
+    cells[ONE, LEAP_SPAN] = _power_of_two(4 * max(span, _SHORTEST * now), 1.0)
     return float(now)
 
 
 @inlined
-def _power_of_two(most: float) -> float:
-    return math.ldexp(0.5, math.frexp(min(most, 1e100))[1])
+def _power_of_two(most: float, near: float) -> float:
+    """The greatest that is no more than `most`, sought from another."""
+    while near > most:
+        near /= 2
+    while near > 0 and 2 * near <= min(most, _LONGEST):
+        near *= 2
+    return near
 
 
 @inlined
@@ -98,7 +103,7 @@ def _find_large(tables: Tables, limits: Limits, cells: Reals) -> bool:
     found = False
     for stage in range(len(tables.start)):
         cells[LARGE, stage] = large = cells[COUNT, stage] >= SMALL * limits.units[stage]
-        found |= large
+        found = found or large
     return found
 
 
@@ -196,7 +201,8 @@ def _longest_by_moments(code: Code, tables: Tables, limits: Limits, cells: Reals
         if cells[LARGE, stage]:
             clear = _clearance(code, cells, stage)
             longest = _shorter(longest, min(code.tolerance * count, clear / 4), abs(gain - loss))
-            longest = _shorter(longest, (clear / _GUARD_REACH) ** 2, cells[NOISE, stage])
+            deviation = clear / _GUARD_REACH
+            longest = _shorter(longest, deviation * deviation, cells[NOISE, stage])
             longest = _shorter(longest, MOST_TAKEN * count, loss)
         else:
             renewed = RENEWAL * code.tolerance * (count + limits.units[stage])
@@ -219,7 +225,7 @@ def _longest_by_bounds(code: Code, tables: Tables, cells: Reals, end: float) -> 
         cells[SWAY, stage] = cells[FORCED, stage] = 0.0
         reach = 0.0 if cells[LARGE, stage] else _SMALL_REACH * math.sqrt(cells[NOISE, stage] * span)
         _set_box(cells, stage, reach)
-        restless |= reach > 0
+        restless = restless or reach > 0
     if code.forcings:
         cells[ONE, WINDOW_END] = end
         evaluate(code.window, code, cells)
@@ -241,7 +247,7 @@ def _longest_by_bounds(code: Code, tables: Tables, cells: Reals, end: float) -> 
         if cells[LARGE, stage]:
             allowed = min(RELAXATION * code.tolerance, 1.0) * _radius(code, cells, stage)
             longest = _shorter(longest, allowed, cells[SWAY, stage])
-            allowed = code.tolerance**2 * cells[COUNT, stage] / 8
+            allowed = code.tolerance * code.tolerance * cells[COUNT, stage] / 8
             longest = _shorter(longest, allowed, cells[FORCED, stage])
     return longest
 

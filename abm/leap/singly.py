@@ -27,6 +27,7 @@ from abm.leap.layout import (
     DETAIL,
     DUE,
     EVENTS,
+    EXCESS,
     EXPECTED,
     INSTANTS,
     LARGE,
@@ -41,6 +42,7 @@ from abm.leap.layout import (
     PATH,
     PENDING,
     RATE,
+    REPLICATE,
     SINGLY,
     SURE,
     TIME,
@@ -49,8 +51,8 @@ from abm.leap.layout import (
     VALID_MIDWAY,
     WINDOW_END,
     WINDOW_SPAN,
-    Budget,
     Code,
+    Job,
     Work,
 )
 from abm.leap.rules import SINGLE_EVENTS
@@ -67,19 +69,10 @@ _SUSPICION = 1e3
 
 
 @helper
-def run_singly(
-    code: Code,
-    tables: Tables,
-    work: Work,
-    end: float,
-    leaping: bool,
-    times: Reals,
-    path: Reals,
-    budget: Budget,
-) -> int:
+def run_singly(code: Code, tables: Tables, work: Work, job: Job, end: float, leaping: bool) -> int:
     """Up to `end` in a leap, and otherwise for a few events at most. FINISHED if it falls."""
     cells, start = work.cells, work.cells[ONE, NOW]
-    listed, waiting = _list_channels(code, cells)
+    listed, waiting = _list_channels(code, cells), _count_deferred(code, cells)
     deferred = first_of(work.words, waiting, start, end) if waiting else math.inf
     now, doubts, candidates = start, 0, 0
     window_end = start if code.forcings else math.inf
@@ -102,10 +95,10 @@ def run_singly(
                 due = min(due, cells[DUE, queue])
         if ceiling * now > CLOCK_STALLS:
             return RUNAWAY
-        barrier = min(end, window_end, due, deferred)
+        barrier = min(min(end, window_end), min(due, deferred))
         later = now - math.log(uniform(work.words, PATH)) / ceiling if ceiling > 0 else math.inf
         later = min(later, barrier)
-        write_output(tables, cells, later, times, path)
+        write_output(tables, cells, job, later, False)
         if leaping:
             for channel in range(code.channels):
                 cells[EXPECTED, channel] += cells[MIDWAY, channel] * (later - now)
@@ -120,7 +113,8 @@ def run_singly(
         elif now == due:
             outcome = end_delays(code, tables, work)
         elif now < barrier:
-            way, excess = _pick(cells, listed, uniform(work.words, PATH) * ceiling)
+            way = _pick(cells, listed, uniform(work.words, PATH) * ceiling)
+            excess = cells[ONE, EXCESS]
             if code.forcings and excess >= cells[SURE, way]:
                 doubts += 1
                 evaluate_at(code.rates, code, cells, now)
@@ -140,9 +134,9 @@ def run_singly(
             return outcome
         if has_fallen(code, cells):
             return FINISHED
-        if budget.stop[0]:
+        if job.stop[0]:
             return STOPPED
-        if cells[ONE, EVENTS] > budget.most_events:
+        if cells[ONE, EVENTS] > job.most_events:
             return TOO_MANY_EVENTS
         candidates += 1
     return RUNNING
@@ -156,43 +150,49 @@ def has_fallen(code: Code, cells: Reals) -> bool:
 
 
 @inlined
-def write_output(tables: Tables, cells: Reals, before: float, times: Reals, path: Reals) -> None:
+def write_output(tables: Tables, cells: Reals, job: Job, until: float, inclusive: bool) -> None:
     """Without what the present leap has moved, of which `abm.leap.bridge` adds a part later."""
-    output = int(cells[ONE, OUTPUT])
-    while output < len(times) and times[output] < before:
+    output, times = int(cells[ONE, OUTPUT]), job.times
+    while output < len(times) and (times[output] < until or (inclusive and times[output] == until)):
+        row = int(cells[ONE, REPLICATE]) * len(times) + output
         for stage in range(len(tables.start)):
-            path[output, stage] = cells[COUNT, stage] - cells[MOVED, stage]
+            job.paths[row, stage] = cells[COUNT, stage] - cells[MOVED, stage]
         output += 1
     cells[ONE, OUTPUT] = output
 
 
 @inlined
-def _list_channels(code: Code, cells: Reals) -> tuple[int, float]:
-    """How many channels go singly, and how many ends of delays wait to."""
-    listed, waiting = 0, 0.0
-    for way in range(code.ways):
-        if cells[LEAPS, way]:
-            continue
-        if way < code.channels:
-            cells[SINGLY, listed] = way
+def _list_channels(code: Code, cells: Reals) -> int:
+    """Those that go singly. Returns how many they are."""
+    listed = 0
+    for channel in range(code.channels):
+        if not cells[LEAPS, channel]:
+            cells[SINGLY, listed] = channel
             listed += 1
-        else:
-            waiting += cells[PENDING, way]
-    return listed, waiting
+    return listed
 
 
 @inlined
-def _pick(cells: Reals, listed: int, pick: float) -> tuple[int, float]:
-    """The channel in whose bound the pick lands, and how far into it."""
-    chosen, excess = 0, 0.0
+def _count_deferred(code: Code, cells: Reals) -> float:
+    """The ends of delays that wait to go singly."""
+    waiting = 0.0
+    for way in range(code.channels, code.ways):
+        waiting += 0.0 if cells[LEAPS, way] else cells[PENDING, way]
+    return waiting
+
+
+@inlined
+def _pick(cells: Reals, listed: int, pick: float) -> int:
+    """The channel in whose bound the pick lands. EXCESS gets how far into it."""
+    chosen = 0
     for place in range(listed):
         channel = int(cells[SINGLY, place])
         if cells[TOP, channel] > 0:
-            chosen, excess = channel, pick
+            chosen, cells[ONE, EXCESS] = channel, pick
             pick -= cells[TOP, channel]
             if pick < 0:
                 break
-    return chosen, excess
+    return chosen
 
 
 @helper
