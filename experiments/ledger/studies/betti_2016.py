@@ -44,15 +44,9 @@ def age_order_and_infection(inquiry: Inquiry) -> Iterator[Claim]:
     claim = "{}: a disturbance makes it worse: points added to the peak percentage infected"
     yield inquiry.row(_WHERE, claim.format("unordered"), "> 0", unordered[2] - peak)
     yield inquiry.row(_WHERE, claim.format("delayed"), "> 0", delayed[2] - peak)
-    yield inquiry.row(
-        _WHERE,
-        claim.format("precocious"),
-        "> 0",
-        precocious[2] - peak,
-        right="-5.7",
-        evidence="Not every disturbance does, at the assumed values. Bees that forage younger die "
-        "sooner, and the infection spreads less in the smaller colony.",
-    )
+    # No erratum: the review says only that a disturbance can, and these values are not its own.
+    claim = "precocious: this disturbance makes it milder: points added to that peak"
+    yield inquiry.row("reference", claim, "-5.7", precocious[2] - peak)
 
 
 def agents_approach_the_equations(inquiry: Inquiry) -> Iterator[Claim]:
