@@ -17,6 +17,8 @@ _BETTER = 0.01
 # An end is looked at again if it is this share from where the slopes put it, or if a coordinate's
 # standard deviation is this large.
 _ODD = 0.15
+# A value that still fits at this factor beyond both its estimate and its start has no limit.
+_FAR = 100
 
 
 class Better(Exception):
@@ -80,8 +82,11 @@ class Profiles:
         return abs(place[which] - self._best[which]), root, place
 
     def _room(self, which: int, way: int) -> float:
-        unknowns = self._problem.unknowns
-        return float(abs((unknowns.upper if way > 0 else unknowns.lower) - self._best)[which])
+        unknowns, best = self._problem.unknowns, way * self._best[which]
+        limit = way * (unknowns.upper if way > 0 else unknowns.lower)[which]
+        if unknowns.logarithmic[which]:
+            limit = min(limit, max(best, 0) + math.log(_FAR))
+        return float(limit - best)
 
     def _refit(self, guess: Array, which: int) -> tuple[float, Array]:
         problem, others = self._problem, np.arange(len(guess)) != which

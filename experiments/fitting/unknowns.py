@@ -52,22 +52,22 @@ class Unknowns:
         own = np.array([current[name] for name in self.names])
         inside = (self.least < own) & (own < self.most)
         self.start = np.where(inside, own, [law.mean() for law in self._laws])
-        self._logarithmic = self.least >= 0
+        self.logarithmic = self.least >= 0
         self._size = np.maximum(abs(self.start), (self._typical[2] - self._typical[0]) / 4)
-        reach = np.where(self._logarithmic, math.log(REACH), REACH)
+        reach = np.where(self.logarithmic, math.log(REACH), REACH)
         # The places that are searched.
         self.lower = np.maximum(self._place(self.least), -reach)
         self.upper = np.minimum(self._place(self.most), reach)
 
     def values(self, places: Array) -> Array:
         grown = self.start * np.exp(np.minimum(places, 300))
-        return np.where(self._logarithmic, grown, self.start + self._size * places)
+        return np.where(self.logarithmic, grown, self.start + self._size * places)
 
     def log_prior(self, places: Array) -> Array:
         """The density of places, up to a factor."""
         pairs = zip(self._laws, self.values(places).T, strict=True)
         densities = np.sum([law.logpdf(values) for law, values in pairs], axis=0)
-        return np.asarray(densities + places @ self._logarithmic)
+        return np.asarray(densities + places @ self.logarithmic)
 
     def rough_prior(self) -> tuple[Array, Array]:
         """A centre and a spread for each coordinate."""
@@ -79,7 +79,7 @@ class Unknowns:
     def _place(self, values: Array) -> Array:
         with np.errstate(all="ignore"):
             moved = (values - self.start) / self._size
-            return np.where(self._logarithmic, np.log(values / self.start), moved)
+            return np.where(self.logarithmic, np.log(values / self.start), moved)
 
 
 def _chosen(

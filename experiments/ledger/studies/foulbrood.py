@@ -1,0 +1,98 @@
+"""Escobar 2022: mu, tau and c from 18 weekly counts of larvae.
+
+The paper's own counts are not printed. What does not depend on their luck is checked, by the
+profile likelihood, which needs no extra and agrees here with the posterior.
+"""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from experiments.ensemble import Array, silent
+from experiments.fitting.counts import Counts
+from experiments.fitting.inference import Inference, infer
+from experiments.fitting.noise import read_noise
+from experiments.fitting.simulated import simulated_counts
+from experiments.ledger.inquiry import Inquiry
+from experiments.ledger.trial import solution
+from experiments.ledger.verdicts import STANDARD_ERRORS, Claim
+from experiments.summary import Z_95
+from lifecycles.errors import BroodcastError
+from lifecycles.model import Model
+
+_DAYS = np.arange(0.0, 120, 7)
+_UNDERCOUNT = "binomial:LS=0.85,LI=0.8"
+# The median, the interval's width, and the last digit of its coarser end.
+_TABLE_3 = {
+    "mu": ("0.0383", "0.0122", 1e-4),
+    "tau": ("9.9e-5", "3.9e-6", 1e-6),
+    "c": ("0.5005", "0.0080", 1e-4),
+}
+# The relative standard error of the middle 95% of a normal law, from the paper's 944 draws.
+_WIDTH_ERROR = 0.031
+# By the delta method, which leaves out a skew of a percent or two.
+_EQUILIBRIUM_WIDTHS, _SKEW = {"LS": "79.1", "LI": "83.4", "B": "311.8"}, 0.03
+
+
+def precision_of_a_fit(inquiry: Inquiry) -> Iterator[Claim]:
+    """The counts are put at their means, so that the intervals are the typical ones."""
+    [means] = _there(inquiry.model, ["LI"]).values()
+    fit, row = _fit(inquiry, Counts(_DAYS, ("LI",) * len(_DAYS), means), "poisson"), inquiry.row
+    for name, (median, width, digit) in _TABLE_3.items():
+        found = fit.parameters[name]
+        span = found.high - found.low
+        margin = STANDARD_ERRORS * span / (2 * Z_95)
+        yield row("Table 3", f"the fitted {name}", median, found.estimate, margin=margin)
+        margin = STANDARD_ERRORS * _WIDTH_ERROR * float(width) + digit
+        yield row("Table 3", f"the width of its 95% interval: {name}", width, span, margin=margin)
+    for stage, width in _EQUILIBRIUM_WIDTHS.items():
+        if (settled := fit.equilibrium.get(stage)) is None:
+            raise BroodcastError(f"{stage} does not settle")
+        claim = f"the width of the fit's band for the equilibrium: {stage}"
+        span = (settled.high - settled.low) / inquiry.model.size
+        yield row("reference", claim, width, span, margin=_SKEW * float(width))
+
+
+def bias_of_a_fit(inquiry: Inquiry) -> Iterator[Claim]:
+    near, far = f"< {STANDARD_ERRORS}", f"> {STANDARD_ERRORS}"
+    for where, what, stages, drawn, assumed, printed in (
+        ("section 3.7", "Poisson counts", ["LI"], "poisson", "poisson", near),
+        ("section 3.7.1", "an undercount, ignored", ["LS", "LI"], _UNDERCOUNT, "poisson", far),
+        ("reference", "an undercount, allowed for", ["LS", "LI"], _UNDERCOUNT, _UNDERCOUNT, near),
+    ):
+        there, noise = _there(inquiry.model, stages), read_noise(drawn, stages, stages)
+        fit = _fit(inquiry, simulated_counts(_DAYS, there, noise, inquiry.seed), assumed)
+        errors = []
+        for name, found in fit.parameters.items():
+            truth = inquiry.model.parameters[name]
+            end = found.high if truth > found.estimate else found.low
+            errors.append(Z_95 * abs((truth - found.estimate) / (end - found.estimate)))
+        claim = f"{what}: standard errors from the truth to the worst estimate"
+        yield inquiry.row(where, claim, printed, max(errors))
+
+
+def _there(model: Model, stages: Sequence[str]) -> dict[str, Array]:
+    if missing := [s for s in stages if s not in model.stages]:
+        raise BroodcastError(f"the model has no stage {missing[0]}")
+    counts = solution(model.replace(until=float(_DAYS[-1])), _DAYS).counts
+    if not np.isfinite(counts).all():
+        raise BroodcastError("the population runs away")
+    return {stage: counts[:, model.stages.index(stage)] for stage in stages}
+
+
+def _fit(inquiry: Inquiry, counts: Counts, noise: str) -> Inference:
+    return infer(
+        inquiry.model,
+        counts,
+        free=tuple(_TABLE_3),
+        noise=noise,
+        method="likelihood",
+        priors={},
+        steps=None,
+        seed=inquiry.seed,
+        workers=1,
+        progress=silent,
+    )
+
+
+CHECKS = (precision_of_a_fit, bias_of_a_fit)

@@ -1,0 +1,36 @@
+"""The quick solver that fits use, against the general one."""
+
+import numpy as np
+import pytest
+
+import broodcast as bc
+from experiments.paths.compiled import Compiled, with_values
+from experiments.paths.family import Paths
+from tests.support import make
+
+
+@pytest.mark.parametrize(
+    ("name", "values"),
+    [
+        ("foulbrood", {"mu": 0.05, "LI": 4}),
+        ("casebearer", {"b": 4, "k": 2}),
+        ("varroa", {"tau_w": 10.5, "season": 60}),
+    ],
+)
+def test_the_compiled_solver_follows_values_that_it_was_not_built_with(name, values):
+    model, times = bc.load(name).replace(until=70), np.arange(0.0, 71, 7)
+    right = bc.run(with_values(model, values), engine="ode", every=7).paths[0]
+    found = Compiled(model, list(values), times)(list(values.values()))
+    assert found == pytest.approx(right, rel=1e-5, abs=1e-4)
+
+
+def test_stiff_values_go_to_the_general_solver_within_its_steps():
+    model = make(
+        {"N": 0}, {"to": "N", "rate": "k"}, {"source": "N", "each": "k"}, parameters={"k": 1}
+    )
+    paths = Paths(model, ["k"], np.array([1.0]))
+    stiff, invalid = paths(np.array([[1e7], [-1]])).ravel()
+    assert (stiff, np.isnan(invalid), paths.abandoned) == (pytest.approx(1), True, 0)
+    paths.most_steps = 5
+    assert np.isnan(paths(np.array([[1e7]]))).all()
+    assert paths.abandoned == 1
