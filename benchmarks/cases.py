@@ -12,12 +12,14 @@ from lifecycles.loading import from_toml
 class Reaction:
     """A number is a mass-action constant, every peer's fast path. Text is the whole flow.
 
-    The text has arithmetic, `t`, `exp`, `sin` and `max`, and reads counts of individuals.
+    The text has arithmetic, comparisons, `t`, `exp` and `sin`, and reads counts of individuals.
     """
 
     rate: float | str
     takes: tuple[str, ...] = ()
     makes: tuple[str, ...] = ()
+    # Whether a negative flow runs backwards.
+    reversible: bool = False
 
 
 @dataclass(frozen=True)
@@ -55,7 +57,7 @@ def casebearer() -> Case:
         _reaction(p["s_P"], "P", "A"),
         *(_reaction(p[f"mu_{stage}"], stage) for stage in ("E", "LO", "LI", "P", "A")),
     )
-    return Case(model, reactions, 2048)
+    return Case(model, reactions, 1024)
 
 
 def khoury(season: str = "") -> Case:
@@ -75,11 +77,10 @@ def foulbrood() -> Case:
     p = model.parameters
     # The 1e-9 makes 0/0 come to 0 in a dead colony, as it does in our engines.
     everyone, larvae = "(LS + LI + B + 0.000000001)", "(LS + LI + 0.000000001)"
-    inhibition = f"{p['sigma']} * B / {everyone}"
+    maturation = f"LS * ({p['alpha']} - {p['sigma']} * B / {everyone})"
     reactions = (
         _reaction(f"{p['Q']} * (LS + B) / {everyone}", "", "LS"),
-        _reaction(f"LS * max(0, {p['alpha']} - {inhibition})", "LS", "B"),
-        _reaction(f"LS * max(0, {inhibition} - {p['alpha']})", "B", "LS"),
+        Reaction(maturation, ("LS",), ("B",), reversible=True),
         _reaction(f"{p['tau']} * LS * B * LI / {larvae}", "LS", "LI"),
         _reaction(f"{p['c']} * LI * B / {everyone}", "LI"),
         _reaction(p["mu"], "B"),
@@ -87,8 +88,8 @@ def foulbrood() -> Case:
     return Case(model, reactions, 256)
 
 
-def honey(size: float = 100, replicates: int = 16_384, season: str = "") -> Case:
-    model = bc.load("honey").replace(size=size)
+def honey(size: float = 100, replicates: int = 8192, until: int = 100, season: str = "") -> Case:
+    model = bc.load("honey").replace(size=size, until=until)
     p = model.parameters
     reactions = (
         _reaction(f"{season}{p['beta'] * size} * T / (T + {p['nu'] * size})", "", "B"),
@@ -112,11 +113,8 @@ def sprayed() -> Case:
     plain, strength = casebearer(), 0.5
     p = plain.model.parameters
     start, end = p["a"], p["a"] + p["d"]
-    # Not every peer can compare, so the spray is switched by ramps a billionth of a day long.
-    on, off = (
-        f"(1 - max(0, 1 - max(0, 1000000000 * ({x}))))" for x in (f"t - {start}", f"{end} - t")
-    )
-    spray = f"LO * {strength} * exp({p['c'] / p['d']} * ({start} - t)) * {on} * {off}"
+    window = f"(t >= {start}) * (t <= {end})"
+    spray = f"LO * {strength} * exp({p['c'] / p['d']} * ({start} - t)) * {window}"
     return Case(
         plain.model.replace(parameters={"k": strength}),
         (*plain.reactions, _reaction(spray, "LO")),
@@ -148,19 +146,27 @@ def patches(number: int = 100) -> Case:
     return Case(model, tuple(reactions), 128)
 
 
+def ramp() -> Case:
+    """Arrivals at a rate that rises from zero. A simulator that freezes rates has too few."""
+    model = from_toml(
+        'name = "ramp"\nuntil = 4\nstages = { N = 0 }\ntransitions = [{ to = "N", rate = "2 * t" }]'
+    )
+    return Case(model, (_reaction("2 * t", "", "N"),), 4096)
+
+
 CASES: dict[str, Callable[[], Case]] = {
     "casebearer": casebearer,
     "khoury-2011": khoury,
     "foulbrood": foulbrood,
     "honey": honey,
-    "honey, size 10": lambda: honey(10, 65_536),
-    "honey, size 100,000": lambda: honey(100_000, 64),
+    "honey, size 10": lambda: honey(10, 32_768),
+    "honey, size 100,000": lambda: honey(100_000, 64, until=20),
     "honey, one replicate": lambda: honey(replicates=1),
     "khoury-2011, one replicate": lambda: replace(khoury(), replicates=1),
     "500 transitions": patches,
     "honey, seasonal": lambda: _seasonal(honey, "beta * T / (T + nu)", 52),
     "khoury-2011, seasonal": lambda: _seasonal(khoury, "L * N / (w + N)", 365),
     "casebearer, sprayed": sprayed,
-    "khoury-2013, a delay": lambda: Case(bc.load("khoury-2013").replace(until=100), (), 64),
-    "varroa, delays and seasons": lambda: Case(bc.load("varroa"), (), 128),
+    "khoury-2013, a delay": lambda: Case(bc.load("khoury-2013").replace(until=50), (), 64),
+    "varroa, delays and seasons": lambda: Case(bc.load("varroa").replace(until=365), (), 256),
 }
