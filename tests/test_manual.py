@@ -27,7 +27,7 @@ def name(page):
 
 @pytest.mark.parametrize("page", [p for p in PAGES if commands(p) or blocks(p, "python")], ids=name)
 def test_examples_run(page, tmp_path):
-    saved = re.findall(r"as `(\S+)`:\n\n```toml\n(.*?)^```", page.read_text("utf-8"), re.M | re.S)
+    saved = re.findall(r"as `(\S+)`:\n\n```\w+\n(.*?)^```", page.read_text("utf-8"), re.M | re.S)
     for file, text in saved:
         (tmp_path / file).write_text(text, "utf-8")
     scripts = [f'"{sys.executable}" -m {line}' for line in commands(page)]
