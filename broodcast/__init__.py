@@ -11,13 +11,16 @@ if TYPE_CHECKING:
     from abm.agents.individuals import Bee, Individual, Larva, Mite, Moth
     from abm.agents.population import Population
     from abm.own.adopt import from_mesa
-    from broodcast.api import allee, analyse, compare, risk, run, sweep, verify
+    from broodcast.api import compare, run
+    from broodcast.equilibria.api import analyse
     from broodcast.equilibria.result import Analysis
+    from broodcast.extinction.api import allee, risk, sweep
     from broodcast.extinction.results import Allee, Risk, Sweep
     from broodcast.field.api import honey_yield, spray, traps
     from broodcast.field.results import HoneyYield, Spray, Traps
     from broodcast.fitting.api import fit
     from broodcast.fitting.result import Fit
+    from broodcast.ledger.api import verify
     from broodcast.ledger.result import Ledger
     from broodcast.results import Comparison, Runs
     from broodcast.storage import open
@@ -71,7 +74,10 @@ _HOMES = {
     "abm.agents.individuals": ("Bee", "Individual", "Larva", "Mite", "Moth"),
     "abm.agents.population": ("Population",),
     "abm.own.adopt": ("from_mesa",),
-    "broodcast.api": ("allee", "analyse", "compare", "risk", "run", "sweep", "verify"),
+    "broodcast.api": ("compare", "run"),
+    "broodcast.equilibria.api": ("analyse",),
+    "broodcast.extinction.api": ("allee", "risk", "sweep"),
+    "broodcast.ledger.api": ("verify",),
     "broodcast.extinction.results": ("Allee", "Risk", "Sweep"),
     "broodcast.field.api": ("honey_yield", "spray", "traps"),
     "broodcast.field.results": ("HoneyYield", "Spray", "Traps"),

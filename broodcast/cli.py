@@ -94,6 +94,7 @@ def run(
     size: flags.Size = None,
     until: flags.Until = None,
     engine: flags.Engine = None,
+    tolerance: flags.Tolerance = None,
     replicates: flags.Replicates = None,
     seed: flags.Seed = None,
     workers: flags.Workers = None,
@@ -113,6 +114,7 @@ def run(
     chosen = flags.chosen_model(model, preset, parameters, initial, size, until)
     options = run_options(replicates, seed, workers, max_events) | {
         "engine": engine,
+        "tolerance": flags.optional_number("--tolerance", tolerance),
         "histories": histories,
         "every": flags.number("--every", every),
         "scheduler": scheduler,

@@ -1,6 +1,8 @@
 """How the command line ends: one line and status 2 for bad input, and promptly on Ctrl-C."""
 
 import _thread
+import atexit
+import gc
 import io
 import os
 import signal
@@ -23,6 +25,8 @@ def clean_exits() -> Iterator[None]:
         signal.signal(kind, _interrupt)
     sys.unraisablehook = _interrupt_again
     warnings.formatwarning = lambda message, *_, **__: f"Warning: {message}\n"
+    # Python's last collections, over all that Numba and SciPy hold, are a quarter of a short run.
+    atexit.register(gc.freeze)
     try:
         yield
     except BroodcastError as error:

@@ -38,9 +38,9 @@ from lifecycles.differences import counterpart_note
 from lifecycles.model import Model, living_stages
 from lifecycles.validation import require_known
 
-_COLOURS = {"exact": BLUE, "agents": VERMILION}
+_COLOURS = {"exact": BLUE, "leap": BLUE, "agents": VERMILION}
 # Lines also differ in dash, for print without colour.
-_DASHES = {"exact": "--", "agents": ":"}
+_DASHES = {"exact": "--", "leap": "--", "agents": ":"}
 _STAGE_STYLES = ((GREEN, "-."), (PURPLE, (0, (5, 1, 1, 1, 1, 1))), (ORANGE, (0, (7, 2))))
 _MOST_PANELS, _MOST_POINTS, _SAMPLE_PATHS = 12, 1500, 8
 

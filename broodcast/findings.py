@@ -16,6 +16,10 @@ from lifecycles.model import agents_only, living_stages, whole_start
 _MOST_SWITCHES = 6
 
 
+def engine_name(engine: str | None, tolerance: float | None) -> str:
+    return f"the {engine} engine" + ("" if tolerance is None else f" (tolerance {tolerance:g})")
+
+
 def of_run(runs: Ensemble, more: Iterable[Block] = ()) -> list[Block]:
     model = runs.model
     title = f"Individuals at {at_time(model, model.until)}"
@@ -41,11 +45,13 @@ def of_run(runs: Ensemble, more: Iterable[Block] = ()) -> list[Block]:
         )
         for s in model.stages
     ]
-    events = "steps of agents" if isinstance(model, MesaModel) else "events"
+    events = "draws" if runs.engine == "leap" else "events"
+    if isinstance(model, MesaModel):
+        events = "steps of agents"
     return [
         heading(model),
-        f"{_replicates(runs)} on the {runs.engine} engine at size {amount(model.size)}, with seed "
-        f"{runs.seed}: {runs.events:,} {events}.",
+        f"{_replicates(runs)} on {engine_name(runs.engine, runs.tolerance)} at size "
+        f"{amount(model.size)}, with seed {runs.seed}: {runs.events:,} {events}.",
         Table(title, ("stage", "start", "equations", "mean", "sd", "empty in"), rows, range(1, 6)),
         *_extinction(runs),
         *_switches(runs),

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from lifecycles.errors import BroodcastError, quoted
+from lifecycles.errors import BroodcastError, located, quoted
 
 if TYPE_CHECKING:
     from lifecycles.model import Model
@@ -84,11 +84,15 @@ Precision = Annotated[
 ]
 _USUAL_ENGINE = "By default exact, or agents where the model needs them."
 Sampler = Annotated[
-    str | None, option("--engine", "NAME", f"exact or agents. {_USUAL_ENGINE}", "Run")
+    str | None, option("--engine", "NAME", f"exact, leap or agents. {_USUAL_ENGINE}", "Run")
 ]
 Samples = Annotated[str | None, option("--replicates", "N", "For each ensemble.", "Run")]
 Engine = Annotated[
-    str | None, option("--engine", "NAME", f"exact, agents or ode. {_USUAL_ENGINE}", "Run")
+    str | None, option("--engine", "NAME", f"exact, leap, agents or ode. {_USUAL_ENGINE}", "Run")
+]
+Tolerance = Annotated[
+    str | None,
+    option("--tolerance", "SHARE", "Change in one leap, 0.03 by default.", "Run"),
 ]
 Replicates = Annotated[
     str | None, option("--replicates", "N", "1000 by default, or fewer for slow agents.", "Run")
@@ -141,17 +145,20 @@ def chosen_model(
     return load(name, preset=preset).replace(
         parameters=assignments("--set", parameters),
         initial=assignments("--initial", initial),
-        size=None if size is None else number("--size", size),
-        until=None if until is None else number("--until", until),
+        size=optional_number("--size", size),
+        until=optional_number("--until", until),
     )
 
 
 def number(flag: str, text: str) -> float:
-    from lifecycles.scope import located
     from lifecycles.typed_numbers import read_number
 
     with located(flag):
         return read_number(text)
+
+
+def optional_number(flag: str, text: str | None) -> float | None:
+    return None if text is None else number(flag, text)
 
 
 def whole(flag: str, text: str | None, least: int = 1) -> int | None:

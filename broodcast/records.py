@@ -18,7 +18,7 @@ from odes.switches import Switch
 
 
 def of_run(runs: Ensemble) -> Record:
-    return _setting(runs) | {"engine": runs.engine} | _summaries(runs)
+    return _setting(runs) | {"engine": runs.engine, "tolerance": runs.tolerance} | _summaries(runs)
 
 
 def of_comparison(
@@ -81,6 +81,7 @@ def summaries_from(record: Record, model: Model) -> Record:
     return {
         **{key: record[key] for key in ("engine", "replicates", "seed", "events")},
         **{key: arrays(record[key]) for key in ("ode", "mean", "sd", "zero")},
+        "tolerance": record.get("tolerance"),
         "time": time,
         "switches": tuple(Switch(**switch) for switch in record["switches"]),
         "extinct": read_only(np.array(record["extinct"], float).reshape(len(time))),

@@ -7,11 +7,10 @@ import numpy as np
 
 from experiments.ensemble import Progress, silent
 from experiments.portrait import Bifurcation, Branch, Equilibrium, Portrait, Range, State
-from lifecycles.errors import BroodcastError
+from lifecycles.errors import BroodcastError, located
 from lifecycles.faults import check_constants
 from lifecycles.kinetics import Kinetics
 from lifecycles.model import Model, require_counts
-from lifecycles.scope import located
 from lifecycles.typed_numbers import read_number
 from lifecycles.validation import require_known
 from odes.periodic.fixed_points import FixedPoints

@@ -16,8 +16,8 @@ from experiments.convergence import (
 from experiments.ensemble import Ensemble, Progress, simulate
 from experiments.forecast import exact_work
 from experiments.plan import Plan, make_plan
+from lifecycles.errors import located
 from lifecycles.model import Model, agents_only
-from lifecycles.scope import located
 from lifecycles.typed_numbers import read_whole
 
 # By default the exact engine gets fewer replicates if they would cost more plain events than this.

@@ -9,9 +9,8 @@ import numpy as np
 from experiments.ensemble import Ensemble
 from experiments.forecast import agent_work, exact_work
 from experiments.plan import Plan
-from lifecycles.errors import BroodcastError
+from lifecycles.errors import BroodcastError, located
 from lifecycles.mesa_model import has_a_size
-from lifecycles.scope import located
 
 # Each size gets as many replicates as this many events allow, within these bounds.
 _EVENTS_PER_SIZE, _FEWEST, _MOST = 5e8, 8, 256

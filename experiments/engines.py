@@ -17,7 +17,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from abm.batch import Batch, Falls
+from abm.leap.rules import choose_tolerance
 from experiments.workers import processes, threads
+from lifecycles.errors import BroodcastError
 from lifecycles.loading import from_toml
 from lifecycles.mesa_model import MesaModel
 from lifecycles.model import Model
@@ -25,20 +27,48 @@ from lifecycles.passage import Passage
 
 if TYPE_CHECKING:
     from abm.agents.roster import AgentClasses
+    from abm.exact.engine import ExactEngine
+    from abm.leap.engine import LeapEngine
 
 Times = NDArray[np.float64]
 # A cluster's worker may have threads. Agents gain nothing from those, and a user's may share state.
 _ONE_AT_A_TIME = threading.RLock()
 
 
+def tolerance_for(engine: str | None, given: float | None) -> float | None:
+    """The leap engine's tolerance, checked, or None for any other engine."""
+    if engine == "leap":
+        return choose_tolerance(given)
+    if given is not None:
+        raise BroodcastError("--tolerance goes with --engine leap. No other engine takes leaps.")
+    return None
+
+
 class Compiled:
-    """An engine of counts. A process that receives it makes its own, once."""
+    """An engine of counts, which leaps if it has a `tolerance`.
 
-    def __init__(self, model: Model, seed: int, workers: int, passage: Passage | None) -> None:
-        from abm.exact.engine import ExactEngine
+    A process that receives it makes its own, once.
+    """
 
-        self._workers, self._model, self._arguments = workers, model, (seed, workers, passage)
-        self.engine = ExactEngine(model, seed, workers, passage)
+    def __init__(
+        self,
+        model: Model,
+        seed: int,
+        workers: int,
+        passage: Passage | None,
+        tolerance: float | None = None,
+    ) -> None:
+        self._workers, self._model = workers, model
+        self._arguments = seed, workers, passage, tolerance
+        self.engine: ExactEngine | LeapEngine
+        if tolerance is None:
+            from abm.exact import engine as exact
+
+            self.engine = exact.ExactEngine(model, seed, workers, passage)
+        else:
+            from abm.leap import engine as leap
+
+            self.engine = leap.LeapEngine(model, seed, workers, passage, tolerance)
 
     def __reduce__(self) -> tuple[Callable[..., Compiled], tuple[Any, ...]]:
         return _received, (self._model.to_toml(), *self._arguments)

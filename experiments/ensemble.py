@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import partial
 from types import MappingProxyType
 from typing import TYPE_CHECKING, Any
@@ -16,9 +16,9 @@ from abm.batch import Batch, TooManyEvents
 from experiments.counterpart import has_equations
 from experiments.dispatch import dispatching
 from experiments.engines import Agents, Compiled, Engine
+from experiments.forecast import overrun
 from experiments.plan import Plan
 from experiments.summary import Digest, Summary, digest
-from lifecycles.errors import BroodcastError
 from lifecycles.model import Model, living_stages
 from odes.switches import Switch
 
@@ -56,6 +56,8 @@ class Ensemble:
     histories: pd.DataFrame | None
     # What else is needed to repeat the run.
     options: Mapping[str, Any]
+    # None unless the engine leaps.
+    tolerance: float | None = field(default=None, kw_only=True)
 
 
 def silent(task: str, done: int, total: int) -> None:
@@ -93,17 +95,14 @@ def simulate(plan: Plan, progress: Progress, task: str = "") -> Ensemble:
                 summary.add(batch)
                 report()
     except TooManyEvents:
-        raise BroodcastError(
-            f"the run passed the limit of {plan.most_events:.3g} events with "
-            f"{summary.replicates:,} of {plan.replicates:,} replicates done, though the equations "
-            "forecast fewer. Some replicates may run away. Lower --until or --replicates, or raise "
-            "--max-events."
-        ) from None
+        done = f" with {summary.replicates:,} of {plan.replicates:,} replicates done"
+        raise overrun(plan.engine, plan.most_events, done) from None
 
     classes = {key: kind.__qualname__ for key, kind in plan.agents.items()}
     return Ensemble(
         model=model,
         engine=plan.engine,
+        tolerance=plan.tolerance,
         replicates=plan.replicates,
         seed=plan.seed,
         events=events,
@@ -118,6 +117,7 @@ def simulate(plan: Plan, progress: Progress, task: str = "") -> Ensemble:
         histories=_join(histories) if histories else None,
         options=MappingProxyType(
             {"every": plan.every, "max_events": plan.most_events, "agents": classes}
+            | ({} if plan.tolerance is None else {"tolerance": plan.tolerance})
         ),
     )
 
@@ -134,7 +134,7 @@ def _batches(
     engine: Engine = (
         Agents(model, plan.seed, plan.workers, None, plan.agents, plan.histories)
         if plan.engine == "agents"
-        else Compiled(model, plan.seed, plan.workers, None)
+        else Compiled(model, plan.seed, plan.workers, None, plan.tolerance)
     )
     everyone, size = range(plan.replicates), plan.batch_size
     job = partial(_batch, engine, plan.times, living, plan.keep_paths)

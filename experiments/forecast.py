@@ -14,7 +14,7 @@ from lifecycles.schema import MAX_COUNT
 from lifecycles.typed_numbers import read_whole
 from odes.solver import Solution
 
-MAX_EVENTS = {"exact": 10**12, "agents": 10**9}
+MAX_EVENTS = {"exact": 10**12, "leap": 10**12, "agents": 10**9}
 # What the agents are given unless told otherwise: about half a minute of one core.
 _AGENT_EVENTS = 4e6
 # An event of a model with a delay is about this much slower than a plain one.
@@ -27,15 +27,25 @@ def most_events(engine: str, given: float | None) -> int:
     return min(read_whole("--max-events", given, least=1), 2**62)
 
 
+def overrun(engine: str, most: int, done: str = "") -> BroodcastError:
+    surprise = ", though the equations forecast fewer. Some replicates may run away"
+    return BroodcastError(
+        f"the run passed the limit of {most:.3g} events{done}{surprise * is_forecast(engine)}. "
+        "Lower --until or --replicates, or raise --max-events."
+    )
+
+
 @contextmanager
-def explaining_overrun() -> Iterator[None]:
+def explaining_overrun(engine: str, most: int) -> Iterator[None]:
     try:
         yield
     except TooManyEvents:
-        raise BroodcastError(
-            "the run passed the limit on events, though the equations forecast fewer. Some "
-            "replicates may run away. Lower --until or --replicates, or raise --max-events."
-        ) from None
+        raise overrun(engine, most) from None
+
+
+def is_forecast(engine: str) -> bool:
+    """The equations count events, which say little about how many leaps will be taken."""
+    return engine != "leap"
 
 
 def events_per_replicate(solution: Solution) -> float:
@@ -75,7 +85,7 @@ def refuse_too_much_work(
     model: Model, solution: Solution, engine: str, replicates: int, most: int
 ) -> None:
     each, peak = events_per_replicate(solution), solution.peak.max()
-    if each * replicates > most:
+    if is_forecast(engine) and each * replicates > most:
         until = np.interp(most / replicates, solution.step_events, solution.step_times)
         fits = [f"--until {_round_down(until):g}"]
         if each <= most:
@@ -85,6 +95,8 @@ def refuse_too_much_work(
             fits.append(f"--size {_round_down(model.size * most / (each * replicates)):g}")
         growth = f"the population runs away, to {peak:.3g}, and " if grows else ""
         faster = ", or use --engine exact" * (engine == "agents" and not agents_only(model))
+        if engine == "exact" and not grows:
+            faster = ". In run, risk, allee and sweep, --engine leap suits large populations"
         raise BroodcastError(
             f"{growth}the equations forecast {each * replicates:.3g} events for {replicates:,} "
             f"replicate(s) on the {engine} engine, past the limit of {most:.3g}. This would fit: "

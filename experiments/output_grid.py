@@ -6,9 +6,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from abm.memory import usable_bytes
-from lifecycles.errors import BroodcastError
+from lifecycles.errors import BroodcastError, located
 from lifecycles.model import Model
-from lifecycles.scope import located
 from lifecycles.timing import ticks_per_unit
 from lifecycles.typed_numbers import read_number
 

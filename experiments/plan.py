@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 from abm.streams import choose_seed
 from experiments import forecast
 from experiments.counterpart import has_equations, solve
+from experiments.engines import tolerance_for
 from experiments.output_grid import output_times
 from experiments.workers import choose_workers
 from lifecycles.errors import BroodcastError, quoted, unknown
@@ -22,7 +23,7 @@ from odes.solver import Solution
 if TYPE_CHECKING:
     from abm.agents.roster import AgentClasses
 
-ENGINES = ("exact", "agents", "ode")
+ENGINES = ("exact", "leap", "agents", "ode")
 DEFAULT_REPLICATES = 1000
 
 # A batch is a fraction of a second's work, and a few megabytes.
@@ -36,6 +37,7 @@ _WORTH_PROCESSES = 5e5
 class Plan:
     model: Model
     engine: str
+    tolerance: float | None
     replicates: int
     seed: int | None
     every: float
@@ -64,6 +66,7 @@ def make_plan(
     model: Model,
     *,
     engine: str | None = None,
+    tolerance: float | None = None,
     replicates: int | None = None,
     seed: int | None = None,
     every: float = 1,
@@ -76,6 +79,7 @@ def make_plan(
 ) -> Plan:
     """With no `replicates`, the agents get as many as run quickly, up to `agents_at_most`."""
     engine = _choose_engine(model, engine, histories, bool(agents))
+    tolerance = tolerance_for(engine, tolerance)
     if engine != "ode":
         require_individuals(model)
     if replicates is not None:
@@ -104,6 +108,7 @@ def make_plan(
     return Plan(
         model=model,
         engine=engine,
+        tolerance=tolerance,
         replicates=replicates,
         seed=seed,
         every=read_number(every),
@@ -130,8 +135,8 @@ def _choose_engine(model: Model, engine: str | None, histories: bool, own_agents
         return "ode" if deterministic else "agents" if agents_only(model) else "exact"
     if engine not in ENGINES:
         raise BroodcastError(unknown("engine", engine, ENGINES))
-    if engine == "exact":
-        require_counts(model, "the exact engine")
+    if engine in ("exact", "leap"):
+        require_counts(model, f"the {engine} engine")
     if engine == "ode" and not has_equations(model):
         raise BroodcastError(
             f"{quoted(model.name)} has no equations. Use --engine agents, or give it some."

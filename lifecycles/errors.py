@@ -2,11 +2,21 @@
 
 import difflib
 import unicodedata
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 
 
 class BroodcastError(ValueError):
     """A model, option or file that cannot be used. The message names the cause."""
+
+
+@contextmanager
+def located(where: str) -> Iterator[None]:
+    """Put a place in front of any input error raised inside."""
+    try:
+        yield
+    except BroodcastError as error:
+        raise BroodcastError(f"{where}: {error}") from None
 
 
 def quoted(text: object, limit: int = 60) -> str:

@@ -6,13 +6,13 @@ from dataclasses import replace
 
 from lifecycles.channels import ROUNDING, Channel, Delay, Pulse, Quantity
 from lifecycles.differences import differences, traits_read
-from lifecycles.errors import BroodcastError
+from lifecycles.errors import BroodcastError, located
 from lifecycles.expressions import Expression
 from lifecycles.graph import INDIVIDUAL, Node, apply, needed, select
 from lifecycles.laws import FIXED, Law
 from lifecycles.model import Model
 from lifecycles.schema import Transition
-from lifecycles.scope import Scope, located, trait_laws
+from lifecycles.scope import Scope, trait_laws
 from lifecycles.timing import check_interval
 from lifecycles.validation import transition_place
 

@@ -7,11 +7,10 @@ import unicodedata
 from pathlib import Path
 from typing import Any
 
-from lifecycles.errors import BroodcastError, quoted, unknown
+from lifecycles.errors import BroodcastError, located, quoted, unknown
 from lifecycles.mesa_model import MesaModel, outline
 from lifecycles.model import Model, with_preset
 from lifecycles.python_files import model_in
-from lifecycles.scope import located
 from lifecycles.text_files import read_text
 from lifecycles.validation import validate
 

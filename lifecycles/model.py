@@ -12,9 +12,9 @@ from typing import Any
 import tomli_w
 
 from lifecycles.differences import differences
-from lifecycles.errors import BroodcastError, quoted
+from lifecycles.errors import BroodcastError, located, quoted
 from lifecycles.schema import FORMAT, Definition
-from lifecycles.scope import Scope, located
+from lifecycles.scope import Scope
 from lifecycles.typed_numbers import read_number
 from lifecycles.validation import require_known, validate
 

@@ -6,12 +6,12 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from random import Random
 
-from lifecycles.errors import BroodcastError, quoted
+from lifecycles.errors import BroodcastError, located, quoted
 from lifecycles.expressions import parse
 from lifecycles.graph import INDIVIDUAL, STATE, TIME, Node, apply, least, rewrite, select
 from lifecycles.lowering import lower
 from lifecycles.model import Model, living_stages, require_individuals
-from lifecycles.scope import Scope, located
+from lifecycles.scope import Scope
 from lifecycles.to_python import to_python
 from lifecycles.typed_numbers import read_number
 

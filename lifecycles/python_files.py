@@ -1,5 +1,7 @@
 """Take a model from a Python file. Unlike a model file, this is a program, and it is run."""
 
+import atexit
+import gc
 import runpy
 import sys
 from contextlib import redirect_stdout
@@ -15,6 +17,8 @@ def model_in(path: Path) -> Model:
     # As for any script, the modules beside it can be imported. Workers inherit this.
     if (folder := str(path.resolve().parent)) not in sys.path:
         sys.path.append(folder)
+    # The command line skips Python's last collection, which a file that this one left open needs.
+    atexit.unregister(gc.freeze)
     with blaming("the file"), redirect_stdout(sys.stderr):
         names = runpy.run_path(str(path), run_name="<model file>")
     found = {name: value for name, value in names.items() if isinstance(value, Model)}

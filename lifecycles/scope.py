@@ -1,25 +1,15 @@
 """A model's names, bound to the nodes of one graph."""
 
 import math
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Mapping
 from graphlib import CycleError, TopologicalSorter
 
-from lifecycles.errors import BroodcastError
+from lifecycles.errors import BroodcastError, located
 from lifecycles.expressions import Expression
 from lifecycles.graph import INDIVIDUAL, STATE, TIME, VARIED, Graph, Node
 from lifecycles.laws import Law
 from lifecycles.lowering import lower
 from lifecycles.schema import Definition
-
-
-@contextmanager
-def located(where: str) -> Iterator[None]:
-    """Put a place in front of any input error raised inside."""
-    try:
-        yield
-    except BroodcastError as error:
-        raise BroodcastError(f"{where}: {error}") from None
 
 
 class Scope:

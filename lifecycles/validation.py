@@ -5,11 +5,11 @@ from typing import Any
 
 from pydantic import ValidationError
 
-from lifecycles.errors import BroodcastError, quoted, unknown
+from lifecycles.errors import BroodcastError, located, quoted, unknown
 from lifecycles.expressions import Expression
 from lifecycles.graph import INDIVIDUAL, SETTINGS, STATE, TIME, needed
 from lifecycles.schema import MAX_COUNT, Definition, Transition
-from lifecycles.scope import Scope, located
+from lifecycles.scope import Scope
 
 _EXPECTED = {
     "missing": "is required",

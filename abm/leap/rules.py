@@ -1,8 +1,7 @@
 """The numbers that say when to leap and how far. Seeded results depend on them."""
 
-from lifecycles.errors import BroodcastError
+from lifecycles.errors import BroodcastError, located
 from lifecycles.kinetics import Kinetics
-from lifecycles.scope import located
 from lifecycles.typed_numbers import read_number
 
 DEFAULT_TOLERANCE = 0.03

@@ -22,6 +22,7 @@ def risk(
     precision: flags.Precision = None,
     every: flags.Every = "1",
     engine: flags.Sampler = None,
+    tolerance: flags.Tolerance = None,
     replicates: flags.Samples = None,
     seed: flags.Seed = None,
     workers: flags.Workers = None,
@@ -40,9 +41,10 @@ def risk(
         "of": of,
         "below": flags.number("--below", below),
         "method": method,
-        "precision": None if precision is None else flags.number("--precision", precision),
+        "precision": flags.optional_number("--precision", precision),
         "every": flags.number("--every", every),
         "engine": engine,
+        "tolerance": flags.optional_number("--tolerance", tolerance),
         "scheduler": scheduler,
     }
     carry_out(broodcast.risk, model, chosen, options, out, force, resume, as_json)
@@ -59,6 +61,7 @@ def allee(
     below: flags.Below = "0",
     survival: flags.Survival = "0.95",
     engine: flags.Sampler = None,
+    tolerance: flags.Tolerance = None,
     replicates: flags.Samples = None,
     seed: flags.Seed = None,
     workers: flags.Workers = None,
@@ -76,6 +79,7 @@ def allee(
         "below": flags.number("--below", below),
         "survival": flags.number("--survival", survival),
         "engine": engine,
+        "tolerance": flags.optional_number("--tolerance", tolerance),
         "scheduler": scheduler,
     }
     carry_out(broodcast.allee, model, chosen, options, out, force, resume, as_json)
@@ -92,6 +96,7 @@ def sweep(
     below: flags.Below = "0",
     vary: flags.Grid = None,
     engine: flags.Sampler = None,
+    tolerance: flags.Tolerance = None,
     replicates: flags.Samples = None,
     seed: flags.Seed = None,
     workers: flags.Workers = None,
@@ -109,6 +114,7 @@ def sweep(
         "below": flags.number("--below", below),
         "vary": flags.ranges(vary, "LOW:HIGH:POINTS"),
         "engine": engine,
+        "tolerance": flags.optional_number("--tolerance", tolerance),
         "scheduler": scheduler,
     }
     carry_out(broodcast.sweep, model, chosen, options, out, force, resume, as_json)

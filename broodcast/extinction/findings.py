@@ -7,6 +7,7 @@ import numpy as np
 
 from broodcast.descriptions import heading, provenance
 from broodcast.display import Block, Table, amount, at_time, percent
+from broodcast.findings import engine_name
 from experiments.extinction.allee import Viability
 from experiments.extinction.drawn import Posterior
 from experiments.extinction.risk import Assessment
@@ -116,7 +117,7 @@ def _method(risk: Assessment) -> str:
     elif risk.repeats:
         how = f"splitting, with {risk.repeats} repeats of {risk.replicates:,} replicates"
     else:
-        how = f"an ensemble of {risk.replicates:,} on the {risk.engine} engine"
+        how = f"an ensemble of {risk.replicates:,} on {engine_name(risk.engine, risk.tolerance)}"
     seed = "" if risk.seed is None else f", with seed {risk.seed}"
     return f"Method: {how}{seed}." + f" It was chosen because {risk.reason}." * bool(risk.reason)
 
@@ -137,7 +138,7 @@ def _over_draws(risk: Assessment, posterior: Posterior) -> str:
 def _method_of_draws(risk: Assessment, posterior: Posterior) -> str:
     how = "the master equation"
     if risk.replicates:
-        how = f"{risk.replicates:,} replicates on the {risk.engine} engine"
+        how = f"{risk.replicates:,} replicates on {engine_name(risk.engine, risk.tolerance)}"
     source = "its posterior" if posterior.method == "mcmc" else "a normal approximation to it"
     equations = "" if np.isnan(risk.ode_lowest) else " The equations are those at the estimates."
     return (
@@ -190,7 +191,8 @@ def of_allee(allee: Viability) -> list[Block]:
         minimum += "."
     how = "the master equation"
     if allee.replicates:
-        how = f"ensembles of up to {allee.replicates:,}, with seed {allee.seed}"
+        leaps = f" on {engine_name(allee.engine, allee.tolerance)}" * (allee.engine == "leap")
+        how = f"ensembles of up to {allee.replicates:,}{leaps}, with seed {allee.seed}"
     curve = list(zip(own.totals, own.probability, own.low, own.high, strict=True))
     rows = [(f"{total:,}", *(f"{x:.4f}" for x in chances)) for total, *chances in _some(curve, 10)]
     return [
@@ -231,8 +233,8 @@ def of_sweep(sweep: Survey) -> list[Block]:
     part = f" ({shown} of {len(sweep.points)} points)" * (shown < len(sweep.points))
     return [
         heading(sweep.model),
-        f"{sweep.replicates:,} replicates at each point, on the {sweep.engine} engine. Every point "
-        f"has seed {sweep.seed}.",
+        f"{sweep.replicates:,} replicates at each point, on "
+        f"{engine_name(sweep.engine, sweep.tolerance)}. Every point has seed {sweep.seed}.",
         Table(f"The chance of {event(sweep)}{part}", columns, rows, range(len(columns))),
         f"The risk runs from {_estimate(least.probability, least.high)} to "
         f"{_estimate(most.probability, most.high)}. {_threshold(sweep)}".rstrip(),

@@ -37,7 +37,8 @@ def _record(result: Risk | Allee | Sweep, *leave_out: str) -> Record:
 
 
 def _fields(kind: Any, record: Record, model: Model | None) -> Record:
-    found = frozen(record["result"])
+    """A record without a tolerance is of an engine that has none."""
+    found = {"tolerance": None} | dict(frozen(record["result"]))
     return {f.name: found[f.name] for f in fields(kind) if f.name not in _APART} | {"model": model}
 
 
@@ -50,7 +51,7 @@ class Risk(Assessment, Result):
     posterior: Posterior | None = None
 
     _command = "risk"
-    _options = ("of", "below", "method", "precision", "engine", "replicates")
+    _options = ("of", "below", "method", "precision", "engine", "tolerance", "replicates")
 
     def to_frame(self) -> pd.DataFrame:
         """The curve: `time`, `probability`, `low` and `high`."""
@@ -122,7 +123,7 @@ class Allee(Viability, Result):
     """The equations' `threshold`, the total with `even_odds`, and the `minimum` that is safe."""
 
     _command = "allee"
-    _options = ("of", "below", "survival", "method", "engine", "replicates")
+    _options = ("of", "below", "survival", "method", "engine", "tolerance", "replicates")
 
     def to_frame(self) -> pd.DataFrame:
         """The curves: `size`, `total`, and the `survival` from it with its `low` and `high`."""
@@ -159,7 +160,7 @@ class Sweep(Survey, Result):
     """The risk at each of some `points`, and the `threshold` of the equations."""
 
     _command = "sweep"
-    _options = ("of", "below", "vary", "engine", "replicates")
+    _options = ("of", "below", "vary", "engine", "tolerance", "replicates")
 
     def to_frame(self) -> pd.DataFrame:
         """A column for each setting, then `probability`, `low` and `high`."""

@@ -13,10 +13,9 @@ from broodcast.sheets.calendar import one_date
 from experiments.field.elasticity import regress
 from experiments.field.spraying import advise, with_insecticide
 from experiments.field.trapping import MOST_SAMPLES, PRIOR, SAMPLES, read_prior, take_census
-from lifecycles.errors import BroodcastError
+from lifecycles.errors import BroodcastError, located
 from lifecycles.extras import require_extra
 from lifecycles.loading import ModelLike, as_model
-from lifecycles.scope import located
 from lifecycles.typed_numbers import read_whole
 
 

@@ -99,7 +99,7 @@ def spray(
     from broodcast.field import api
     from broodcast.sheets import Reading
     from broodcast.sheets.calendar import one_date
-    from lifecycles.scope import located
+    from lifecycles.errors import located
 
     model = flags.chosen_model("casebearer", preset, parameters, initial, size, until)
     values = assignments("--set", parameters)

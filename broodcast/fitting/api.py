@@ -16,10 +16,9 @@ from experiments.fitting.inference import infer, require_equations
 from experiments.fitting.noise import Noise, read_noise
 from experiments.fitting.simulated import simulated_counts
 from experiments.workers import choose_workers
-from lifecycles.errors import BroodcastError, unknown
+from lifecycles.errors import BroodcastError, located, unknown
 from lifecycles.loading import ModelLike, as_model
 from lifecycles.model import Model
-from lifecycles.scope import located
 from lifecycles.typed_numbers import read_number
 
 if TYPE_CHECKING:

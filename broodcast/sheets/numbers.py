@@ -5,8 +5,7 @@ import re
 
 from broodcast.sheets.cells import Cell, is_numeral, shown, tidy
 from broodcast.sheets.table import Column, Table
-from lifecycles.errors import quoted
-from lifecycles.scope import located
+from lifecycles.errors import located, quoted
 from lifecycles.typed_numbers import read_number
 
 # What statistics packages and people write for "no value". A dash is not here: it may mean zero.

@@ -1,7 +1,7 @@
 """Survival against the starting total, with every stage of the start scaled in proportion."""
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from itertools import pairwise
 
 import numpy as np
@@ -13,10 +13,9 @@ from experiments.extinction.fate import Judge, boundary
 from experiments.extinction.question import Answer, Effort, ask
 from experiments.extinction.risk import has_fallen_at_the_start, try_master
 from experiments.extinction.safety import notes_on_safety
-from lifecycles.errors import BroodcastError
+from lifecycles.errors import BroodcastError, located
 from lifecycles.model import Model, agents_only, living_stages
 from lifecycles.passage import Passage
-from lifecycles.scope import located
 from lifecycles.typed_numbers import read_number
 
 # Totals go up to this many times the larger of the start and the equations' peak.
@@ -67,6 +66,8 @@ class Viability:
     # At the model's size, and then at larger ones.
     curves: tuple[Survival, ...]
     notes: tuple[str, ...]
+    # None unless the engine leaps.
+    tolerance: float | None = field(default=None, kw_only=True)
 
 
 def find_viability(
@@ -132,7 +133,8 @@ def find_viability(
         if affordable < _LARGER_FEWEST:
             notes.append(f"The curve at {factor} times the size would be slow, and is left out.")
             continue
-        fewer = replace(effort, engine="exact", replicates=min(affordable, _LARGER_MOST))
+        engine = "exact" if effort.engine == "agents" else effort.engine
+        fewer = replace(effort, engine=engine, replicates=min(affordable, _LARGER_MOST))
         larger = _Starts(model.replace(size=factor * model.size), level, fewer, False)
         larger.fill(factor * np.append(totals, steep))
         curves.append(larger.curve())
@@ -143,6 +145,7 @@ def find_viability(
         survival=survival,
         method="ensemble" if starts.replicates else "master",
         engine=effort.engine,
+        tolerance=effort.tolerance,
         seed=effort.seed,
         replicates=starts.replicates,
         threshold=threshold,
@@ -211,7 +214,7 @@ class _Starts:
         answer = self._exact and try_master(question, 4 * _QUICK_WORK, with_long_run=False)
         if not isinstance(answer, Answer):
             effort = replace(self._effort, progress=silent)
-            if effort.engine == "exact" and not effort.replicates:
+            if effort.engine != "agents" and not effort.replicates:
                 affordable = np.clip(round(_EVENTS / cost(question), -2), _FEWEST, _MOST)
                 effort = replace(effort, replicates=int(affordable))
             answer = by_ensemble(question, effort)

@@ -29,7 +29,7 @@ def by_ensemble(question: Question, effort: Effort) -> Answer:
     most = forecast.most_events(effort.engine, effort.max_events)
     wanted = effort.replicates or _default_replicates(question, effort)
     found, events = np.zeros(0), 0
-    with _engine(question, effort, wanted) as run:
+    with forecast.explaining_overrun(effort.engine, most), _engine(question, effort, wanted) as run:
         while wanted > len(found):
             if wanted > _MOST_KEPT:
                 raise BroodcastError(
@@ -105,7 +105,7 @@ def _engine(
         )
         size = int(5e4 / work) or 1
     else:
-        engine = Compiled(model, effort.seed, workers, question.passage)
+        engine = Compiled(model, effort.seed, workers, question.passage, effort.tolerance)
         size = min(max(64, int(1e7 / cost(question)) // 64 * 64), 65_536)
 
     def run(numbers: range, most_events: int) -> Iterator[Falls]:
@@ -115,5 +115,5 @@ def _engine(
         )
         return dispatcher.results(jobs, f"{numbers} by {size}")
 
-    with dispatching(engine.pool(), workers) as dispatcher, forecast.explaining_overrun():
+    with dispatching(engine.pool(), workers) as dispatcher:
         yield run

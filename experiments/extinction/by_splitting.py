@@ -42,7 +42,10 @@ def by_splitting(question: Question, effort: Effort) -> Answer | None:
     layout = f"{replicates} in {len(legs)} legs"
     curves, wanted, events = list[Array](), _REPEATS, 0
     forecast.refuse_too_much_work(model, question.ode, "exact", wanted * replicates, most)
-    with dispatching(engine.pool(), effort.workers) as dispatcher, forecast.explaining_overrun():
+    with (
+        dispatching(engine.pool(), effort.workers) as dispatcher,
+        forecast.explaining_overrun("exact", most),
+    ):
 
         def report() -> None:
             effort.progress("repeats of splitting", len(curves), wanted)

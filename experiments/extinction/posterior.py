@@ -52,7 +52,7 @@ def assess_over(
             )
     settled = method if method != "auto" else "ensemble" if curves is None else "master"
     # Whoever asks for few replicates gets no more than their sum at the estimates.
-    few = effort.replicates and effort.engine == "exact" and effort.replicates <= _FEW
+    few = effort.replicates and effort.engine != "agents" and effort.replicates <= _FEW
     once = replace(effort, replicates=len(drawn) * (effort.replicates or 0) if few else None)
     alone = assess(centre, passage, settled, every, once, sampled)
     shown, replicates = np.isin(question.times, alone.time), None
@@ -70,6 +70,7 @@ def assess_over(
         method=settled,
         reason="",
         engine=effort.engine if replicates else None,
+        tolerance=effort.tolerance if replicates else None,
         seed=effort.seed,
         replicates=replicates,
         curve=read_only(mean[shown]),

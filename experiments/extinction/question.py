@@ -46,10 +46,12 @@ class Effort:
     max_events: float | None = None
     # Whether the user chose the engine.
     named: bool = False
+    # None unless the engine leaps.
+    tolerance: float | None = None
 
     def suited_to(self, model: Model) -> "Effort":
-        if self.named and self.engine == "exact":
-            require_counts(model, "the exact engine")
+        if self.named and self.engine != "agents":
+            require_counts(model, f"the {self.engine} engine")
         return replace(self, engine="agents") if agents_only(model) else self
 
 

@@ -1,13 +1,14 @@
 """Choose a method, and put its answer beside that of the equations."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from abm.master.chain import Unsuitable
 from abm.streams import choose_seed
 from experiments.counterpart import has_equations
+from experiments.engines import tolerance_for
 from experiments.ensemble import Array, Progress, read_only
 from experiments.extinction.by_ensemble import by_ensemble
 from experiments.extinction.by_master import MOST_WORK, by_master
@@ -16,15 +17,15 @@ from experiments.extinction.question import Answer, Effort, Question, ask
 from experiments.extinction.safety import notes_on_safety
 from experiments.output_grid import output_times
 from experiments.workers import choose_workers
-from lifecycles.errors import BroodcastError, unknown
+from lifecycles.errors import BroodcastError, located, unknown
 from lifecycles.kinetics import Kinetics
 from lifecycles.mesa_model import MesaModel
 from lifecycles.model import Model, agents_only, living_stages, require_counts, whole_start
 from lifecycles.passage import Passage
-from lifecycles.scope import located
 from lifecycles.typed_numbers import read_number, read_whole
 
 METHODS = ("auto", "ensemble", "master", "splitting")
+_ENGINES = ("exact", "leap", "agents")
 # What `auto` will spend: some seconds on the master equation, and half a minute on splitting.
 _QUICK_WORK, _QUICK_SPLITTING = 8e9, 1.5e10
 _FEW_FALLS = 10
@@ -64,6 +65,8 @@ class Assessment:
     ode_lowest: float
     ode_time: float | None
     notes: tuple[str, ...]
+    # None unless the engine leaps.
+    tolerance: float | None = field(default=None, kw_only=True)
 
     @property
     def probability(self) -> float:
@@ -87,11 +90,12 @@ def choose_effort(
     max_events: float | None,
     progress: Progress,
     precision: float | None = None,
+    tolerance: float | None = None,
 ) -> Effort:
     if engine == "ode":
         raise BroodcastError("the equations have no chance in them. Use --engine exact or agents.")
-    if engine not in (None, "exact", "agents"):
-        raise BroodcastError(unknown("engine", engine, ("exact", "agents")))
+    if engine is not None and engine not in _ENGINES:
+        raise BroodcastError(unknown("engine", engine, _ENGINES))
     if replicates is not None:
         replicates = read_whole("--replicates", replicates, least=1)
     if precision is not None:
@@ -100,7 +104,7 @@ def choose_effort(
                 raise BroodcastError(f"is an interval's width, between 0 and 1, not {precision:g}")
     seed, workers = choose_seed(seed), choose_workers(workers)
     effort = Effort(seed, workers, progress, engine or "exact", replicates, precision, max_events)
-    return replace(effort, named=engine is not None)
+    return replace(effort, named=engine is not None, tolerance=tolerance_for(engine, tolerance))
 
 
 def assess(
@@ -111,8 +115,8 @@ def assess(
         raise BroodcastError(unknown("method", method, METHODS))
     if method in ("master", "splitting"):
         require_counts(model, f"--method {method}", "Use --method ensemble, on the agents engine.")
-        if effort.engine == "agents":
-            raise BroodcastError("--engine agents goes only with --method ensemble")
+        if effort.engine != "exact":
+            raise BroodcastError(f"--engine {effort.engine} goes only with --method ensemble")
     effort = effort.suited_to(model)
     question = ask(model, passage, every)
     read = passage.reader(model)
@@ -146,6 +150,7 @@ def assess(
         method=answer.method,
         reason=reason,
         engine=effort.engine if answer.replicates else None,
+        tolerance=effort.tolerance if answer.replicates else None,
         seed=effort.seed if answer.replicates else None,
         replicates=answer.replicates,
         repeats=answer.repeats,

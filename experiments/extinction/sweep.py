@@ -2,7 +2,7 @@
 
 import itertools
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import partial
 from itertools import pairwise, product
 from types import MappingProxyType
@@ -20,10 +20,9 @@ from experiments.extinction.fate import Judge, boundary
 from experiments.extinction.question import Answer, Effort, ask
 from experiments.extinction.safety import notes_on_safety, with_safe_margin
 from experiments.workers import threads
-from lifecycles.errors import BroodcastError, unknown
+from lifecycles.errors import BroodcastError, located, unknown
 from lifecycles.model import Model, agents_only
 from lifecycles.passage import Passage
-from lifecycles.scope import located
 from lifecycles.typed_numbers import read_number, read_whole
 
 Place = tuple[float, ...]
@@ -59,6 +58,8 @@ class Survey:
     # Whether they die at the first point. None if there are no equations.
     ode_dies_first: bool | None
     notes: tuple[str, ...]
+    # None unless the engine leaps.
+    tolerance: float | None = field(default=None, kw_only=True)
 
 
 def survey(
@@ -73,7 +74,7 @@ def survey(
     if replicates > _MOST_REPLICATES:
         raise BroodcastError(f"--replicates is past the limit of {_MOST_REPLICATES:,} for a point")
     most = forecast.most_events(effort.engine, effort.max_events)
-    grid.refuse_too_much_work(vary, len(places) * replicates, most)
+    grid.refuse_too_much_work(vary, effort.engine, len(places) * replicates, most)
     effort = replace(effort, replicates=replicates)
     answers = (
         grid.on_agents(places, effort)
@@ -95,6 +96,7 @@ def survey(
         of=passage.of,
         below=passage.below,
         engine=effort.engine,
+        tolerance=effort.tolerance,
         seed=effort.seed,
         replicates=replicates,
         vary=MappingProxyType(vary),
@@ -175,7 +177,9 @@ class _Grid:
         initial = {name: values.pop(name) for name in self._names if name in model.stages}
         return model.replace(parameters=parameters, initial=initial, size=values.get("size"))
 
-    def refuse_too_much_work(self, vary: Mapping[str, Place], replicates: int, most: int) -> None:
+    def refuse_too_much_work(
+        self, vary: Mapping[str, Place], engine: str, replicates: int, most: int
+    ) -> None:
         """From the equations at the ends and the middle of each range."""
         events = []
         for place in product(*((v[0], v[len(v) // 2], v[-1]) for v in vary.values())):
@@ -183,7 +187,8 @@ class _Grid:
                 events.append(
                     forecast.events_per_replicate(ask(self._at(place), self._passage).ode)
                 )
-        if (total := replicates * float(np.mean(events))) > most:
+        total = replicates * float(np.mean(events))
+        if forecast.is_forecast(engine) and total > most:
             raise BroodcastError(
                 f"the equations forecast {total:.3g} events, past the limit of {most:.3g}. Take "
                 f"{total / most:.2g} times fewer points or --replicates, or raise --max-events."
@@ -207,7 +212,9 @@ class _Grid:
                 with located(self._where(place)):
                     model = self._at(place)
                     self.passages.append(passage := with_safe_margin(model, self._passage))
-                    running[place] = Compiled(model, effort.seed, effort.workers, passage)
+                    running[place] = Compiled(
+                        model, effort.seed, effort.workers, passage, effort.tolerance
+                    )
                 yield partial(_point, self._where(place), running[place], replicates, most - events)
 
         def stop() -> None:
@@ -216,7 +223,10 @@ class _Grid:
 
         events, times = 0, np.array([self._model.until])
         local = threads(effort.workers, stop)
-        with dispatching(local, effort.workers) as dispatcher, forecast.explaining_overrun():
+        with (
+            dispatching(local, effort.workers) as dispatcher,
+            forecast.explaining_overrun(effort.engine, most),
+        ):
             results = dispatcher.results(jobs(), f"{len(places)} points of {replicates}")
             for falls, place in zip(results, places, strict=True):
                 del running[place]

@@ -15,8 +15,7 @@ from scipy.special import betainc, betaln
 
 from experiments.ensemble import Progress, silent
 from experiments.field.flight import Array, fit_flights, fitted_shares, shares
-from lifecycles.errors import BroodcastError, quoted
-from lifecycles.scope import located
+from lifecycles.errors import BroodcastError, located, quoted
 from lifecycles.typed_numbers import read_number
 
 Prior = tuple[float, float]

@@ -10,8 +10,7 @@ import numpy as np
 from scipy.special import xlog1py
 
 from experiments.ensemble import Array
-from lifecycles.errors import BroodcastError, quoted, unknown
-from lifecycles.scope import located
+from lifecycles.errors import BroodcastError, located, quoted, unknown
 from lifecycles.typed_numbers import read_number
 
 KINDS = ("poisson", "normal", "binomial")

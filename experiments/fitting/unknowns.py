@@ -7,9 +7,8 @@ import numpy as np
 
 from experiments.ensemble import Array
 from experiments.fitting.priors import Prior, read_prior, usual_prior
-from lifecycles.errors import BroodcastError, unknown
+from lifecycles.errors import BroodcastError, located, unknown
 from lifecycles.model import Model
-from lifecycles.scope import located
 
 # With no list of them, every parameter is free if there are no more than this.
 _FEW, _MOST = 6, 20

@@ -13,10 +13,9 @@ from experiments.extinction.question import Answer, Effort, Question
 from experiments.forecast import refuse_runaway
 from experiments.treatment.colony import CHOSEN, ON_BEES, YEAR, colony, require_varroa
 from experiments.treatment.dates import Calendar, Control, Dates, Span, controls
-from lifecycles.errors import BroodcastError
+from lifecycles.errors import BroodcastError, located
 from lifecycles.model import Model, whole_start
 from lifecycles.passage import Passage
-from lifecycles.scope import located
 from lifecycles.typed_numbers import read_number, read_whole
 from odes.solver import solve
 

@@ -14,8 +14,8 @@ from itertools import combinations
 import numpy as np
 from scipy.linalg import null_space
 
+from lifecycles.errors import located
 from lifecycles.model import Model
-from lifecycles.scope import located
 from odes.periodic.period_map import Cycle, PeriodMap, cycle_of, mapped_stages
 from odes.steady.balance import Pattern, Point
 from odes.steady.family import Family

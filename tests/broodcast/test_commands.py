@@ -72,8 +72,9 @@ def test_code_in_a_file_is_never_run(tmp_path):
 
 def test_slow_libraries_are_imported_only_when_needed():
     script = (
-        "import sys, broodcast.cli; assert 'numpy' not in sys.modules;"
-        "broodcast.run('honey', replicates=1); assert not {'mesa', 'matplotlib'} & set(sys.modules)"
+        "import sys, broodcast.cli; assert not {'numpy', 'pydantic'} & set(sys.modules);"
+        "broodcast.run('honey', replicates=1);"
+        "assert not {'mesa', 'matplotlib', 'pandas', 'scipy.stats'} & set(sys.modules)"
     )
     assert subprocess.run([sys.executable, "-c", script], check=False).returncode == 0
 
@@ -95,3 +96,17 @@ def test_ctrl_c_leaves_no_folder_and_no_process(engine, tmp_path):
         assert process.stderr.read().endswith("Stopped.\n")
     assert process.returncode == 130
     assert {path.name for path in tmp_path.iterdir()} <= {"out.unfinished"}
+
+
+def test_a_file_that_a_users_model_leaves_open_is_written_whole(tmp_path):
+    (tmp_path / "logging_model.py").write_text(
+        "import broodcast, mesa\n"
+        "log = open('log.txt', 'w')\n"
+        "class Logger(mesa.Model):\n"
+        "    def step(self): log.write('x')\n"
+        "    def counts(self): return {'a': 1}\n"
+        "model = broodcast.from_mesa(Logger, until=3)\n"
+    )
+    done = command("run", "logging_model.py", "--replicates", 2, "--workers", 1, cwd=tmp_path)
+    assert done.returncode == 0, done.stderr
+    assert (tmp_path / "log.txt").read_text() == "x" * 6
