@@ -18,35 +18,39 @@ _PEAK = (
     "subprocess.run(sys.argv[1:], check=True, capture_output=True);"
     "print(resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)"
 )
-# These are run once each.
-_LONG = (
-    ("verify", "verify", 300),
-    ("splitting", "risk pesticide --preset fluvalinate --size 20 --method splitting", 60),
-    ("a 20 by 20 sweep", "sweep honey --vary sigma=0.2:0.7:20 --vary beta=0.7:1.2:20", 60),
-)
 
 
 def measurements() -> Iterator[Measurement]:
-    _run("run honey")
-    asking, running = seconds(partial(_run, "--help"), partial(_run, "run honey"))
+    run("run honey")
+    asking, running = seconds(partial(run, "--help"), partial(run, "run honey"))
     yield Measurement("--help: seconds", asking, 0.5, False)
-    yield Measurement("a second run honey: seconds", running, 3, False)
+    yield Measurement("run honey, cached: seconds", running, 1.5, False)
+    for engine in ("exact", "leap"):
+        [cold] = seconds(partial(_run_cold, f"run honey --engine {engine}"), rounds=3)
+        yield Measurement(f"compiling the {engine} engine: seconds", cold - running, 6, False)
     with tempfile.TemporaryDirectory() as folder:
-        arguments = [*_COMMAND, "run", "casebearer", "--replicates", "10000", "--out", folder]
-        peak = int(subprocess.check_output([sys.executable, "-c", _PEAK, *arguments]))
-    megabytes = peak * (1 if sys.platform == "darwin" else 1024) / 1e6
-    yield Measurement("10,000 casebearer replicates, saved: MB", megabytes, 500, False)
+        saved = _megabytes("run", "casebearer", "--replicates", "10000", "--out", folder)
+    yield Measurement("10,000 casebearer replicates, saved: MB", saved, 500, False)
+    many = _megabytes("run", "honey", "--replicates", "1e6")
+    yield Measurement("a million honey replicates, summaries only: MB", many, 500, False)
     for engine, work in (("exact", "--size 1e6"), ("agents", "--replicates 50000")):
         taken = _time_to_stop(f"run honey --engine {engine} {work}")
         yield Measurement(f"Ctrl-C on the {engine} engine: seconds", taken, 2, False)
-    for what, line, target in _LONG:
-        began = time.perf_counter()
-        _run(line)
-        yield Measurement(f"{what}: seconds", time.perf_counter() - began, target, False)
 
 
-def _run(arguments: str) -> None:
-    subprocess.run([*_COMMAND, *arguments.split()], check=True, capture_output=True)
+def run(arguments: str, **environment: str) -> None:
+    command = [*_COMMAND, *arguments.split()]
+    subprocess.run(command, check=True, capture_output=True, env=os.environ | environment)
+
+
+def _run_cold(arguments: str) -> None:
+    with tempfile.TemporaryDirectory() as folder:
+        run(arguments, BROODCAST_CACHE=folder, NUMBA_CACHE_DIR=folder)
+
+
+def _megabytes(*arguments: str) -> float:
+    peak = int(subprocess.check_output([sys.executable, "-c", _PEAK, *_COMMAND, *arguments]))
+    return peak * (1 if sys.platform == "darwin" else 1024) / 1e6
 
 
 def _time_to_stop(arguments: str) -> float:

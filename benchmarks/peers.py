@@ -17,8 +17,8 @@ from benchmarks.agreement import Paths
 from benchmarks.cases import Case, Reaction
 from lifecycles.model import whole_start
 
-# Takes a number of replicates.
-Simulator = Callable[[int], Paths]
+# Takes a number of replicates, and a seed from 0.
+Simulator = Callable[[int, int], Paths]
 
 _TIME = re.compile(r"\bt\b")
 
@@ -39,8 +39,8 @@ def _rebop(case: Case) -> Simulator:
     # Its default is dense, whatever the size of the model.
     sparse = len(stages) > 10
 
-    def simulate(replicates: int) -> Paths:
-        runs = (core.run(end, end, {}, seed, sparse)[1] for seed in range(replicates))
+    def simulate(replicates: int, seed: int) -> Paths:
+        runs = (core.run(end, end, {}, seed + i, sparse)[1] for i in range(replicates))
         return np.array([[run[stage] for stage in stages] for run in runs], float).swapaxes(1, 2)
 
     return simulate
@@ -64,8 +64,8 @@ def _gillespy(case: Case) -> Simulator:
     with _optimising_compiler():
         solver = gillespy2.SSACSolver(model=model, variable=False)
 
-    def simulate(replicates: int) -> Paths:
-        runs = solver.run(number_of_trajectories=replicates, seed=1)
+    def simulate(replicates: int, seed: int) -> Paths:
+        runs = solver.run(number_of_trajectories=replicates, seed=seed + 1)
         return np.array([[run[stage] for stage in stages] for run in runs], float).swapaxes(1, 2)
 
     return simulate
@@ -105,8 +105,8 @@ def _roadrunner(case: Case) -> Simulator:
     runner.integrator.variable_step_size = False
     runner.timeCourseSelections = list(stages)
 
-    def simulate(replicates: int) -> Paths:
-        runner.integrator.seed = 1
+    def simulate(replicates: int, seed: int) -> Paths:
+        runner.integrator.seed = seed + 1
         paths = np.empty((replicates, end + 1, len(stages)))
         for path in paths:
             runner.reset()
