@@ -144,8 +144,12 @@ class Events:
 def _shortcut(channel: Channel, roster: Roster) -> Action | None:
     """A quicker `_fire` for a plain birth, death or change of stage, which most events are."""
     source, target, cause = channel.source, channel.target, channel.transition
-    stocks = any(stage is not None and roster.classes[stage] is None for stage in (source, target))
-    if stocks or source == target or channel.consumes or channel.offspring or channel.litters:
+    if source == target or channel.consumes or channel.offspring or channel.litters:
+        return None
+    stages = [stage for stage in (source, target) if stage is not None]
+    if not any(map(roster.has_members, stages)):
+        return _transfer(roster.counts, source, target)
+    if not all(roster.classes[stage] for stage in stages):
         return None
     pick, bear, bury, move = roster.pick, roster.bear, roster.bury, roster.move
     if source is None:
@@ -171,3 +175,15 @@ def _shortcut(channel: Channel, roster: Roster) -> Action | None:
         individual.on_stage_change(previous)
 
     return change
+
+
+def _transfer(counts: list[float], source: int | None, target: int | None) -> Action:
+    """Among stocks whose portions need no identity, only the counts change."""
+
+    def transfer(_now: float, _none: Individual | None = None) -> None:
+        if source is not None:
+            counts[source] -= 1.0
+        if target is not None:
+            counts[target] += 1.0
+
+    return transfer

@@ -28,6 +28,23 @@ def test_a_population_is_a_mesa_model():
     np.testing.assert_array_equal(collected, runs.paths[0])
 
 
+@pytest.mark.parametrize("visitor", [False, True])
+def test_mesas_sets_are_the_same_whenever_they_are_first_read(visitor):
+    def members(population):
+        sets = {"all": population.agents, **population.agents_by_type}
+        return {kind: agents.get("unique_id") for kind, agents in sets.items()}
+
+    early, late = (bc.Population(SHORT, seed=1) for _ in range(2))
+    founders = members(early)
+    for population in (early, late):
+        population.step()
+        if visitor:
+            mesa.Agent(population)
+        population.run_model()
+    assert members(late) == members(early) != founders
+    assert len(late.agents) == late.counts["B"] + late.counts["T"] + visitor
+
+
 def test_a_users_data_collector_sees_each_agent():
     population = bc.Population(SHORT, seed=1)
     collector = mesa.DataCollector(agent_reporters={"age": "age"})
