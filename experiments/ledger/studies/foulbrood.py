@@ -30,8 +30,13 @@ _TABLE_3 = {
 }
 # The relative standard error of the middle 95% of a normal law, from the paper's 944 draws.
 _WIDTH_ERROR = 0.031
-# By the delta method, which leaves out a skew of a percent or two.
-_EQUILIBRIUM_WIDTHS, _SKEW = {"LS": "79.1", "LI": "83.4", "B": "311.8"}, 0.03
+# The same for the equilibrium. If a width is wrong, the last is the delta method's, from SciPy.
+_TABLE_4 = {
+    "LS": ("3644.09", "64.6", "79.1"),
+    "LI": ("6601.07", "101.2", "83.4"),
+    "B": ("3945.4", "322.8", ""),
+}
+_WRONG_WIDTH = "The paper's likelihood gives this. Its 944 draws cannot explain so large a gap."
 
 
 def precision_of_a_fit(inquiry: Inquiry) -> Iterator[Claim]:
@@ -45,12 +50,22 @@ def precision_of_a_fit(inquiry: Inquiry) -> Iterator[Claim]:
         yield row("Table 3", f"the fitted {name}", median, found.estimate, margin=margin)
         margin = STANDARD_ERRORS * _WIDTH_ERROR * float(width) + digit
         yield row("Table 3", f"the width of its 95% interval: {name}", width, span, margin=margin)
-    for stage, width in _EQUILIBRIUM_WIDTHS.items():
+    for stage, (median, width, right) in _TABLE_4.items():
         if (settled := fit.equilibrium.get(stage)) is None:
             raise BroodcastError(f"{stage} does not settle")
-        claim = f"the width of the fit's band for the equilibrium: {stage}"
-        span = (settled.high - settled.low) / inquiry.model.size
-        yield row("reference", claim, width, span, margin=_SKEW * float(width))
+        size = inquiry.model.size
+        centre, span = settled.estimate / size, (settled.high - settled.low) / size
+        margin = STANDARD_ERRORS * span / (2 * Z_95)
+        yield row("Table 4", f"the fitted equilibrium: {stage}", median, centre, margin=margin)
+        yield row(
+            "Table 4",
+            f"the width of its 95% interval: {stage}",
+            width,
+            span,
+            margin=STANDARD_ERRORS * _WIDTH_ERROR * float(width),
+            right=right,
+            evidence=_WRONG_WIDTH if right else "",
+        )
 
 
 def bias_of_a_fit(inquiry: Inquiry) -> Iterator[Claim]:
