@@ -3,7 +3,7 @@
 import subprocess
 import sys
 import tempfile
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import ExitStack
 from pathlib import Path
 
@@ -11,10 +11,10 @@ import psutil
 from distributed import Client
 
 import broodcast as bc
-from benchmarks.measure import Table, figure
+from benchmarks.measure import Loss, Table, figure
 
 _QUIET = ("--host=127.0.0.1", "--dashboard-address=127.0.0.1:0", "--no-dashboard")
-_WORK = {
+_WORK: dict[str, Callable[..., object]] = {
     "run honey": lambda **o: bc.run("honey", replicates=200_000, keep_paths=False, **o),
     "run khoury-2011": lambda **o: bc.run("khoury-2011", replicates=2048, keep_paths=False, **o),
     "risk honey": lambda **o: bc.risk("honey", replicates=200_000, **o),
@@ -31,7 +31,7 @@ def measurements() -> Iterator[Table]:
         client.wait_for_workers(1)
         parties = (worker, scheduler, psutil.Process())
         bc.risk("honey", replicates=64, scheduler=client)
-        rows = []
+        rows: list[list[str | Loss]] = []
         for name, work in _WORK.items():
             before = [_busy(party) for party in parties]
             work(seed=1, scheduler=client)

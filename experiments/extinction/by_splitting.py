@@ -90,8 +90,10 @@ def _repeat(
     floor: float,
 ) -> Batch:
     """Its one path is the weight that has fallen by each time."""
+    from abm.exact.engine import ExactEngine
     from abm.splitting import split
 
+    assert isinstance(engine.engine, ExactEngine)
     random = np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(2, number)))
     falls, weights, events = split(engine.engine, legs, replicates, floor, random, most_events)
     places = np.searchsorted(times[:-1], falls)
