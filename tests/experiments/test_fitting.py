@@ -216,7 +216,7 @@ def test_a_bound_is_kept_and_reported():
     [
         ([ARRIVAL, {"source": "N", "after": "k"}], lambda k: 1000 * np.minimum(TIMES, k)),
         (
-            [ARRIVAL, {"source": "N", "at": 6.5, "each": "1 / k"}],
+            [ARRIVAL, {"source": "N", "at": 6.5, "chance": "1 / k"}],
             lambda k: 1000 * (TIMES - 6.5 / k * (TIMES > 6.5)),
         ),
         ([{"to": "N", "rate": "b if t < k else 0"}], lambda k: 1000 * np.minimum(TIMES, k)),
