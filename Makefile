@@ -8,7 +8,7 @@ run: $(VENV)/has-run
 	$(BIN)/broodcast compare honey --out results/honey
 
 test: $(VENV)/has-test
-	$(BIN)/python -m pytest
+	$(BIN)/python -m pytest --numprocesses auto --dist worksteal $(TESTS)
 
 lint: $(VENV)/has-lint
 	$(BIN)/ruff check .
