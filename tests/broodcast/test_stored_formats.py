@@ -16,5 +16,8 @@ FOLDERS = sorted(Path(__file__).with_name("stored").glob("*/*"))
 @pytest.mark.parametrize("folder", FOLDERS, ids=lambda path: f"{path.parent.name}-{path.name}")
 def test_a_stored_folder_opens_whole(folder):
     stored = json.loads((folder / "run.json").read_text("utf-8"))["result"]
-    opened = bc.open(folder).to_dict()
+    result = bc.open(folder)
+    opened = result.to_dict()
+    if "estimates" in stored:
+        opened |= {"estimates": opened["parameters"], "parameters": dict(result.model.parameters)}
     assert {key: opened[key] for key in stored} == stored
