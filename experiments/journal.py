@@ -127,6 +127,8 @@ class Journal:
             if self.attempts() or self._file is not None:
                 self.close()
                 self.path.unlink()
+                # A killed run leaves SQLite's own file, and SQLite removes it only after a write.
+                Path(f"{self.path}-journal").unlink(missing_ok=True)
 
     @contextmanager
     def _opened(self) -> Iterator[sqlite3.Connection]:

@@ -159,6 +159,17 @@ def test_starting_afresh_keeps_the_earlier_work(jobs, tmp_path):
         assert seed == 1
 
 
+def test_a_finished_run_removes_what_sqlite_left_at_a_kill(jobs, tmp_path):
+    out = str(tmp_path / "out")
+    jobs.update(stop_at=1)
+    with pytest.raises(Stop), resumable(out, False, {}, 1):
+        bc.sweep(HONEY, vary={"size": (20, 60, 4)}, replicates=64, seed=1, workers=1)
+    (tmp_path / "out.unfinished-journal").write_bytes(bytes(1024))
+    with resumable(out, True, {}, 1):
+        pass
+    assert list(tmp_path.iterdir()) == []
+
+
 def test_what_cannot_be_resumed(tmp_path):
     out, kept = str(tmp_path / "out"), tmp_path / "out.unfinished"
     with pytest.raises(bc.BroodcastError, match="no unfinished run"), resumable(out, True, {}, 1):
