@@ -48,6 +48,7 @@ def assert_same_moments(first, second):
         assert (np.abs(a.mean(0) - b.mean(0)) <= ERRORS * error).all(), (a.mean(0), b.mean(0))
 
 
+@pytest.mark.slow
 def test_a_balance_keeps_its_variance_in_a_thousandth_of_the_draws():
     """Plain tau-leaping would take long leaps here, and inflate the variance."""
     runs = batch(make({"A": 10**5}, {"to": "A", "rate": 10**5}, DEATH, until=10), 10_000)

@@ -13,6 +13,7 @@ def chain():
     return bc.allee("allee-chain", seed=1)
 
 
+@pytest.mark.slow
 def test_the_textbook_population(chain):
     assert chain.threshold == pytest.approx(50 - 1000**0.5, abs=1e-4)
     assert (chain.method, chain.minimum, chain.minimum_low, chain.minimum_high) == (
@@ -112,6 +113,7 @@ def test_a_deep_dip_that_passes_is_not_death():
 
 
 @pytest.mark.parametrize("crowding", ["0", "N / 50"])
+@pytest.mark.slow
 def test_a_seasonal_threshold_is_near_and_is_said_to_be_approximate(crowding):
     births = {"to": "N", "rate": "b * N * (1 + 0.8 * sin(2 * pi * t))"}
     deaths = {"source": "N", "each": f"1 + {crowding}"}

@@ -45,6 +45,7 @@ def test_an_empty_store_stays_empty(engine):
 
 
 @pytest.mark.parametrize("name", REVIEWED)
+@pytest.mark.slow
 def test_risk_and_allee_run(name):
     model = bc.load(name).replace(size=0.002, until=60)
     found = bc.allee(model, replicates=100, seed=1)
@@ -89,6 +90,7 @@ def test_the_bracket_holds_the_change():
     assert 6.5 < safe < 6.9 < 7.1 < unsafe < 7.5
 
 
+@pytest.mark.slow
 def test_a_row_of_the_side_by_side_page():
     """The master equation confirms the range that is found by sampling."""
     entry = colonies.entries()["honey"]

@@ -136,6 +136,7 @@ def test_walkers_that_disagree_have_not_converged():
         ("least-squares", "normal", lambda random, there: random.normal(there, 8)),
     ],
 )
+@pytest.mark.slow
 def test_intervals_cover_the_truth_at_their_stated_rate(method, noise, draw):
     """The spread of the errors is a sharper test than the share that is covered."""
     truth, sets, random = np.array([52, 0.26]), 100, np.random.default_rng(4)

@@ -18,6 +18,7 @@ def ledger():
     return bc.verify(seed=1)
 
 
+@pytest.mark.slow
 def test_no_claim_fails(ledger):
     assert [claim for claim in ledger.claims if claim.status == "fails"] == []
     assert {claim.model for claim in ledger.claims} == set(checked_models())
@@ -29,6 +30,7 @@ def test_no_claim_fails(ledger):
     assert all(claim.right and claim.evidence for claim in errata)
 
 
+@pytest.mark.slow
 def test_the_ledger_opens_as_it_was_saved(ledger, tmp_path):
     page = ledger.save(tmp_path).read_text("utf-8")
     opened = bc.open(tmp_path)
@@ -37,6 +39,7 @@ def test_the_ledger_opens_as_it_was_saved(ledger, tmp_path):
     assert page.count(">agrees</td>") == sum(c.status == "agrees" for c in ledger.claims)
 
 
+@pytest.mark.slow
 def test_a_parameter_that_is_5_percent_out_gives_exit_status_1(tmp_path):
     text = locate("honey").read_text("utf-8").replace("value = 0.571", "value = 0.59955")
     (tmp_path / "honey.toml").write_text(text, "utf-8")

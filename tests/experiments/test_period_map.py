@@ -23,6 +23,7 @@ def magal():
     return bc.analyse("magal-2019", vary={"alpha": (0.02, 0.05)}, seed=1)
 
 
+@pytest.mark.slow
 def test_the_daily_map_of_magal(magal):
     parameters = magal.model.parameters
     expected = [[0, 0], magal_2019.lower(parameters), magal_2019.upper(parameters)]
@@ -53,6 +54,7 @@ def test_a_harvest(first, period):
     assert (*empty.multipliers, *full.multipliers) == pytest.approx([growth, 1 / growth], rel=1e-5)
 
 
+@pytest.mark.slow
 def test_overharvesting_is_transcritical():
     harvest = {"source": "N", "at": 1, "every": 1, "chance": "h"}
     model = make({"N": 10}, *LOGISTIC, harvest, parameters={"h": 0.4}, until=20)

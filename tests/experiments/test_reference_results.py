@@ -32,12 +32,14 @@ def test_foulbrood_fades_out():
         ("agents", 2_000, 1, 1, 0.409297),
     ],
 )
+@pytest.mark.slow
 def test_fluvalinate(engine, replicates, size, ramp, expected):
     model = bc.load("pesticide", preset="fluvalinate").replace(size=size, parameters={"ramp": ramp})
     runs = bc.run(model, engine=engine, replicates=replicates, seed=1, every=35)
     assert_share(runs.extinct[-1], expected, replicates)
 
 
+@pytest.mark.slow
 def test_one_pupas_line():
     """By day 1000 a line has died, or has grown so far that it will not."""
     model = bc.load("casebearer").replace(initial={"P": 1}, until=1000)

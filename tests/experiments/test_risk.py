@@ -77,6 +77,7 @@ def test_the_quasi_stationary_distribution_of_a_declining_line_is_geometric():
     np.testing.assert_allclose(shares[:12], stats.geom.pmf(range(12), 0.5), atol=1e-7)
 
 
+@pytest.mark.slow
 def test_the_truncation_is_widened_until_its_bound_is_small():
     model = make({"N": 2}, {"to": "N", "rate": "2 * N"}, {"source": "N", "each": 1}, until=3)
     risk, expected = bc.risk(model), ((math.e**3 - 1) / (2 * math.e**3 - 1)) ** 2
@@ -171,6 +172,7 @@ def test_precision(method, precision):
     assert rough.high - rough.low > precision >= fine.high - fine.low > precision / 2
 
 
+@pytest.mark.slow
 def test_splitting_finds_one_in_a_billion():
     risk = bc.risk(FLUVALINATE.replace(size=20), method="splitting", seed=1)
     assert risk.probability == pytest.approx(1.03801e-9, rel=0.2)
@@ -200,6 +202,7 @@ def test_splitting_keeps_the_times_of_delays():
     ("method", "start", "seeds", "replicates"),
     [("ensemble", 4, 300, 200), ("splitting", 20, 100, 200)],
 )
+@pytest.mark.slow
 def test_about_95_percent_of_intervals_hold_the_exact_value(method, start, seeds, replicates):
     model, exact = dying(start), (1 - 1 / math.e) ** start
     risks = (bc.risk(model, method=method, replicates=replicates, seed=s) for s in range(seeds))
@@ -213,6 +216,7 @@ def test_workers_change_nothing(method):
     assert one.to_dict() == two.to_dict()
 
 
+@pytest.mark.slow
 def test_auto_says_why():
     delayed = make(
         {"L": 3, "A": 0}, {"source": "L", "to": "A", "after": 0.5}, {"source": "A", "each": 3}

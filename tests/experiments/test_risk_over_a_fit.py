@@ -32,6 +32,7 @@ def fits():
 @pytest.mark.parametrize(
     ("fitted", "method"), [("mcmc", "master"), ("mcmc", "ensemble"), ("likelihood", "master")]
 )
+@pytest.mark.slow
 def test_the_risk_is_the_mean_over_the_posterior(fits, fitted, method):
     replicates = 50 if method == "ensemble" else None
     options = {"method": method, "replicates": replicates, "seed": 1, "workers": 1, "every": 1}
@@ -58,6 +59,7 @@ def test_the_luck_of_the_replicates_is_not_taken_for_doubt_about_the_values():
     assert spread(shares, 20).ravel() == pytest.approx(law.ppf([0.025, 0.975]), abs=ERRORS * error)
 
 
+@pytest.mark.slow
 def test_folders_stand_for_the_results(fits, tmp_path):
     fits["likelihood"].save(tmp_path / "fit")
     direct, stored = (

@@ -116,6 +116,7 @@ def test_spray_damage(k, damage):
         ("acaricide", (1049.6, 192.94, 67.47, 31.83, 17.19)),
     ],
 )
+@pytest.mark.slow
 def test_varroa(preset, phoretic):
     model = bc.load("varroa", preset=preset)
     path = solved(model)[:, :4]
