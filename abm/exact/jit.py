@@ -35,21 +35,27 @@ class _ForgivingCache(FunctionCache):  # type: ignore[misc]
             super().save_overload(*args)
 
 
+def _compiled(function: Function, **options: bool) -> Any:
+    """Nothing allocates, so no references are counted."""
+    return numba.njit(
+        function, nogil=True, error_model="numpy", _nrt=False, no_cfunc_wrapper=True, **options
+    )
+
+
 def helper(function: Function) -> Function:
-    """Compile a function that the driver calls. Nothing allocates, so no references are counted."""
-    return cast(Function, numba.njit(function, nogil=True, error_model="numpy", _nrt=False))
+    """Only compiled code may call it. A way in from Python is slow to compile, so it has none."""
+    return cast(Function, _compiled(function, no_cpython_wrapper=True))
 
 
 def inlined(function: Function) -> Function:
     """A helper on the hot path, where a call would copy the descriptors of a dozen arrays."""
-    compiled = numba.njit(function, nogil=True, error_model="numpy", _nrt=False, forceinline=True)
-    return cast(Function, compiled)
+    return cast(Function, _compiled(function, no_cpython_wrapper=True, forceinline=True))
 
 
 def cached(function: Function) -> Function:
     """Compile an entry point, and keep it on disk if there is anywhere to write."""
     function.__qualname__ += f"_{_VERSION}"
-    compiled: Any = helper(function)
+    compiled = _compiled(function)
     with contextlib.suppress(RuntimeError):
         compiled._cache = _ForgivingCache(function)
     return cast(Function, compiled)
