@@ -3,22 +3,31 @@
 import subprocess
 import sys
 import tempfile
-from collections.abc import Callable, Iterator
+import time
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack
+from functools import partial
 from pathlib import Path
 
+import numpy as np
 import psutil
 from distributed import Client
 
 import broodcast as bc
+from abm.exact.layout import Reals
 from benchmarks.measure import Loss, Table, figure
 
 _QUIET = ("--host=127.0.0.1", "--dashboard-address=127.0.0.1:0", "--no-dashboard")
+_REST = 15
+_KHOURY = bc.load("khoury-2011")
 _WORK: dict[str, Callable[..., object]] = {
-    "run honey": lambda **o: bc.run("honey", replicates=200_000, keep_paths=False, **o),
-    "run khoury-2011": lambda **o: bc.run("khoury-2011", replicates=2048, keep_paths=False, **o),
-    "risk honey": lambda **o: bc.risk("honey", replicates=200_000, **o),
-    "sweep honey": lambda **o: bc.sweep("honey", vary={"size": (50, 150, 100)}, **o),
+    "run honey": partial(bc.run, "honey", replicates=200_000, keep_paths=False),
+    "run khoury-2011": partial(bc.run, _KHOURY, replicates=4096, keep_paths=False),
+    "run khoury-2011, size 10": partial(
+        bc.run, _KHOURY.replace(size=10), replicates=2048, keep_paths=False
+    ),
+    "risk honey": partial(bc.risk, "honey", replicates=200_000),
+    "sweep honey": partial(bc.sweep, "honey", vary={"size": (50, 150, 100)}),
 }
 
 
@@ -31,11 +40,12 @@ def measurements() -> Iterator[Table]:
         client.wait_for_workers(1)
         parties = (worker, scheduler, psutil.Process())
         bc.risk("honey", replicates=64, scheduler=client)
+        resting, rest = _spent(parties, partial(time.sleep, _REST))
         rows: list[list[str | Loss]] = []
         for name, work in _WORK.items():
-            before = [_busy(party) for party in parties]
-            work(seed=1, scheduler=client)
-            spent = [_busy(party) - start for party, start in zip(parties, before, strict=True)]
+            gross, taken = _spent(parties, partial(work, seed=1, scheduler=client))
+            # Dask keeps house by the clock, and that does not grow with the number of jobs.
+            spent = gross - resting * taken / rest
             rows.append([name, *map(figure, spent), figure(spent[0] / max(spent[1:]))])
     head = ["Work", "Worker, s", "Scheduler, s", "Client, s", "Cores that can be kept busy"]
     yield Table("Processor time on a cluster", head, rows)
@@ -48,6 +58,12 @@ def _start(stack: ExitStack, meeting: Path, *arguments: str) -> psutil.Process:
     return psutil.Process(process.pid)
 
 
-def _busy(process: psutil.Process) -> float:
-    times = process.cpu_times()
-    return times.user + times.system
+def _spent(parties: Sequence[psutil.Process], work: Callable[[], object]) -> tuple[Reals, float]:
+    """Each party's processor time, and the time on the clock."""
+
+    def busy() -> Reals:
+        return np.array([sum(party.cpu_times()[:2]) for party in parties])
+
+    before, began = busy(), time.perf_counter()
+    work()
+    return busy() - before, time.perf_counter() - began
