@@ -170,13 +170,22 @@ class _Path:
         self.log.note(origin, regime)
         field.check_signs(origin, variables(origin, self.state))
         still = self._still(regime)
+        # Stages at 0 that nothing has yet flowed into. They are hidden from the solver's Jacobian,
+        # whose rounding would leave a trace in them from which a population could grow.
+        asleep = np.flatnonzero(self.state[self._held] == 0)
 
         def velocity(elapsed: float, state: Vector) -> Vector:
             if not np.abs(state).max() < 1e50 * UNBOUNDED:
                 raise _Runaway
+            nonlocal asleep
             time = min(origin + float(elapsed), end)
+            if len(asleep):
+                state = state.copy()
+                state[asleep] = 0
             result = field.motion(time, variables(time, state), regime).velocity
             result[still] = 0
+            if len(asleep):
+                asleep = asleep[result[asleep] == 0]
             return result
 
         def ended(time: float, state: Vector) -> bool:
