@@ -38,8 +38,13 @@ def check_interval(what: str, value: float, until: float) -> None:
         )
 
 
-def calendar(pulses: Sequence[Pulse], until: float) -> Iterator[tuple[float, int]]:
-    """Each time of each pulse with the pulse's number, in order. It runs on past `until`."""
+def calendar(
+    pulses: Sequence[Pulse], until: float, *, idle: bool = True
+) -> Iterator[tuple[float, int]]:
+    """Each time of each pulse with the pulse's number, in order. It runs on past `until`.
+
+    An engine leaves out the `idle` ones, whose dates would move the draws of a seeded path.
+    """
 
     def times(number: int, pulse: Pulse) -> Iterator[tuple[float, int]]:
         yield tidy(pulse.first, until), number
@@ -47,4 +52,4 @@ def calendar(pulses: Sequence[Pulse], until: float) -> Iterator[tuple[float, int
             for repeat in itertools.count(1):
                 yield tidy(pulse.first + repeat * pulse.every, until), number
 
-    return heapq.merge(*itertools.starmap(times, enumerate(pulses)))
+    return heapq.merge(*(times(i, p) for i, p in enumerate(pulses) if idle or not p.idle))

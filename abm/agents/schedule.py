@@ -26,7 +26,7 @@ class Schedule:
         self._ticks = ticks_per_unit(until)
         # Where a delay is the same for all, they leave in the order of entry.
         self._queues = {stage: OrderedDict[Hashable, float]() for stage in self._durations}
-        self._calendar = calendar(kinetics.pulses, until)
+        self._calendar = calendar(kinetics.pulses, until, idle=False)
         self._pulse = next(self._calendar, _NEVER)
         # No delay or pulse is due before `appointment`, and nothing at all before `due`. Whoever
         # was due then may have gone another way since.

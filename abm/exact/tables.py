@@ -87,8 +87,8 @@ def tabulate(kinetics: Kinetics, start: list[float]) -> tuple[Tables, list[Node]
         first += len(one.ways)
 
     until = kinetics.model.until
-    last = last_moment(until)
-    pulses = [*takewhile(lambda p: p[0] <= last, calendar(kinetics.pulses, until)), (np.inf, 0)]
+    last, dates = last_moment(until), calendar(kinetics.pulses, until, idle=False)
+    pulses = [*takewhile(lambda p: p[0] <= last, dates), (np.inf, 0)]
     tables = Tables(
         start=np.array(start, float),
         ways=np.array(ways, np.int64).reshape(-1, 3),
