@@ -75,6 +75,12 @@ class Thinning:
         # NaN if the window is no use. Otherwise, its doubtful candidates in unit time.
         self.looseness = looseness + _checked(graph.total(sure) + doubt, deficit) * 0
 
+    def ceiling_of(self, numbers: Sequence[int]) -> Node:
+        """Of some channels that do not vary with time. It is NaN if one of them is invalid."""
+        graph, pairs = self.kinetics.graph, [(self.sure[n], self._flows[n]) for n in numbers]
+        deficit = graph.total(kept - flow for kept, flow in pairs if kept is not flow)
+        return _checked(graph.total(kept for kept, _ in pairs), deficit)
+
     def _envelope(self, ranges: Mapping[Node, Interval]) -> tuple[list[Node], Node, Node, Node]:
         """The sure parts, the ceiling's excess over them, how loose that is, and the deficit."""
         graph = self.kinetics.graph

@@ -15,6 +15,7 @@ from abm.exact.layout import (
     RUNAWAY,
     RUNNING,
     SCHEDULED,
+    STALE,
     TIME,
     Lanes,
 )
@@ -127,6 +128,7 @@ def _share_out(tables: Tables, lanes: Lanes, lane: int, row: int, number: float)
 def _apply(tables: Tables, lanes: Lanes, lane: int, first: int, last: int) -> int:
     """All that is taken goes before anything is added, so that no newcomer is among it."""
     reals, effects = lanes.reals, tables.effects
+    reals[STALE, lane] = 0.0
     for way in range(first, last):
         lanes.events[0] += int(lanes.numbers[way])
         for effect in range(tables.ways[way, 0], tables.ways[way, 1]):

@@ -13,6 +13,7 @@ from abm.exact.layout import Lanes, Reals, Wholes, Words
 from abm.exact.legs import Leg, States, new_leg
 from abm.exact.machine_code import load_library, vector_width
 from abm.exact.tables import Code, tabulate
+from abm.groups import WIDTH, find_groups
 from abm.memory import usable_bytes
 from abm.streams import stream_states
 from abm.thinning import Thinning
@@ -41,6 +42,7 @@ class ExactEngine:
         start, kinetics = whole_start(model), Kinetics(model)
         check_constants(kinetics, start)
         self._thinning = Thinning(kinetics)
+        self._groups = find_groups(self._thinning)
         self._tables, self._details = tabulate(kinetics, start)
         self._rings = np.full(len(kinetics.delays), _FIRST_RING, np.int64)
         self._margin = passage.margin(model, kinetics.scope) if passage else None
@@ -120,7 +122,7 @@ class ExactEngine:
 
     def _compile(self) -> Code:
         thinning = self._thinning
-        source = generate(thinning, self._details, self._margin, vector_width())
+        source = generate(thinning, self._groups, self._details, self._margin, vector_width())
         # The code holds only their addresses, so these two must be kept.
         self._library = load_library(source.text)
         self._constants = np.array(source.constants, float)
@@ -135,11 +137,16 @@ class ExactEngine:
 
     def _allocate(self, code: Code, rings: Wholes, replicates: int) -> Lanes:
         rows = layout.COUNTS + len(self._tables.start) + code.bounds + code.channels - code.plain
+        groups = len(self._groups.channels) if self._groups else 0
+        rows += groups
         cells = rows * layout.LANES
         # A vector that straddles two cache lines is slower to load and store.
         memory = np.zeros(cells + 8)
         reals = memory[-memory.ctypes.data % 64 // 8 :][:cells].reshape(rows, layout.LANES)
         reals[layout.DUE], reals[layout.SLOT] = -np.inf, range(layout.LANES)
+        # NaN is passed by no pick, and fills the groups that are not full.
+        sums = np.full((layout.LANES, groups * WIDTH), np.nan)
+        reals.view(np.int64)[layout.SUMS] = [row.ctypes.data for row in sums]
         slots, length = min(replicates, layout.LANES), int(rings.sum())
         if length:
             slots = min(slots, int(usable_bytes() / (8 * length * self._threads)))
@@ -155,6 +162,7 @@ class ExactEngine:
             dues=np.empty((slots, length)),
             ends=np.zeros((slots, len(rings), 2), np.int64),
             rings=np.column_stack([rings.cumsum() - rings, rings - 1]),
+            sums=sums,
         )
 
     def _fault(self, outcome: int, column: list[float], culprit: int) -> BroodcastError:

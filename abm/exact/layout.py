@@ -24,12 +24,16 @@ END, SPAN, DOUBTS, INSTANTS = 11, 12, 13, 14
 # The lane's replicate, and the next output time that it owes.
 OWNER, OUTPUT = 15, 16
 # The next scheduled time, the place in the calendar of pulses, and the lane's row of queues.
-SCHEDULED, PULSE, SLOT = 17, 18, 19
+SCHEDULED, PULSE, SLOT = 17, 18, 20
+# Integers, for `abm.exact.grouped_steps`: the groups that are out of date, and its sums' address.
+STALE, SUMS = 19, 21
 # Written by a step that watches for a passage: how far the lane is from it, before the step.
-MARGIN = 20
+MARGIN = 22
+# Written by a grouped step: the group in which the pick landed, and how far into it.
+GROUP, WITHIN = 23, 24
 # A row for each stage, then one for each of `Thinning.bounds`, then one for the sure part of each
-# channel that is not plain.
-COUNTS = 21
+# channel that is not plain, or for the total of each group.
+COUNTS = 25
 
 # How a lane, or the whole loop, stands. BAD_WAY and QUEUE_FULL come with `Lanes.culprit`.
 RUNNING, FINISHED, STOPPED, TOO_MANY_EVENTS, RUNAWAY, BAD_FLOW, BAD_WAY, QUEUE_FULL = range(8)
@@ -52,3 +56,5 @@ class Lanes(NamedTuple):
     ends: Wholes
     # Where each queue's ring starts in a row of `dues`, and its length less one.
     rings: Wholes
+    # By lane: the running sums of its groups.
+    sums: Reals

@@ -5,9 +5,8 @@ fire as a bit mask. `alone` runs one lane until a candidate does not fire, and r
 Either leaves a lane as it was if its candidate needs the driver.
 """
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
 
 from abm.exact import layout
 from abm.exact.ir import Writer
@@ -19,28 +18,43 @@ _FULL_WIDTH = '"min-legal-vector-width"="512" "prefer-vector-width"="512"'
 
 
 def vector_step(code: Writer, thinning: Thinning, margin: Node | None) -> str:
-    # In loops of their own, the draws and their logarithms leave the events their registers.
-    code.lines += ["br label %draws.start"]
-    with _over_lanes(code, "draws", "waits.start"):
-        used = _is_used(code)
-        for row, (value, kind) in _next_draws(code).items():
-            code.store(row, code.choose(used, value, code.load(row, kind), kind), kind)
-    with _over_lanes(code, "waits", "events.start"):
-        code.store(layout.PROPOSED, minus_log(code, code.load(layout.WAIT)))
-    mask = "%before = phi i64 [0, %events.start], [%fired, %events]"
-    with _over_lanes(code, "events", "done", mask) as first:
-        found = _candidate(code, thinning, margin, code.load(layout.PROPOSED))
+    def event(wait: str) -> str:
+        found = _candidate(code, thinning, margin, wait)
         for stage, change in _changes(code, thinning, found.pick).items():
             count = code.value(thinning.kinetics.counts[stage])
             changed = code.real_op("fadd", count, code.choose(found.fires, change, 0.0))
             code.store(layout.COUNTS + stage, changed)
-        code.store(layout.PICK, code.choose(found.fires, 0.0, found.for_pick))
-        code.store(layout.TIME, code.choose(found.fires, found.time, found.now))
-        bits = code.emit(f"bitcast {code.flag} {found.fires} to i{code.width}")
+        found.commit()
+        return found.fires
+
+    code.lines += ["br label %draws.start"]
+    candidates(code, event, "done")
+    code.lines += ["done:", "%stopped = xor i64 %fired, -1", "ret i64 %stopped"]
+    return function("step", "ptr noalias %block, ptr noalias %constants, i64 %lanes", code)
+
+
+def candidates(code: Writer, event: Callable[[str], str], then: str) -> None:
+    """From the label `draws.start`, give every lane a candidate. `%fired` has those that fire.
+
+    `event` writes the code for one vector, given its waits, and returns which of it fires.
+    """
+    # In loops of their own, the draws and their logarithms leave the events their registers.
+    with over_lanes(code, "draws", "waits.start"):
+        draw_if_used(code)
+    with over_lanes(code, "waits", "events.start"):
+        code.store(layout.PROPOSED, minus_log(code, code.load(layout.WAIT)))
+    mask = "%before = phi i64 [0, %events.start], [%fired, %events]"
+    with over_lanes(code, "events", then, mask) as first:
+        fires = event(code.load(layout.PROPOSED))
+        bits = code.emit(f"bitcast {code.flag} {fires} to i{code.width}")
         wide = code.emit(f"zext i{code.width} {bits} to i64")
         code.lines += [f"%placed = shl i64 {wide}, {first}", "%fired = or i64 %before, %placed"]
-    code.lines += ["done:", "%stopped = xor i64 %fired, -1", "ret i64 %stopped"]
-    return _function("step", "ptr noalias %block, ptr noalias %constants, i64 %lanes", code)
+
+
+def draw_if_used(code: Writer) -> None:
+    used = _is_used(code)
+    for row, (value, kind) in _next_draws(code).items():
+        code.store(row, code.choose(used, value, code.load(row, kind), kind), kind)
 
 
 def scalar_steps(code: Writer, thinning: Thinning, margin: Node | None) -> str:
@@ -69,10 +83,10 @@ def scalar_steps(code: Writer, thinning: Thinning, margin: Node | None) -> str:
     lines += ["%after = add i64 %count, 1", "%more = icmp ult i64 %after, %most"]
     lines += ["br i1 %more, label %draw, label %done", "done:", "ret i64 %after"]
     lines += ["stopped:", "ret i64 %count"]
-    return _function("alone", "ptr noalias %lane, ptr noalias %constants, i64 %most", code)
+    return function("alone", "ptr noalias %lane, ptr noalias %constants, i64 %most", code)
 
 
-def _function(name: str, arguments: str, code: Writer) -> str:
+def function(name: str, arguments: str, code: Writer) -> str:
     head = f"define i64 @{name}({arguments}) nounwind {_FULL_WIDTH} {{"
     return "\n".join([head, "entry:", *code.lines, "}"])
 
@@ -90,50 +104,62 @@ def _next_draws(code: Writer) -> dict[int, tuple[str, str]]:
     return draws | {row: (word, code.word) for row, word in enumerate(stream, layout.STREAM)}
 
 
-@dataclass(frozen=True)
-class _Candidate:
-    """Registers."""
+class Candidate:
+    """A lane's next event, in registers. It also stores what the driver reads if it does not fire.
 
-    now: str
-    time: str
-    for_pick: str
-    pick: str
-    fires: str
+    `rates` are the ceiling, the plain channels' sure part, and the ceiling or NaN if it is invalid.
+    """
+
+    def __init__(
+        self,
+        code: Writer,
+        time: Node,
+        rates: tuple[Node, Node, Node],
+        margin: Node | None,
+        wait: str,
+    ) -> None:
+        self._code, self._for_pick = code, code.load(layout.PICK)
+        ceiling, sure, checked, self._now = map(code.value, (*rates, time))
+        self.time = code.real_op("fadd", self._now, code.real_op("fdiv", wait, ceiling))
+        self.pick = code.real_op("fmul", self._for_pick, ceiling)
+        excess = code.real_op("fsub", self.pick, sure)
+        in_time = code.real_op("fcmp olt", self.time, code.load(layout.DUE))
+        valid = code.real_op("fcmp ord", checked, checked)
+        if margin is not None:
+            code.store(layout.MARGIN, code.value(margin))
+            valid = code.both(valid, code.real_op("fcmp ogt", code.value(margin), 0.0))
+        self.fires = code.both(in_time, code.both(valid, code.real_op("fcmp olt", excess, 0.0)))
+        code.store(layout.PROPOSED, self.time)
+        code.store(layout.EXCESS, excess)
+        code.store(layout.CEILING, checked)
+
+    def commit(self) -> None:
+        """Where it fires, use up its draws and move the clock."""
+        code = self._code
+        code.store(layout.PICK, code.choose(self.fires, 0.0, self._for_pick))
+        code.store(layout.TIME, code.choose(self.fires, self.time, self._now))
 
 
-def _candidate(code: Writer, thinning: Thinning, margin: Node | None, wait: str) -> _Candidate:
-    """Also stores what the driver reads if it does not fire."""
-    kinetics, for_pick = thinning.kinetics, code.load(layout.PICK)
-    ceiling = code.value(thinning.unchecked)
-    sure = code.value(kinetics.graph.total(thinning.sure[: thinning.plain]))
-    checked, now = code.value(thinning.ceiling), code.value(kinetics.time)
-    proposed = code.real_op("fadd", now, code.real_op("fdiv", wait, ceiling))
-    pick = code.real_op("fmul", for_pick, ceiling)
-    excess = code.real_op("fsub", pick, sure)
-    in_time = code.real_op("fcmp olt", proposed, code.load(layout.DUE))
-    valid = code.real_op("fcmp ord", checked, checked)
-    if margin is not None:
-        code.store(layout.MARGIN, code.value(margin))
-        valid = code.both(valid, code.real_op("fcmp ogt", code.value(margin), 0.0))
-    fires = code.both(in_time, code.both(valid, code.real_op("fcmp olt", excess, 0.0)))
-    code.store(layout.PROPOSED, proposed)
-    code.store(layout.EXCESS, excess)
-    code.store(layout.CEILING, checked)
+def _candidate(code: Writer, thinning: Thinning, margin: Node | None, wait: str) -> Candidate:
+    kinetics = thinning.kinetics
+    sure = kinetics.graph.total(thinning.sure[: thinning.plain])
+    rates = thinning.unchecked, sure, thinning.ceiling
+    found = Candidate(code, kinetics.time, rates, margin, wait)
     first_row = layout.COUNTS + len(kinetics.counts) + len(thinning.bounds)
     for row, part in enumerate(thinning.sure[thinning.plain :], first_row):
         code.store(row, code.value(part))
-    return _Candidate(now, proposed, for_pick, pick, fires)
+    return found
 
 
 @contextmanager
-def _over_lanes(code: Writer, name: str, then: str, *phis: str) -> Iterator[str]:
-    """Repeat what is written inside for each vector. Yields the number of its first lane."""
+def over_lanes(code: Writer, name: str, then: str, *phis: str, stride: int = 0) -> Iterator[str]:
+    """Repeat what is written inside for each vector, or `stride` lanes. Yields the first lane."""
     first, after = f"%{name}.first", f"%{name}.next"
     code.lines += [f"{name}.start:", f"br label %{name}", f"{name}:", *phis]
     code.lines.append(f"{first} = phi i64 [0, %{name}.start], [{after}, %{name}]")
     code.lane = code.emit(f"getelementptr double, ptr %block, i64 {first}")
     yield first
-    code.lines.append(f"{after} = add i64 {first}, {code.width}")
+    code.lines.append(f"{after} = add i64 {first}, {stride or code.width}")
     more = code.emit(f"icmp ult i64 {after}, %lanes")
     code.lines.append(f"br i1 {more}, label %{name}, label %{then}")
 

@@ -84,7 +84,7 @@ def test_the_inner_loop_is_vectorised_at_full_width(model, processor, width, reg
     llvm.initialize_native_target()
     llvm.initialize_native_asmprinter()
     machine = llvm.Target.from_default_triple().create_target_machine(cpu=processor, jit=True)
-    source = generate(Thinning(Kinetics(model)), [], None, width).text
+    source = generate(Thinning(Kinetics(model)), None, [], None, width).text
     assembly = machine.emit_assembly(llvm.parse_assembly(source))
     [step] = re.findall(r"^_?step:$.*?\bretq$", assembly, re.M | re.S)
     arithmetic = re.findall(r"\bv(?:add|sub|mul|div|fn?m\w+?)([ps])d\s.*%(\wmm)\d+.*$", step, re.M)
