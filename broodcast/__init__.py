@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from broodcast.api import compare, run
     from broodcast.equilibria.api import analyse
     from broodcast.equilibria.result import Analysis
+    from broodcast.exporting import export
     from broodcast.extinction.api import allee, risk, sweep
     from broodcast.extinction.results import Allee, Risk, Sweep
     from broodcast.field.api import honey_yield, spray, traps
@@ -55,6 +56,7 @@ __all__ = [
     "allee",
     "analyse",
     "compare",
+    "export",
     "fit",
     "from_mesa",
     "honey_yield",
@@ -76,6 +78,7 @@ _HOMES = {
     "abm.own.adopt": ("from_mesa",),
     "broodcast.api": ("compare", "run"),
     "broodcast.equilibria.api": ("analyse",),
+    "broodcast.exporting": ("export",),
     "broodcast.extinction.api": ("allee", "risk", "sweep"),
     "broodcast.ledger.api": ("verify",),
     "broodcast.extinction.results": ("Allee", "Risk", "Sweep"),

@@ -66,7 +66,7 @@ def show(
     """Describe a model: its stages, parameters, transitions and equations."""
     from broodcast import descriptions
     from broodcast.display import print_blocks
-    from lifecycles.loading import locate
+    from lifecycles.loading import is_xml, locate
     from lifecycles.text_files import read_text
 
     if toml and as_json:
@@ -74,10 +74,8 @@ def show(
     chosen = flags.chosen_model(model, preset, parameters, initial, size, until)
     if toml:
         # Unchanged, the file itself is better, because it has its comments.
-        changed = preset or parameters or initial or size or until
-        sys.stdout.buffer.write(
-            (chosen.to_toml() if changed else read_text(locate(model))).encode()
-        )
+        changed, text = preset or parameters or initial or size or until, read_text(locate(model))
+        sys.stdout.buffer.write((chosen.to_toml() if changed or is_xml(text) else text).encode())
     elif as_json:
         record = descriptions.record(chosen)
         print_json(record | {"models": [record]})
@@ -216,6 +214,33 @@ def verify(
     )
     deliver(ledger, out, force, as_json)
     raise typer.Exit(int(not ledger.passed))
+
+
+@app.command()
+def export(
+    model: flags.ModelName,
+    file: flags.SbmlFile,
+    preset: flags.Preset = None,
+    parameters: flags.Set = None,
+    initial: flags.Initial = None,
+    size: flags.Size = None,
+    until: flags.Until = None,
+    force: flags.Overwrite = False,
+    as_json: flags.Json = False,
+) -> None:
+    """Write a model as SBML, for other simulators."""
+    from broodcast.display import print_blocks
+
+    chosen = flags.chosen_model(model, preset, parameters, initial, size, until)
+    path = broodcast.export(chosen, file, force=force)
+    if as_json:
+        print_json({"model": chosen.name, "preset": chosen.preset, "file": str(path)})
+        return
+    presets = " SBML has no presets: choose one with --preset." * bool(
+        chosen.presets and not preset
+    )
+    print_blocks([f"Wrote {chosen.name} as SBML, with its amounts in individuals.{presets}"])
+    print(f"\nThe file is {path}")
 
 
 for group in (extinction, field, fitting, treatment, dashboard):

@@ -9,6 +9,7 @@ from lifecycles.differences import counterpart_note, differences
 from lifecycles.expressions import NAME, Expression, Operation
 from lifecycles.graph import needed
 from lifecycles.model import Model
+from lifecycles.open_ended import end_of
 from lifecycles.schema import Transition
 from lifecycles.scope import Scope
 
@@ -26,8 +27,9 @@ def record(model: Model) -> dict[str, Any]:
     definition = model.definition
     return {
         **definition.model_dump(
-            include={"name", "title", "source", "about", "time_unit", "until", "size", "parameters"}
+            include={"name", "title", "source", "about", "time_unit", "size", "parameters"}
         ),
+        "until": end_of(model),
         "deterministic": definition.deterministic or None,
         "preset": model.preset,
         "presets": list(model.presets),
@@ -36,6 +38,7 @@ def record(model: Model) -> dict[str, Any]:
             | {"initial": model.initial[name], "agent": None if stage.stock else stage.agent}
             for name, stage in definition.stages.items()
         },
+        "outputs": {name: definition.let[name].text for name in definition.outputs},
         "traits": {name: trait.text for name, trait in definition.traits.items()},
         "transitions": [
             {"name": t.label, "effect": _effect(t), "clock": _clock(t)}
@@ -84,7 +87,7 @@ def describe(model: Model) -> list[Block]:
         *_deterministic(model),
         _individuals(model),
         definition.source and f"Source: {definition.source}.",
-        f"It runs until {at_time(model, model.until)}. One unit of the equations is "
+        f"{_end(model)} One unit of the equations is "
         f"{amount(model.size)} individual{'s' * (model.size != 1)}.",
     ]
     return [*filter(None, paragraphs), *(table for table in tables if table.rows)]
@@ -96,6 +99,15 @@ def provenance(model: Model) -> list[str]:
     found = {label: with_basis(model, basis) for basis, label in labels.items()}
     listed = (f"{label}: {', '.join(names)}." for label, names in found.items() if names)
     return [*_deterministic(model), *filter(None, [counterpart_note(model.definition)]), *listed]
+
+
+def _end(model: Model) -> str:
+    until = end_of(model)
+    return (
+        "Say when it stops with --until."
+        if until is None
+        else f"It runs until {at_time(model, until)}."
+    )
 
 
 def _deterministic(model: Model) -> list[str]:

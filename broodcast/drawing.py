@@ -85,10 +85,10 @@ def title(axes: Axes, text: str) -> None:
 
 
 def stage_panels(figure: Figure, model: Model, stages: Sequence[str]) -> Iterator[tuple[str, Axes]]:
-    """A panel for each stage, which is labelled once the caller has drawn in it."""
+    """A panel for each stage or output, which is labelled once the caller has drawn in it."""
     for name, axes in zip(stages, grid(figure, len(stages)), strict=True):
         yield name, axes
-        about = model.definition.stages[name].about
+        about = model.definition.stages[name].about if name in model.stages else ""
         title(axes, f"{name}: {about}" if about else name)
         axes.set_ylabel(unit_of(model, name))
         as_amounts(axes.yaxis)
@@ -97,7 +97,8 @@ def stage_panels(figure: Figure, model: Model, stages: Sequence[str]) -> Iterato
 
 
 def unit_of(model: Model, name: str) -> str:
-    stage = model.definition.stages[name]
+    if (stage := model.definition.stages.get(name)) is None:
+        return "individuals"
     return textwrap.shorten(stage.unit, 30) or ("portions" if stage.stock else "individuals")
 
 

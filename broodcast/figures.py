@@ -32,10 +32,11 @@ from broodcast.drawing import (
 )
 from broodcast.findings import fading_stages
 from experiments.convergence import Convergence
-from experiments.ensemble import Ensemble
+from experiments.ensemble import Ensemble, paths_of
 from experiments.summary import wilson
 from lifecycles.differences import counterpart_note
 from lifecycles.model import Model, living_stages
+from lifecycles.outputs import reported
 from lifecycles.validation import require_known
 
 _COLOURS = {"exact": BLUE, "leap": BLUE, "agents": VERMILION}
@@ -74,8 +75,8 @@ def of_comparison(
 
 
 def _choose(model: Model, stages: Sequence[str] | None) -> Sequence[str]:
-    chosen = stages or model.stages[:_MOST_PANELS]
-    require_known("stage", chosen, model.definition.stages)
+    chosen = stages or (*model.definition.outputs, *model.stages)[:_MOST_PANELS]
+    require_known("stage", chosen, dict.fromkeys(reported(model)))
     return chosen
 
 
@@ -85,8 +86,8 @@ def _and_equations(runs: Ensemble) -> str:
 
 
 def _left_out(model: Model, shown: Sequence[str]) -> str:
-    total = len(model.stages)
-    return f" {len(shown)} of the {total} stages are shown." if len(shown) < total else ""
+    number, total = len(set(shown).intersection(model.stages)), len(model.stages)
+    return f" {number} of the {total} stages are shown." if number < total else ""
 
 
 def _paths_sketch(runs: Ensemble, stages: Sequence[str]) -> Sketch:
@@ -137,7 +138,7 @@ def _paths(runs: Ensemble, stages: Sequence[str], figure: Figure) -> None:
         )
         if runs.paths is None:
             continue
-        paths = runs.paths[:, at, runs.model.stages.index(stage)]
+        paths = paths_of(runs, stage)[:, at]
         for tail, alpha in ((0.25, 0.3), (0.05, 0.16)):
             low, high = np.quantile(paths, [tail, 1 - tail], axis=0)
             label = f"middle {1 - 2 * tail:.0%}"

@@ -43,7 +43,7 @@ def of_run(runs: Ensemble, more: Iterable[Block] = ()) -> list[Block]:
             amount(runs.sd[s][-1]),
             percent(runs.zero[s][-1]),
         )
-        for s in model.stages
+        for s in runs.mean
     ]
     events = "draws" if runs.engine == "leap" else "events"
     if isinstance(model, MesaModel):

@@ -22,13 +22,16 @@ ModelName = Annotated[
     str,
     typer.Argument(
         metavar="MODEL",
-        help="A catalogue name, a model file, or a .py file with a Mesa model.",
+        help="A catalogue name, a model file, an SBML file, or a .py file with a Mesa model.",
         show_default=False,
     ),
 ]
 AnyModel = Annotated[
     str | None,
     typer.Argument(metavar="[MODEL]", help="By default, every one.", show_default=False),
+]
+SbmlFile = Annotated[
+    str, typer.Argument(metavar="FILE", help="The SBML file to write.", show_default=False)
 ]
 Preset = Annotated[str | None, option("--preset", "NAME", "One of the model's presets.", "Model")]
 Set = Annotated[
@@ -122,6 +125,7 @@ Out = Annotated[
 Force = Annotated[
     bool, option("--force", None, "Write into a folder that holds other files.", "Output")
 ]
+Overwrite = Annotated[bool, option("--force", None, "Replace a file that exists.", "Output")]
 Resume = Annotated[
     bool, option("--resume", None, "Finish a run with this --out that was stopped.", "Output")
 ]

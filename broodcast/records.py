@@ -14,6 +14,7 @@ from experiments.convergence import Convergence, mean_distance
 from experiments.ensemble import ByStage, Ensemble, by_stage, read_only
 from lifecycles.differences import counterpart_note
 from lifecycles.model import Model
+from lifecycles.outputs import reported
 from odes.switches import Switch
 
 
@@ -75,8 +76,8 @@ def summaries_from(record: Record, model: Model) -> Record:
     def arrays(lists: Mapping[str, Any]) -> ByStage:
         if not lists:
             return MappingProxyType({})
-        values = np.array([lists[stage] for stage in model.stages], float)
-        return by_stage(model, values.reshape(len(model.stages), len(time)).T)
+        values = np.array([lists[name] for name in reported(model)], float)
+        return by_stage(model, values.reshape(len(values), len(time)).T)
 
     return {
         **{key: record[key] for key in ("engine", "replicates", "seed", "events")},

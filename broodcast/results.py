@@ -27,8 +27,8 @@ if TYPE_CHECKING:
 class Runs(Ensemble, Result):
     """An ensemble beside its equations, in individuals.
 
-    `ode`, `mean`, `sd` and `zero` map each stage to an array over `time`. `extinct` is the share of
-    replicates with no individual left, over `time` too.
+    `ode`, `mean`, `sd` and `zero` map each stage and output to an array over `time`. `extinct` is
+    the share of replicates with no individual left, over `time` too.
     """
 
     _command = "run"
@@ -41,7 +41,7 @@ class Runs(Ensemble, Result):
         return life_tables(self.histories, self.model.until)
 
     def to_frame(self) -> pd.DataFrame:
-        """Every path: `replicate`, `time`, and a column for each stage."""
+        """Every path: `replicate`, `time`, and a column for each stage and output."""
         from broodcast.tables import paths_table
 
         return paths_table(self, range(self.replicates))

@@ -11,6 +11,7 @@ from typing import Any
 import broodcast
 from abm.streams import choose_seed
 from broodcast.folders import DRAFT, checksum
+from broodcast.single_files import resolved
 from experiments.dispatch import saving_to
 from experiments.journal import Attempt, Journal
 from lifecycles.errors import BroodcastError
@@ -66,7 +67,7 @@ def resumable(
 
 def _place(out: str) -> Path:
     """Beside the folder, or inside one that has no room beside it."""
-    folder = Path(os.path.realpath(os.path.expanduser(out)))
+    folder = resolved(out)
     beside, inside = folder.parent / f"{folder.name}.unfinished", folder / f"{DRAFT}unfinished"
     cramped = folder.is_dir() and not os.access(folder.parent, os.W_OK)
     return inside if inside.exists() or (cramped and not beside.exists()) else beside

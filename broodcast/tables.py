@@ -14,10 +14,11 @@ from broodcast.csv_files import read_csv
 from broodcast.folders import RECORD
 from broodcast.result import Record
 from experiments.convergence import Convergence
-from experiments.ensemble import Ensemble, read_only
+from experiments.ensemble import Ensemble, paths_of, read_only
 from experiments.summary import wilson
 from lifecycles.errors import BroodcastError
 from lifecycles.model import Model
+from lifecycles.outputs import Outputs, reported
 
 QUANTILES = {"q05": 0.05, "q25": 0.25, "q50": 0.5, "q75": 0.75, "q95": 0.95}
 _CELLS_AT_ONCE = 200_000
@@ -45,10 +46,11 @@ def of_ensembles(
 def paths_table(runs: Ensemble, replicates: range) -> pd.DataFrame:
     if runs.paths is None:
         raise BroodcastError("this run kept only summaries. Run it again with keep_paths=True.")
-    counts = runs.paths[replicates.start : replicates.stop].reshape(-1, len(runs.model.stages))
-    table = pd.DataFrame(
-        counts.astype(float if runs.engine == "ode" else np.int64), columns=list(runs.model.stages)
-    )
+    model, paths = runs.model, runs.paths[replicates.start : replicates.stop]
+    rows = Outputs(model, runs.time).beside(paths).reshape(len(paths) * len(runs.time), -1)
+    table = pd.DataFrame(rows, columns=list(reported(model)))
+    if runs.engine != "ode":
+        table = table.astype(dict.fromkeys(model.stages, np.int64))
     table.insert(0, "replicate", np.repeat(np.array(replicates), len(runs.time)))
     table.insert(1, "time", np.tile(runs.time, len(replicates)))
     return table
@@ -57,14 +59,13 @@ def paths_table(runs: Ensemble, replicates: range) -> pd.DataFrame:
 def summary_table(ensembles: Sequence[Ensemble]) -> pd.DataFrame:
     parts = []
     for runs in ensembles:
-        for number, stage in enumerate(runs.model.stages):
+        for stage in runs.mean:
             part = pd.DataFrame({"engine": runs.engine, "stage": stage, "time": runs.time})
             for key in ("ode", "mean", "sd", "zero"):
                 part[key] = getattr(runs, key).get(stage, np.nan)
             if runs.paths is not None:
-                part[list(QUANTILES)] = np.quantile(
-                    runs.paths[:, :, number], list(QUANTILES.values()), axis=0
-                ).T
+                levels = list(QUANTILES.values())
+                part[list(QUANTILES)] = np.quantile(paths_of(runs, stage), levels, axis=0).T
             parts.append(part)
     return pd.concat(parts, ignore_index=True)
 
@@ -103,14 +104,15 @@ def read_ensemble(
     paths = histories = None
     if (name := f"paths{suffix}.csv") in record["files"]:
         table = read_csv(
-            path / name, dict.fromkeys(["replicate", "time", *model.stages], "float64")
+            path / name, dict.fromkeys(["replicate", "time", *reported(model)], "float64")
         )
         table = table.sort_values(["replicate", "time"], kind="stable")
         shape = (result["replicates"], len(fields["time"]), len(model.stages))
         if len(table) != shape[0] * shape[1]:
             raise BroodcastError(f"{name} has {len(table):,} rows, not {shape[0] * shape[1]:,}")
         paths = read_only(table[list(model.stages)].to_numpy().reshape(shape))
-        if not np.allclose(paths.mean(axis=0).T, list(fields["mean"].values()), rtol=1e-9, atol=0):
+        means = [fields["mean"][stage] for stage in model.stages]
+        if not np.allclose(paths.mean(axis=0).T, means, rtol=1e-9, atol=0):
             raise BroodcastError(f"{name} no longer has the means that {RECORD} records")
     if (name := f"histories{suffix}.csv") in record["files"]:
         histories = read_csv(path / name, {"replicate": "int64"} | COLUMNS)

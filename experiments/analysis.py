@@ -11,6 +11,7 @@ from lifecycles.errors import BroodcastError, located
 from lifecycles.faults import check_constants
 from lifecycles.kinetics import Kinetics
 from lifecycles.model import Model, require_counts
+from lifecycles.patches import require_continuous
 from lifecycles.typed_numbers import read_number
 from lifecycles.validation import require_known
 from odes.periodic.fixed_points import FixedPoints
@@ -99,6 +100,7 @@ def _checked_range(model: Model, ranges: Mapping[str, Sequence[float]]) -> Range
         if others or np.shape(ends) != (2,):
             raise BroodcastError("give one parameter, with the two ends of its range")
         require_known("parameter", [name], model.parameters)
+        require_continuous(model, name)
         low, high = sorted(map(read_number, ends))
         if high - low <= 1e-9 * max(abs(low), abs(high)):
             raise BroodcastError("the two ends of the range must differ")

@@ -53,7 +53,7 @@ def largest_gap(ensemble: Ensemble, stage: str) -> Gap:
 
 def mean_distance(ensemble: Ensemble) -> float:
     """Of the ensemble's mean from the equations: a root mean square in their units."""
-    gaps = [ensemble.mean[stage] - ode for stage, ode in ensemble.ode.items()]
+    gaps = [ensemble.mean[s] - ensemble.ode[s] for s in ensemble.model.stages if ensemble.ode]
     return math.sqrt(np.mean(np.square(gaps))) / ensemble.model.size if gaps else math.nan
 
 
@@ -62,7 +62,7 @@ def path_distance(ensemble: Ensemble) -> float:
 
     With no equations, it is their spread about their own mean.
     """
-    variance = np.mean(np.square(np.nan_to_num(list(ensemble.sd.values()))))
+    variance = np.mean(np.square(np.nan_to_num([ensemble.sd[s] for s in ensemble.model.stages])))
     if not ensemble.ode:
         return math.sqrt(variance) / ensemble.model.size
     variance *= (1 - 1 / ensemble.replicates) / ensemble.model.size**2

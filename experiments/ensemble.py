@@ -20,6 +20,7 @@ from experiments.forecast import overrun
 from experiments.plan import Plan
 from experiments.summary import Digest, Summary, digest
 from lifecycles.model import Model, living_stages
+from lifecycles.outputs import Outputs, reported
 from odes.switches import Switch
 
 if TYPE_CHECKING:
@@ -33,7 +34,10 @@ Progress = Callable[[str, int, int], None]
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Ensemble:
-    """Populations are in individuals, and each array runs over `time`."""
+    """Populations are in individuals, and each array runs over `time`.
+
+    The mappings have the stages and then the model's outputs. `paths` has only the stages.
+    """
 
     model: Model
     engine: str
@@ -60,12 +64,21 @@ class Ensemble:
     tolerance: float | None = field(default=None, kw_only=True)
 
 
+def paths_of(runs: Ensemble, name: str) -> Array:
+    """Of one stage or output, by replicate and time."""
+    assert runs.paths is not None
+    if name in runs.model.stages:
+        return runs.paths[:, :, runs.model.stages.index(name)]
+    outputs = Outputs(runs.model, runs.time).of(runs.paths)
+    return outputs[runs.model.definition.outputs.index(name), ...]
+
+
 def silent(task: str, done: int, total: int) -> None:
     """The `Progress` that shows nothing."""
 
 
 def by_stage(model: Model, values: Array) -> ByStage:
-    return MappingProxyType(dict(zip(model.stages, read_only(values).T, strict=True)))
+    return MappingProxyType(dict(zip(reported(model), read_only(values).T, strict=True)))
 
 
 def read_only(values: Array) -> Array:
@@ -74,16 +87,17 @@ def read_only(values: Array) -> Array:
 
 
 def simulate(plan: Plan, progress: Progress, task: str = "") -> Ensemble:
-    model, shape = plan.model, (len(plan.times), len(plan.model.stages))
-    summary = Summary(shape)
-    paths = np.empty((plan.replicates, *shape)) if plan.keep_paths else None
+    model, shape = plan.model, (len(plan.times), len(reported(plan.model)))
+    summary, outputs = Summary(shape), Outputs(model, plan.times)
+    paths = np.empty((plan.replicates, *plan.ode.counts.shape)) if plan.keep_paths else None
+    ode = by_stage(model, outputs.beside(plan.ode.counts)) if has_equations(model) else None
     events, histories = 0, []
 
     def report() -> None:
         progress(task or plan.engine, summary.replicates, plan.replicates)
 
     try:
-        with _batches(plan, lambda: plan.most_events - events, report) as batches:
+        with _batches(plan, outputs, lambda: plan.most_events - events, report) as batches:
             for batch in batches:
                 events += batch.events
                 if events > plan.most_events:
@@ -107,7 +121,7 @@ def simulate(plan: Plan, progress: Progress, task: str = "") -> Ensemble:
         seed=plan.seed,
         events=events,
         time=read_only(plan.times),
-        ode=by_stage(model, plan.ode.counts) if has_equations(model) else MappingProxyType({}),
+        ode=ode or MappingProxyType({}),
         mean=by_stage(model, summary.mean),
         sd=by_stage(model, np.zeros(shape) if plan.engine == "ode" else summary.sd),
         zero=by_stage(model, summary.zero),
@@ -124,12 +138,13 @@ def simulate(plan: Plan, progress: Progress, task: str = "") -> Ensemble:
 
 @contextmanager
 def _batches(
-    plan: Plan, events_left: Callable[[], int], waiting: Callable[[], None]
+    plan: Plan, outputs: Outputs, events_left: Callable[[], int], waiting: Callable[[], None]
 ) -> Iterator[Iterator[Digest]]:
     model = plan.model
     living = [model.stages.index(stage) for stage in living_stages(model)]
+    summed = partial(digest, outputs=outputs, living=living, keep_paths=plan.keep_paths)
     if plan.seed is None:
-        yield iter([digest(Batch(plan.ode.counts[np.newaxis], 0), living, True)])
+        yield iter([summed(Batch(plan.ode.counts[np.newaxis], 0))])
         return
     engine: Engine = (
         Agents(model, plan.seed, plan.workers, None, plan.agents, plan.histories)
@@ -137,16 +152,16 @@ def _batches(
         else Compiled(model, plan.seed, plan.workers, None, plan.tolerance)
     )
     everyone, size = range(plan.replicates), plan.batch_size
-    job = partial(_batch, engine, plan.times, living, plan.keep_paths)
+    job = partial(_batch, engine, plan.times, summed)
     jobs = (partial(job, everyone[first:][:size], events_left()) for first in everyone[::size])
     with dispatching(engine.pool(), plan.workers) as dispatcher:
         yield dispatcher.results(jobs, f"{everyone} by {size}", waiting)
 
 
 def _batch(
-    engine: Engine, times: Array, living: list[int], keep_paths: bool, replicates: range, most: int
+    engine: Engine, times: Array, summed: Callable[[Batch], Digest], replicates: range, most: int
 ) -> Digest:
-    return digest(engine.run(times, replicates, most), living, keep_paths)
+    return summed(engine.run(times, replicates, most))
 
 
 def _join(tables: list[pd.DataFrame]) -> pd.DataFrame:

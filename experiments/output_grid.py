@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 from abm.memory import usable_bytes
 from lifecycles.errors import BroodcastError, located
 from lifecycles.model import Model
+from lifecycles.outputs import reported
 from lifecycles.timing import ticks_per_unit
 from lifecycles.typed_numbers import read_number
 
@@ -21,7 +22,7 @@ def output_times(model: Model, every: float, kept_paths: int, workers: int) -> N
         if (every := read_number(every)) <= 0:
             raise BroodcastError(f"must be positive, not {every:g}")
     steps = model.until / every
-    cells = (steps + 2) * len(model.stages)
+    cells = (steps + 2) * len(reported(model))
     summaries = cells * (_BYTES_PER_SUMMARY_CELL + 32 * workers)
     needed, room = summaries + 16 * cells * kept_paths, usable_bytes()
     if needed > room:

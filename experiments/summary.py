@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from abm.batch import Batch
+from lifecycles.outputs import Outputs
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -31,8 +32,8 @@ class Digest:
     histories: pd.DataFrame | None = None
 
 
-def digest(batch: Batch, living: list[int], keep_paths: bool) -> Digest:
-    paths = batch.paths
+def digest(batch: Batch, outputs: Outputs, living: list[int], keep_paths: bool) -> Digest:
+    paths = outputs.beside(batch.paths)
     total, empty = paths.sum(axis=0), paths == 0
     deviations = paths - total / len(paths)
     return Digest(
@@ -42,7 +43,7 @@ def digest(batch: Batch, living: list[int], keep_paths: bool) -> Digest:
         squares=np.einsum("rts,rts->ts", deviations, deviations),
         zeros=empty.sum(axis=0),
         extinctions=empty[:, :, living].all(axis=2).sum(axis=0),
-        paths=paths if keep_paths else None,
+        paths=batch.paths if keep_paths else None,
         histories=batch.histories,
     )
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import ast
 import re
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 
 from lifecycles.errors import BroodcastError, quoted, unknown
@@ -107,6 +107,16 @@ def parse(text: str, *, draws: Collection[str] = ()) -> Expression:
     reader = _Reader(text, leaves)
     tree = reader.read(body, 0, draws)
     return Expression(" ".join(text.split()), tree, tuple(reader.names))
+
+
+def renamed(text: str, names: Mapping[str, str]) -> str:
+    """An expression's text with some names replaced. A function of the same name is left alone."""
+
+    def swap(match: re.Match[str]) -> str:
+        called = text[match.end() :].lstrip().startswith("(")
+        return match[0] if called else names.get(match[0], match[0])
+
+    return _TOKEN.sub(swap, text)
 
 
 def _disguise(text: str) -> tuple[str, list[float | str]]:

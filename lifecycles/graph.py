@@ -146,3 +146,13 @@ def rewrite(
         if node.args:
             new[node] = change(apply(node.op, *(new.get(arg, arg) for arg in node.args)))
     return [new.get(node, node) for node in outputs]
+
+
+def vanishes(flow: Node, count: Node) -> bool:
+    """Whether the flow has the count as a plain factor, so that it stops by itself at zero."""
+    zero = {count}
+    for node in needed([flow]):
+        factors = node.args if node.op in ("mul", "per") else node.args[:1]
+        if node.op in ("mul", "per", "div", "neg", "positive") and not zero.isdisjoint(factors):
+            zero.add(node)
+    return flow in zero

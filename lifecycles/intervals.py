@@ -24,6 +24,20 @@ def enclose(outputs: Iterable[Node], ranges: Mapping[Node, Interval]) -> list[In
     return [known.get(node, (node, node)) for node in outputs]
 
 
+def reach(
+    node: Node, held: Mapping[Node, float] | None = None, *, lowest: float = 0.0
+) -> tuple[float, float]:
+    """Bounds on it at any time and any counts, apart from those that are `held` at a value."""
+    literal, held = node.graph.literal, held or {}
+    ranges = {
+        variable: (literal(held.get(variable, lowest)), literal(held.get(variable, 1e15)))
+        for variable in needed([node])
+        if not variable.args
+    }
+    [(low, high)] = enclose([node], ranges)
+    return low.value, high.value
+
+
 def _bound(node: Node, args: list[Interval]) -> Interval:
     op, (low, high) = node.op, args[0]
     if op in _RISING:

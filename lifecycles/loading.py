@@ -8,8 +8,10 @@ from pathlib import Path
 from typing import Any
 
 from lifecycles.errors import BroodcastError, located, quoted, unknown
+from lifecycles.extras import require_extra
 from lifecycles.mesa_model import MesaModel, outline
 from lifecycles.model import Model, with_preset
+from lifecycles.patches import with_patches
 from lifecycles.python_files import model_in
 from lifecycles.text_files import read_text
 from lifecycles.validation import validate
@@ -35,12 +37,28 @@ def load(model: str | os.PathLike[str], *, preset: str | None = None) -> Model:
 
     A catalogue name wins over a file of the same name: write `./honey` for the file.
     A path that ends in `.py` is run as Python, and gives the model that it makes with `from_mesa`.
+    An SBML file does not say when to stop, so follow it with `.replace(until=...)`.
     """
     path = locate(model)
     text = None if path.suffix.lower() == ".py" else read_text(path, limit=MAX_BYTES)
     with located(os.fspath(model)):
-        loaded = model_in(path) if text is None else from_toml(text)
+        if text is None:
+            loaded = model_in(path)
+        else:
+            loaded = _from_xml(text, path.stem) if is_xml(text) else from_toml(text)
         return loaded if preset is None else with_preset(loaded, preset)
+
+
+def is_xml(text: str) -> bool:
+    """No TOML starts as XML does, so the file's name need not say which it is."""
+    return text.lstrip().startswith("<")
+
+
+def _from_xml(text: str, name: str) -> Model:
+    require_extra("sbml", "libsbml", "reading SBML")
+    from lifecycles.sbml.reading import from_sbml
+
+    return from_sbml(text, name)
 
 
 def as_model(model: ModelLike) -> Model:
@@ -63,7 +81,7 @@ def locate(model: str | os.PathLike[str]) -> Path:
 def from_toml(text: str) -> Model:
     contents = _parse(unicodedata.normalize("NFC", text))
     if "mesa" not in contents:
-        return Model(validate(contents))
+        return with_patches(contents) if "patches" in contents else Model(validate(contents))
     if not isinstance(program := contents.pop("mesa"), str):
         raise BroodcastError("mesa: must be text in quotes")
     return MesaModel(outline(contents), program=program)

@@ -5,10 +5,10 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field, replace
-from typing import Any, Protocol
+from typing import Protocol, Self
 
 from lifecycles.errors import BroodcastError, quoted
-from lifecycles.model import Model
+from lifecycles.model import Contents, Model
 from lifecycles.schema import Definition
 from lifecycles.validation import validate
 
@@ -83,10 +83,10 @@ class MesaModel(Model):
             f"{quoted(self.program)}, and not its code. Run the Python file that defines it."
         )
 
-    def _validated(self, contents: dict[str, Any]) -> Definition:
-        return outline(contents)
+    def _rebuilt(self, contents: Contents) -> Self:
+        return replace(self, definition=outline(contents))
 
-    def _head(self) -> dict[str, Any]:
+    def _head(self) -> Contents:
         return {"mesa": self.program}
 
 
@@ -94,7 +94,7 @@ def has_a_size(model: Model) -> bool:
     return not isinstance(model, MesaModel) or model.code is None or "size" in model.code.takes
 
 
-def outline(contents: dict[str, Any]) -> Definition:
+def outline(contents: Contents) -> Definition:
     for key in ("transitions", "traits"):
         if contents.get(key):
             raise BroodcastError(f"a model with 'mesa' cannot have {key}: its class decides those")

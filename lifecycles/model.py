@@ -7,7 +7,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from types import MappingProxyType
-from typing import Any
+from typing import Any, Self
 
 import tomli_w
 
@@ -17,6 +17,10 @@ from lifecycles.schema import FORMAT, Definition
 from lifecycles.scope import Scope
 from lifecycles.typed_numbers import read_number
 from lifecycles.validation import require_known, validate
+
+# A model file, as TOML reads it.
+Contents = dict[str, Any]
+YOURS = "user"
 
 
 @dataclass(frozen=True, repr=False)
@@ -80,23 +84,22 @@ class Model:
             honey.replace(size=1000, initial={"T": 50})    # 50 adults
             honey.replace(size=1000, initial={"T": 0.05})  # not 50: this rounds to none
         """
-        contents = _contents(self.definition)
+        contents = contents_of(self._written)
         for key, value in (("size", size), ("until", until)):
             if value is not None:
                 contents[key] = value
         require_known("parameter", parameters or {}, self.definition.parameters)
-        require_known("stage", initial or {}, self.definition.stages)
         for name, value in (parameters or {}).items():
             with located(f"parameter {name}"):
-                _override(contents["parameters"][name], "value", read_number(value))
+                override(contents["parameters"][name], "value", read_number(value), YOURS)
         if initial:
             new_size = self.size if size is None else self.replace(size=size).size
             for name, value in initial.items():
                 with located(f"the start of {name}"):
                     if (count := read_number(value)) < 0:
                         raise BroodcastError(f"a count cannot be negative, but is {count:g}")
-                _override(contents["stages"][name], "initial", count / new_size)
-        return replace(self, definition=self._validated(contents))
+                self._set_start(contents, name, count / new_size, YOURS)
+        return self._rebuilt(contents)
 
     def to_toml(self) -> str:
         """A model file that loads as this model."""
@@ -104,19 +107,27 @@ class Model:
 
     @cached_property
     def _toml(self) -> str:
-        contents = _contents(self.definition)
-        for transition, entry in zip(
-            self.definition.transitions, contents["transitions"], strict=True
-        ):
+        written = self._written
+        contents = contents_of(written)
+        for transition, entry in zip(written.transitions, contents["transitions"], strict=True):
             if transition.targets and not transition.branches:
                 entry["to"] = next(iter(transition.targets))
         contents = {key: value for key, value in contents.items() if value != []}
         return tomli_w.dumps({"format": FORMAT} | self._head() | contents)
 
-    def _validated(self, contents: dict[str, Any]) -> Definition:
-        return validate(contents)
+    @property
+    def _written(self) -> Definition:
+        """The model as its file has it."""
+        return self.definition
 
-    def _head(self) -> dict[str, Any]:
+    def _rebuilt(self, contents: Contents) -> Self:
+        return replace(self, definition=validate(contents))
+
+    def _set_start(self, contents: Contents, name: str, value: float, basis: str | None) -> None:
+        require_known("stage", [name], self.definition.stages)
+        override(contents["stages"][name], "initial", value, basis)
+
+    def _head(self) -> Contents:
         return {}
 
     def __hash__(self) -> int:
@@ -132,17 +143,13 @@ class Model:
 
 def with_preset(model: Model, name: str) -> Model:
     require_known("preset", [name], model.definition.presets)
-    preset, contents = model.definition.presets[name], _contents(model.definition)
-    for table, key, overrides in (
-        ("parameters", "value", preset.parameters),
-        ("stages", "initial", preset.initial),
-    ):
-        for target, override in overrides.items():
-            contents[table][target][key] = override.value
-            if override.basis:
-                contents[table][target]["basis"] = override.basis
+    preset, contents = model._written.presets[name], contents_of(model._written)
+    for target, given in preset.parameters.items():
+        override(contents["parameters"][target], "value", given.value, given.basis)
+    for target, given in preset.initial.items():
+        model._set_start(contents, target, given.value, given.basis)
     contents |= preset.model_dump(include={"size", "until"}, exclude_none=True)
-    return replace(model, definition=model._validated(contents), preset=name)
+    return replace(model._rebuilt(contents), preset=name)
 
 
 def require_individuals(model: Model) -> None:
@@ -177,11 +184,11 @@ def living_stages(model: Model) -> list[str]:
     return [name for name, stage in model.definition.stages.items() if not stage.stock]
 
 
-def _contents(definition: Definition) -> dict[str, Any]:
+def contents_of(definition: Definition) -> Contents:
     return definition.model_dump(by_alias=True, exclude_defaults=True)
 
 
-def _override(entry: dict[str, Any], key: str, value: float) -> None:
-    """A changed value must not pass for the published one."""
-    if not math.isclose(value, entry.get(key, 0.0), rel_tol=1e-14):
-        entry.update({key: value, "basis": "user"})
+def override(entry: Contents, key: str, value: float, basis: str | None) -> None:
+    """A changed value must not pass for the published one, nor an unchanged one for the user's."""
+    if basis != YOURS or not math.isclose(value, entry.get(key, 0.0), rel_tol=1e-14):
+        entry |= {key: value} | ({"basis": basis} if basis else {})

@@ -269,6 +269,7 @@ class Definition(Table):
     parameters: dict[Name, Parameter] = {}
     stages: dict[Name, Stage]
     let: dict[Name, Formula] = {}
+    outputs: list[StrictStr] = []
     traits: dict[Name, Trait] = {}
     transitions: list[Transition]
     thresholds: dict[Text, Formula] = {}

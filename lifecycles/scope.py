@@ -42,7 +42,7 @@ class Scope:
             self.names[name] = self.varied if name == varied else graph.setting(parameter.value)
         for name, count in zip(definition.stages, self.counts, strict=True):
             self.names[name] = count / self.size
-        for name in _in_order(definition.let):
+        for name in in_order(definition.let):
             with located(f"let.{name}"):
                 self.names[name] = self.node(definition.let[name])
 
@@ -63,7 +63,7 @@ def trait_laws(definition: Definition) -> dict[str, Law]:
     return laws
 
 
-def _in_order(let: dict[str, Expression]) -> list[str]:
+def in_order(let: dict[str, Expression]) -> list[str]:
     needs = {name: [n for n in value.names if n in let] for name, value in let.items()}
     try:
         return list(TopologicalSorter(needs).static_order())

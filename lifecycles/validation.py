@@ -1,7 +1,7 @@
 """Check a model file's contents as a whole, and word the first fault found."""
 
 from collections.abc import Iterable, Iterator, Mapping
-from typing import Any
+from typing import Any, TypeVar
 
 from pydantic import ValidationError
 
@@ -11,30 +11,39 @@ from lifecycles.graph import INDIVIDUAL, SETTINGS, STATE, TIME, needed
 from lifecycles.schema import MAX_COUNT, Definition, Transition
 from lifecycles.scope import Scope
 
+# What tables of results call the columns that are not stages.
+COLUMNS = ("time", "replicate")
+
 _EXPECTED = {
     "missing": "is required",
     "string_type": "must be text in quotes",
     "bool_type": "must be true or false, without quotes",
     "dict_type": "must be a table",
     "model_type": "must be a table",
-    "list_type": "must be a list of tables",
+    "list_type": "must be a list",
 }
 _OF_THE_POPULATION = SETTINGS | TIME | STATE
 _DEPENDENCE = {TIME: "t", STATE: "the stages", INDIVIDUAL: "ages or traits"}
+_Kind = TypeVar("_Kind", bound=Definition)
 
 
 def validate(contents: dict[str, Any]) -> Definition:
+    definition = read_table(Definition, contents)
+    _check_names(definition)
+    _check_starts(definition)
+    _check_expressions(definition)
+    return definition
+
+
+def read_table(kind: type[_Kind], contents: dict[str, Any]) -> _Kind:
+    """With only the checks that each table can make by itself."""
     try:
-        definition = Definition.model_validate(contents)
+        return kind.model_validate(contents)
     except ValidationError as error:
         first = error.errors()[0]
         cause = first.get("ctx", {}).get("error") or _EXPECTED.get(first["type"], first["msg"])
         where = _place(first["loc"], contents)
         raise BroodcastError(f"{where}: {cause}" if where else str(cause)) from None
-    _check_names(definition)
-    _check_starts(definition)
-    _check_expressions(definition)
-    return definition
 
 
 def transition_place(number: int, name: object) -> str:
@@ -63,11 +72,15 @@ def _check_names(definition: Definition) -> None:
         for name in getattr(definition, table):
             if homes.setdefault(name, table) != table:
                 raise BroodcastError(f"{name!r} is defined in both [{homes[name]}] and [{table}]")
-    for name in ("time", "replicate"):
-        if name in definition.stages:
+    for table in ("stages", "outputs"):
+        for name in set(getattr(definition, table)).intersection(COLUMNS):
             raise BroodcastError(
-                f"stages.{name}: results have a column of that name. Choose another"
+                f"{table}.{name}: results have a column of that name. Choose another"
             )
+    with located("outputs"):
+        require_known("entry of [let]", definition.outputs, definition.let)
+        if len(set(definition.outputs)) < len(definition.outputs):
+            raise BroodcastError("a name is listed twice")
     for number, transition in enumerate(definition.transitions):
         source = [] if transition.source is None else [transition.source]
         touched = [*source, *transition.targets, *transition.offspring, *transition.consumes]
@@ -103,6 +116,8 @@ def _check_expressions(definition: Definition) -> None:
     for table in ("traits", "thresholds"):
         for name, expression in getattr(definition, table).items():
             check(f"{table}.{name}", expression, SETTINGS)
+    for name in definition.outputs:
+        check(f"outputs.{name}", definition.let[name], _OF_THE_POPULATION)
     for number, transition in enumerate(definition.transitions):
         for key, expression, allowed in _expressions(transition):
             check(f"{transition_place(number, transition.name)}, {key}", expression, allowed)

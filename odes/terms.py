@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from lifecycles.channels import Channel
-from lifecycles.graph import STATE, Node, apply, needed
+from lifecycles.graph import STATE, Node, apply, vanishes
 from lifecycles.kinetics import Kinetics
 
 Vector = NDArray[np.float64]
@@ -82,13 +82,3 @@ def _of_delay(way: Channel, ripening: Node) -> list[Term]:
 def _litters(term: Term) -> list[Term]:
     flows = {stage: apply("per", mean, term.flow) for stage, mean in term.parent.litters.items()}
     return [Term(f, f, term.parent, {s: 1}, {s: 1}, {}, term.needs) for s, f in flows.items()]
-
-
-def vanishes(flow: Node, count: Node) -> bool:
-    """Whether the flow has the count as a plain factor, so that it stops by itself at zero."""
-    zero = {count}
-    for node in needed([flow]):
-        factors = node.args if node.op in ("mul", "per") else node.args[:1]
-        if node.op in ("mul", "per", "div", "neg", "positive") and not zero.isdisjoint(factors):
-            zero.add(node)
-    return flow in zero

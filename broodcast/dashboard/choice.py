@@ -7,6 +7,7 @@ from typing import Any, Self
 from lifecycles.loading import load
 from lifecycles.mesa_model import Code, MesaModel
 from lifecycles.model import Model
+from lifecycles.open_ended import end_of
 
 
 @dataclass(frozen=True, eq=False)
@@ -17,11 +18,16 @@ class Choice:
     original: Model
     model: Model
     seed: int
+    # The end for a file that gives none, and whether this is such a file.
+    until: float | None = None
+    open_ended: bool = False
 
     @classmethod
-    def of(cls, source: str, preset: str | None, seed: int) -> Self:
+    def of(cls, source: str, preset: str | None, seed: int, until: float | None = None) -> Self:
         model = load(source, preset=preset)
-        return cls(source, model, model, seed)
+        if open_ended := end_of(model) is None:
+            model = model.replace(until=until)
+        return cls(source, model, model, seed, until, open_ended)
 
     def with_model(self, model: Model) -> Self:
         return replace(self, model=model)
@@ -38,13 +44,15 @@ class Choice:
             if value != original.parameters[name]:
                 words += ["--set", f"{name}={exactly(value)}"]
         code = own_code(model)
+        # The parameters can change which stages there are.
+        usual = Model.replace(original, parameters=model.parameters).definition.stages
         for name, stage in model.definition.stages.items():
             settable = code is None or name in code.takes
-            if settable and stage.initial != original.definition.stages[name].initial:
+            if settable and stage.initial != usual[name].initial:
                 words += ["--initial", f"{name}={exactly(model.initial[name])}"]
         if model.size != original.size:
             words += ["--size", exactly(model.size)]
-        if model.until != original.until:
+        if model.until != original.until or self.open_ended:
             words += ["--until", exactly(model.until)]
         return words
 

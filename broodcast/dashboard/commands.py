@@ -44,7 +44,8 @@ def dashboard(
     from lifecycles.typed_numbers import read_whole
 
     chosen = flags.chosen_model(model, preset, parameters, initial, size, until)
-    opening = Choice.of(model, preset, choose_seed(flags.whole("--seed", seed, least=0)))
+    drawn = choose_seed(flags.whole("--seed", seed, least=0))
+    opening = Choice.of(model, preset, drawn, chosen.until)
     serve(opening.with_model(chosen), read_whole("--port", port, least=0))
 
 

@@ -6,6 +6,7 @@ from collections.abc import Iterable, Sequence
 from abm.own.recipe import Recipe
 from broodcast.dashboard.choice import own_code
 from lifecycles.model import Model
+from lifecycles.patches import counts_patches
 
 _STOPS, _REACH = 60, 3
 _SHARES = ("share", "chance", "probability")
@@ -54,6 +55,8 @@ def _round_up(step: float) -> float:
 
 def _kind(model: Model, name: str) -> type:
     """A user's class may need a whole number where its own default is one."""
+    if counts_patches(model, name):
+        return int
     code = own_code(model)
     return type(code.arguments.get(name)) if isinstance(code, Recipe) else float
 

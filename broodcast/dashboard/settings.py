@@ -30,7 +30,7 @@ def Settings(choice: Choice, sources: Sequence[str], change: Change) -> None:
         set_refusal("")
         try:
             if source in sources:
-                change(lambda now: Choice.of(source, preset, now.seed))
+                change(lambda now: Choice.of(source, preset, now.seed, now.until))
         except BroodcastError as error:
             set_refusal(str(error))
         set_edition(edition + 1)

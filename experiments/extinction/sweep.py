@@ -23,6 +23,7 @@ from experiments.workers import threads
 from lifecycles.errors import BroodcastError, located, unknown
 from lifecycles.model import Model, agents_only
 from lifecycles.passage import Passage
+from lifecycles.patches import counts_patches
 from lifecycles.typed_numbers import read_number, read_whole
 
 Place = tuple[float, ...]
@@ -147,7 +148,8 @@ def _grids(model: Model, ranges: Mapping[str, Sequence[float]]) -> dict[str, tup
                 raise BroodcastError(f"{total:,} points are past the limit of {_MOST_POINTS:,}")
         values = np.linspace(low, high, count)
         # A start is rounded anyway, so the axis shows the counts that are run.
-        values = np.floor(values + 0.5) if name in model.stages else values
+        if name in model.stages or counts_patches(model, name):
+            values = np.floor(values + 0.5)
         grids[name] = tuple(dict.fromkeys(float(f"{value:.14g}") for value in values))
         if len(grids[name]) < 2:
             raise BroodcastError(f"--vary {name}: the range is empty, once it is rounded")
@@ -174,6 +176,7 @@ class _Grid:
     def _at(self, place: Place) -> Model:
         model, values = self._model, dict(zip(self._names, place, strict=True))
         parameters = {name: values.pop(name) for name in self._names if name in model.parameters}
+        parameters |= {n: (x + 0.5) // 1 for n, x in parameters.items() if counts_patches(model, n)}
         initial = {name: values.pop(name) for name in self._names if name in model.stages}
         return model.replace(parameters=parameters, initial=initial, size=values.get("size"))
 

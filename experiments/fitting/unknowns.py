@@ -9,6 +9,7 @@ from experiments.ensemble import Array
 from experiments.fitting.priors import Prior, read_prior, usual_prior
 from lifecycles.errors import BroodcastError, located, unknown
 from lifecycles.model import Model
+from lifecycles.patches import require_continuous
 
 # With no list of them, every parameter is free if there are no more than this.
 _FEW, _MOST = 6, 20
@@ -99,4 +100,5 @@ def _chosen(
             raise BroodcastError(f"--free: {unknown('parameter', name, current)}")
         if names.count(name) > 1:
             raise BroodcastError(f"--free names {name} twice")
+        require_continuous(model, name)
     return names

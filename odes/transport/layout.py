@@ -9,12 +9,12 @@ import numpy as np
 from lifecycles.arithmetic import COMPARISONS
 from lifecycles.channels import Channel, Delay
 from lifecycles.errors import BroodcastError
-from lifecycles.graph import STATE, apply, needed
+from lifecycles.graph import STATE, apply, needed, vanishes
 from lifecycles.kinetics import Kinetics
 from lifecycles.timing import calendar, last_moment, tidy
 from lifecycles.to_python import to_python
 from odes.agenda import SLIVER
-from odes.terms import Vector, vanishes
+from odes.terms import Vector
 from odes.transport.exposure import Exposure, along
 from odes.transport.features import features
 from odes.transport.stays import corners

@@ -1,0 +1,211 @@
+"""One life cycle in several places, such as hives. A file describes one, and it is written out.
+
+In patch 2 the stage `B` becomes `B_2`. So does each named expression and transition that involves
+a patch. Engines see only the result, which is an ordinary model.
+"""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from typing import Annotated, Any, Self
+
+from pydantic import BeforeValidator, StrictBool, StrictInt, StrictStr
+
+from lifecycles.errors import BroodcastError, located, quoted, unknown
+from lifecycles.expressions import renamed
+from lifecycles.model import Contents, Model, contents_of, override
+from lifecycles.schema import MAX_STAGES, Amount, Definition, Name, Stage, Transition
+from lifecycles.scope import in_order
+from lifecycles.validation import read_table, require_known, validate
+
+# In an expression: the patch's own number, and the ending that sums a name over all the patches.
+NUMBER, ALL = "patch", "all"
+_FORMULAS = ("rate", "each", "after", "at", "every", "chance", "count")
+
+
+def _listed(value: object) -> object:
+    if value == []:
+        raise BroodcastError("the list is empty")
+    return value if isinstance(value, list) else [value]
+
+
+def _name_or_number(value: object) -> object:
+    if isinstance(value, bool) or not isinstance(value, str | int):
+        raise BroodcastError("must be a whole number, or a parameter's name in quotes")
+    return value
+
+
+class PatchStage(Stage):
+    # A start for each patch in turn. The last is also that of all the later ones.
+    initial: Annotated[list[Amount], BeforeValidator(_listed)] = [0.0]  # type: ignore[assignment]  # noqa: RUF012
+    shared: StrictBool = False
+
+
+class Pattern(Definition):
+    """A file with `patches`, as it is written."""
+
+    patches: Annotated[StrictStr | StrictInt, BeforeValidator(_name_or_number)]
+    stages: dict[Name, PatchStage]  # type: ignore[assignment]
+
+
+@dataclass(frozen=True, repr=False, eq=False, kw_only=True)
+class PatchedModel(Model):
+    pattern: Pattern
+
+    @property
+    def _written(self) -> Definition:
+        return self.pattern
+
+    def _rebuilt(self, contents: Contents) -> Self:
+        pattern = read_table(Pattern, contents)
+        return replace(self, definition=_written_out(pattern), pattern=pattern)
+
+    def _set_start(self, contents: Contents, name: str, value: float, basis: str | None) -> None:
+        """`B` is the start of every patch, and `B_2` that of one."""
+        stages = self.pattern.stages
+        count = _count(self.pattern, contents)
+        starts = _starts(self.pattern, count)
+        require_known("stage", [name], starts)
+        stage, patch = starts[name]
+        entry = contents["stages"][stage]
+        old = entry.get("initial", stages[stage].initial)
+        new = [value]
+        if patch is not None:
+            new = [_start_of(old, number) for number in range(1, max(len(old), patch + 1) + 1)]
+            new[patch - 1] = value
+        for number in range(1, count + 1):
+            probe = {"initial": _start_of(old, number)}
+            override(probe, "initial", _start_of(new, number), basis)
+            entry |= probe
+        entry["initial"] = new
+
+
+def with_patches(contents: Contents) -> PatchedModel:
+    pattern = read_table(Pattern, contents)
+    return PatchedModel(_written_out(pattern), pattern=pattern)
+
+
+def counts_patches(model: Model, parameter: str) -> bool:
+    return isinstance(model, PatchedModel) and model.pattern.patches == parameter
+
+
+def require_continuous(model: Model, parameter: str) -> None:
+    if counts_patches(model, parameter):
+        raise BroodcastError(
+            f"{parameter} is the number of patches, so it has no values between whole numbers. "
+            "Give it with --set, or sweep it"
+        )
+
+
+def _start_of(starts: list[float], patch: int) -> float:
+    return starts[min(patch, len(starts)) - 1]
+
+
+def _count(pattern: Pattern, contents: Contents) -> int:
+    given = pattern.patches
+    with located("patches"):
+        if isinstance(given, str) and given not in pattern.parameters:
+            raise BroodcastError(unknown("parameter", given, pattern.parameters))
+    count = contents["parameters"][given]["value"] if isinstance(given, str) else given
+    shared = sum(stage.shared for stage in pattern.stages.values())
+    if shared == len(pattern.stages):
+        raise BroodcastError("patches: every stage is shared, so a patch would hold nothing")
+    most = (MAX_STAGES - shared) // (len(pattern.stages) - shared)
+    if count % 1 or not 1 <= count <= most:
+        raise BroodcastError(
+            f"{given if isinstance(given, str) else 'patches'} must be a whole number from 1 to "
+            f"{most}, not {count:g}. A model may have {MAX_STAGES} stages in all"
+        )
+    return int(count)
+
+
+def _starts(pattern: Pattern, count: int) -> dict[str, tuple[str, int | None]]:
+    """The names that a start may be given by, each with its stage and its patch."""
+    own = [name for name, stage in pattern.stages.items() if not stage.shared]
+    numbered = {f"{name}_{patch}": (name, patch) for patch in range(1, count + 1) for name in own}
+    return {**{name: (name, None) for name in pattern.stages}, **numbered}
+
+
+def _written_out(pattern: Pattern) -> Definition:
+    contents = contents_of(pattern)
+    copier = _Copier(pattern, _count(pattern, contents))
+    for name, preset in pattern.presets.items():
+        with located(f"preset {quoted(name)}"):
+            require_known("stage", preset.initial, _starts(pattern, MAX_STAGES))
+        contents["presets"][name].pop("initial", None)
+    del contents["patches"]
+    contents["stages"] = dict(copier.stages(contents["stages"]))
+    contents["let"] = dict(copier.named())
+    contents["transitions"] = list(copier.transitions(contents["transitions"]))
+    contents["outputs"] = [copy for name in pattern.outputs for copy in copier.copies(name)]
+    with located("with its patches written out"):
+        return validate(contents)
+
+
+class _Copier:
+    def __init__(self, pattern: Pattern, count: int) -> None:
+        self._pattern, self._patches = pattern, range(1, count + 1)
+        # The names that mean something else in each patch.
+        self._own = {NUMBER: None} | {n: None for n, s in pattern.stages.items() if not s.shared}
+        for name in in_order(pattern.let):
+            if any(read in self._own for read in pattern.let[name].names):
+                self._own[name] = None
+        for name in (*pattern.parameters, *pattern.stages, *pattern.let, *pattern.traits):
+            stem, _, ending = name.rpartition("_")
+            if name == NUMBER or (stem in self._own and re.fullmatch(rf"{ALL}|[0-9]+", ending)):
+                raise BroodcastError(f"{name!r} has its own meaning with patches. Choose another")
+
+    def copies(self, name: str) -> list[str]:
+        return [f"{name}_{patch}" for patch in self._patches] if name in self._own else [name]
+
+    def stages(self, entries: Contents) -> Iterator[tuple[str, Contents]]:
+        for patch in self._patches:
+            for name, stage in self._pattern.stages.items():
+                if not stage.shared:
+                    start = _start_of(stage.initial, patch)
+                    yield f"{name}_{patch}", entries[name] | {"initial": start}
+        for name, stage in self._pattern.stages.items():
+            if stage.shared:
+                if len(stage.initial) > 1:
+                    raise BroodcastError(f"stages.{name}: a shared stage has only one start")
+                entry = {key: value for key, value in entries[name].items() if key != "shared"}
+                yield name, entry | {"initial": stage.initial[0]}
+
+    def named(self) -> Iterator[tuple[str, str]]:
+        for name, expression in self._pattern.let.items():
+            for patch, copy in enumerate(self.copies(name), 1):
+                yield copy, renamed(expression.text, self._names(patch))
+        for name in self._own:
+            if name != NUMBER:
+                yield f"{name}_{ALL}", " + ".join(self.copies(name))
+
+    def transitions(self, entries: list[Contents]) -> Iterator[Contents]:
+        """The copies of one stay together, so that pulses keep the file's order."""
+        for transition, entry in zip(self._pattern.transitions, entries, strict=True):
+            if any(name in self._own for name in _involved(transition)):
+                yield from (_copy(entry, self._names(patch)) for patch in self._patches)
+            else:
+                yield entry
+
+    def _names(self, patch: int) -> dict[str, str]:
+        return {name: f"{name}_{patch}" for name in self._own} | {NUMBER: str(patch)}
+
+
+def _involved(transition: Transition) -> Iterator[str]:
+    yield from filter(None, [transition.source])
+    yield from (*transition.targets, *transition.offspring, *transition.consumes)
+    formulas = [getattr(transition, key) for key in _FORMULAS]
+    for formula in (*formulas, *transition.targets.values(), *transition.offspring.values()):
+        yield from formula.names if formula else ()
+
+
+def _copy(entry: Contents, names: dict[str, str]) -> Contents:
+    def copied(key: str, value: Any) -> Any:
+        if isinstance(value, dict):
+            return {names.get(stage, stage): copied("rate", x) for stage, x in value.items()}
+        has_names = isinstance(value, str) and key != "name"
+        return renamed(value, names) if has_names else value
+
+    return {key: copied(key, value) for key, value in entry.items()}

@@ -1,0 +1,109 @@
+"""From a file's text to a libSBML document that is safe to read and has no errors."""
+
+import re
+from typing import Any, NoReturn
+from xml.parsers import expat
+
+import libsbml
+
+from lifecycles.errors import BroodcastError, quoted
+
+# One of libSBML's objects, which have no type annotations.
+Element = Any
+
+# libSBML reads by recursion, and a much deeper file would overflow its stack.
+_MOST_LEVELS = 200
+_OUTSIDE = ("http://www.w3.org/2001/XInclude include", " externalModelDefinition")
+# Packages that only say how a model is drawn or grouped.
+_HARMLESS = ("layout", "render", "groups")
+_PACKAGE = re.compile(r"http://www\.sbml\.org/sbml/level3/version\d+/(\w+)/version\d+ ")
+_NOT_ABOUT_MEANING = (
+    libsbml.LIBSBML_CAT_UNITS_CONSISTENCY,
+    libsbml.LIBSBML_CAT_MODELING_PRACTICE,
+    libsbml.LIBSBML_CAT_SBO_CONSISTENCY,
+)
+
+
+def place_of(element: Element) -> str:
+    """How messages refer to it."""
+    name, kind = element.getId() or element.getName(), element.getElementName()
+    return f"{kind} {quoted(name)}" if name else f"the {kind} at line {element.getLine()}"
+
+
+def as_text(text: str) -> str:
+    """For libSBML to write. It escapes & only where that does not look like an escape already."""
+    return text.replace("&", "&amp;")
+
+
+def cannot_read(what: str) -> NoReturn:
+    raise BroodcastError(f"Broodcast cannot express {what}")
+
+
+def cannot_write(what: str) -> NoReturn:
+    raise BroodcastError(f"SBML cannot express {what}")
+
+
+def parse_document(text: str) -> Element:
+    # The text is decoded already, so its declaration of an encoding no longer holds.
+    body = re.sub(r"\A\s*<\?xml\s[^>]*\?>", "", text)
+    _screen(body)
+    document = libsbml.readSBMLFromString(f'<?xml version="1.0" encoding="UTF-8"?>{body}')
+    require_valid(document)
+    if document.getModel() is None:
+        raise BroodcastError("the file holds no SBML model")
+    return document
+
+
+def require_valid(document: Element) -> None:
+    for category in _NOT_ABOUT_MEANING:
+        document.setConsistencyChecks(category, False)
+    if not _errors(document):
+        document.checkConsistency()
+    for error in _errors(document)[:1]:
+        # The message gives the rule, then a reference to the specification, then the instance.
+        detail = re.split(r"Reference:.*\n", error.getMessage())[-1]
+        message = " ".join(f"{error.getShortMessage()}. {detail}".split())
+        raise BroodcastError(f"not valid SBML, at line {error.getLine()}: {message[:400]}")
+
+
+def _errors(document: Element) -> list[Element]:
+    logged = map(document.getError, range(document.getNumErrors()))
+    return [error for error in logged if error.getSeverity() >= libsbml.LIBSBML_SEV_ERROR]
+
+
+def _screen(text: str) -> None:
+    """Expat goes first, because it can stop at a DOCTYPE before anything in it is acted on."""
+    parser, depth = expat.ParserCreate(namespace_separator=" "), 0
+    packages: dict[str, None] = {}
+
+    def doctype(*_: object) -> NoReturn:
+        raise BroodcastError(
+            "the file has a DOCTYPE. XML entities and external references are refused, and SBML "
+            "needs neither"
+        )
+
+    def start(name: str, attributes: dict[str, str]) -> None:
+        nonlocal depth
+        tag = name.rpartition(" ")[2]
+        if depth == 0 and tag != "sbml":
+            raise BroodcastError(f"the file is XML but not SBML: it starts with {quoted(tag)}")
+        if (depth := depth + 1) > _MOST_LEVELS:
+            raise BroodcastError(f"the file is nested past the limit of {_MOST_LEVELS} levels")
+        if name.endswith(_OUTSIDE):
+            raise BroodcastError(f"{quoted(tag)} is an external reference, and those are refused")
+        used = [name, *(key for key in attributes if not key.endswith(" required"))]
+        packages.update({found[1]: None for found in map(_PACKAGE.match, used) if found})
+
+    def end(_: str) -> None:
+        nonlocal depth
+        depth -= 1
+
+    parser.StartDoctypeDeclHandler = doctype
+    parser.StartElementHandler, parser.EndElementHandler = start, end
+    try:
+        parser.Parse(text, True)
+    except expat.ExpatError as error:
+        raise BroodcastError(f"not valid XML: {error}") from None
+    for package in packages:
+        if package not in _HARMLESS:
+            cannot_read(f"the SBML package {quoted(package)}")

@@ -1,0 +1,72 @@
+"""An SBML file as a model."""
+
+import warnings
+
+from lifecycles.errors import BroodcastError, quoted
+from lifecycles.model import Contents, Model
+from lifecycles.open_ended import OpenEnded
+from lifecycles.sbml.annotations import MODEL_FACTS, facts_of
+from lifecycles.sbml.documents import Element, cannot_read, parse_document
+from lifecycles.sbml.events import pulses
+from lifecycles.sbml.reactions import transitions
+from lifecycles.sbml.symbols import Symbols
+from lifecycles.schema import MAX_STAGES, MAX_TRANSITIONS
+from lifecycles.validation import validate
+
+
+def from_sbml(text: str, name: str) -> Model:
+    """`name` is for a model that has none."""
+    document = parse_document(text)
+    model = document.getModel()
+    _refuse_the_rest(model)
+    try:
+        symbols = Symbols(model)
+        scheduled = pulses(symbols)
+        found = [*transitions(symbols), *scheduled]
+    except RecursionError:
+        raise BroodcastError("its formulas refer to one another through too many steps") from None
+    if not found:
+        raise BroodcastError("nothing in it changes a species, so there is nothing to simulate")
+    facts = {key: value for key, value in facts_of(model).items() if key in MODEL_FACTS}
+    head: Contents = {"name": model.getId() or name, "title": model.getName(), "until": 1}
+    head["time_unit"] = model.getTimeUnits()
+    definition = validate(head | facts | symbols.tables | {"transitions": found})
+    _warn_of_moles(model)
+    return Model(definition) if "until" in facts else OpenEnded(definition)
+
+
+def _refuse_the_rest(model: Element) -> None:
+    for rule in model.getListOfRules():
+        if rule.isAlgebraic():
+            cannot_read(f"the algebraic rule at line {rule.getLine()}")
+        if rule.isRate():
+            cannot_read(f"the rate rule for {quoted(rule.getVariable())}. Write it as reactions")
+    for constraint in model.getListOfConstraints():
+        cannot_read(f"the constraint at line {constraint.getLine()}")
+    if model.isSetConversionFactor():
+        cannot_read("the model's conversion factor")
+    for what, number, limit in (
+        ("species", model.getNumSpecies(), MAX_STAGES),
+        ("reactions and events", model.getNumReactions() + model.getNumEvents(), MAX_TRANSITIONS),
+    ):
+        if number > limit:
+            raise BroodcastError(f"{number:,} {what} are past the limit of {limit:,}")
+
+
+def _warn_of_moles(model: Element) -> None:
+    for species in model.getListOfSpecies():
+        id = species.getSubstanceUnits() or model.getSubstanceUnits()
+        id = id or "substance" * (model.getLevel() < 3)
+        defined = model.getUnitDefinition(id)
+        moles = (
+            any(u.isMole() for u in defined.getListOfUnits())
+            if defined
+            else id in ("mole", "substance")
+        )
+        if moles:
+            warnings.warn(
+                "its amounts are in moles or a part of one, and each unit is taken as one "
+                "individual. Give the individuals in a unit with --size.",
+                stacklevel=1,
+            )
+            return

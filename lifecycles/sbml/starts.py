@@ -1,0 +1,81 @@
+"""The values of an SBML model's ids at time 0, after its initial assignments and rules."""
+
+import math
+from collections.abc import Callable, Mapping
+
+from lifecycles.errors import BroodcastError, located
+from lifecycles.expressions import parse
+from lifecycles.graph import Graph
+from lifecycles.lowering import lower
+from lifecycles.sbml.documents import Element, place_of
+from lifecycles.sbml.from_mathml import ATOM, PRODUCT, Text, Translation, number
+
+
+def is_concentration(model: Element, id: str) -> bool:
+    """Whether it is a species whose id, in a formula, means its amount over its compartment."""
+    species = model.getSpecies(id)
+    if species is None or species.getHasOnlySubstanceUnits():
+        return False
+    return bool(model.getCompartment(species.getCompartment()).getSpatialDimensionsAsDouble() != 0)
+
+
+def scaled(model: Element, id: str, text: Text, sign: str, symbol: Callable[[str], Text]) -> Text:
+    """From a concentration to an amount with "*", and back with "/". Anything else is as it was."""
+    if not is_concentration(model, id):
+        return text
+    size = symbol(model.getSpecies(id).getCompartment())
+    return Text(f"{text.at(PRODUCT)} {sign} {size.at(ATOM)}", PRODUCT)
+
+
+def own_value(element: Element) -> float:
+    """The number that a parameter, a compartment or a stoichiometry is given."""
+    match element.getElementName():
+        case "compartment":
+            value = element.getSize() if element.isSetSize() else math.nan
+        case "parameter" | "localParameter":
+            value = element.getValue() if element.isSetValue() else math.nan
+        case _:
+            value = element.getStoichiometry() / element.getDenominator()
+    if math.isnan(value):
+        raise BroodcastError(f"{place_of(element)} has no value")
+    return float(value)
+
+
+class Starts:
+    """libSBML has checked that the formulas do not go round in a circle."""
+
+    def __init__(self, model: Element, elements: Mapping[str, Element]) -> None:
+        self._model, self._elements, self._known = model, elements, dict[str, float]()
+
+    def of(self, id: str) -> float:
+        """For a species it is the amount."""
+        if id not in self._known:
+            self._known[id] = lower(parse(self._text(id).words).tree, Graph(), {}).value
+        return self._known[id]
+
+    def _text(self, id: str) -> Text:
+        model, element = self._model, self._elements[id]
+        given = model.getInitialAssignment(id) or model.getAssignmentRule(id)
+        if given is not None and given.isSetMath():
+            return scaled(model, id, self._translated(given.getMath()), "*", self._symbol)
+        if model.getReaction(id):
+            law = element.getKineticLaw()
+            return self._translated(law and law.getMath(), law)
+        if not model.getSpecies(id):
+            return number(own_value(element))
+        if element.isSetInitialAmount():
+            return number(element.getInitialAmount())
+        if not element.isSetInitialConcentration():
+            raise BroodcastError("it has no initial amount")
+        return number(element.getInitialConcentration() * self.of(element.getCompartment()))
+
+    def _translated(self, formula: Element | None, law: Element | None = None) -> Text:
+        def symbol(id: str) -> Text:
+            own = law and law.getParameter(id)
+            return number(own_value(own)) if own else self._symbol(id)
+
+        return Translation(self._model, symbol, time="0").of(formula)
+
+    def _symbol(self, id: str) -> Text:
+        with located(place_of(self._elements[id])):
+            return scaled(self._model, id, number(self.of(id)), "/", self._symbol)

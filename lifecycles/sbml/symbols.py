@@ -1,0 +1,169 @@
+"""What each id of an SBML model becomes: a stage, a parameter or a named expression."""
+
+from collections.abc import Mapping
+
+from lifecycles.errors import BroodcastError, located, quoted
+from lifecycles.expressions import KEYWORDS, parse
+from lifecycles.graph import Node
+from lifecycles.lowering import lower
+from lifecycles.model import Contents
+from lifecycles.sbml.annotations import facts_of
+from lifecycles.sbml.documents import Element, cannot_read, place_of
+from lifecycles.sbml.from_mathml import Text, Translation, names_in, number
+from lifecycles.sbml.starts import Starts, own_value, scaled
+from lifecycles.schema import Definition
+from lifecycles.scope import Scope
+from lifecycles.validation import COLUMNS, read_table
+
+_RESERVED = {"t", *KEYWORDS, *COLUMNS}
+
+
+class Symbols:
+    """`tables` has the model file's tables so far. A stage is a species' amount."""
+
+    def __init__(self, model: Element) -> None:
+        self.model, self._taken = model, set(_RESERVED)
+        self.tables: Contents = {"parameters": {}, "stages": {}, "let": {}, "thresholds": {}}
+        self.tables["outputs"] = []
+        values = [*model.getListOfParameters(), *model.getListOfCompartments()]
+        reactions = list(model.getListOfReactions())
+        # An id that needs no change keeps its name, whatever comes before it.
+        named = sorted([*model.getListOfSpecies(), *values, *reactions], key=_is_reserved)
+        self.names = {e.getId(): self._fresh(facts_of(e).get("name") or e.getId()) for e in named}
+        sides = (
+            side for r in reactions for side in (r.getListOfReactants(), r.getListOfProducts())
+        )
+        self._elements = {e.getId(): e for e in (*(r for side in sides for r in side), *named)}
+        self.starts, self._locals = Starts(model, self._elements), dict[tuple[str, str], str]()
+        self._scopes: dict[int, Scope] = {}
+        # What events change, and of that the parameters that hold a repeating event's next time.
+        self._assigned, self.counters = set[str](), set[str]()
+        for event in model.getListOfEvents():
+            ids = {assignment.getVariable() for assignment in event.getListOfEventAssignments()}
+            test = event.getTrigger() and event.getTrigger().getMath()
+            self._assigned |= ids
+            self.counters |= set(
+                filter(model.getParameter, ids & set(names_in(test) if test else ()))
+            )
+        # The parameters and compartments that events change. `events` gives them their formulas.
+        self.stepping = [e.getId() for e in values if e.getId() in self._assigned - self.counters]
+        for species in model.getListOfSpecies():
+            with located(place_of(species)):
+                self._add_species(species)
+        for element in values:
+            with located(place_of(element)):
+                self._add_value(element)
+
+    def text(self, formula: Element | None, reaction: Element | None = None) -> Text:
+        """A kinetic law can read its reaction's own parameters too."""
+        return Translation(self.model, lambda id: self._symbol(id, reaction)).of(formula)
+
+    def amount(self, id: str, formula: Element) -> Text:
+        """From what a rule or an event gives a species, which may be a concentration."""
+        return scaled(self.model, id, self.text(formula), "*", self._symbol)
+
+    def first_value(self, id: str) -> Text:
+        """As a formula if that reads only constants, so that it follows them when they are set."""
+        given = self.model.getInitialAssignment(id)
+        if given and given.isSetMath():
+            read = (self._elements[name] for name in names_in(given.getMath()))
+            if all(
+                e.getElementName() in ("parameter", "compartment") and e.getConstant() for e in read
+            ):
+                return Translation(self.model, self._symbol, time="0").of(given.getMath())
+        return number(self.starts.of(id))
+
+    def is_stage(self, id: str) -> bool:
+        return self.names.get(id) in self.tables["stages"]
+
+    def stoichiometry(self, reference: Element) -> float:
+        id = reference.getId()
+        if reference.isSetStoichiometryMath() or id in self._assigned or self.model.getRule(id):
+            cannot_read("a stoichiometry that is given by a rule, or changes")
+        return self.starts.of(id) if id else own_value(reference)
+
+    def node(self, text: Text) -> Node:
+        """It knows what it depends on. Until it has its formula, a stepping id is like a stage."""
+        scope = self.scope()
+        return lower(parse(text.words).tree, scope.graph, scope.names)
+
+    def scope(self) -> Scope:
+        if (entries := sum(map(len, self.tables.values()))) not in self._scopes:
+            waiting = {self.names[id] for id in self.stepping} - self.tables["let"].keys()
+            stages = dict.fromkeys([*self.tables["stages"], *waiting, self._fresh("_")], 0)
+            stub = {"name": "", "until": 1, "transitions": [{"from": "", "each": 0}]}
+            self._scopes[entries] = Scope(
+                read_table(Definition, self.tables | stub | {"stages": stages})
+            )
+        return self._scopes[entries]
+
+    def _fresh(self, name: str) -> str:
+        while name in self._taken:
+            name += "_"
+        self._taken.add(name)
+        return name
+
+    def _symbol(self, id: str, reaction: Element | None = None) -> Text:
+        if reaction and (own := reaction.getKineticLaw().getParameter(id)):
+            key = reaction.getId(), id
+            if key not in self._locals:
+                self._locals[key] = self._fresh("_".join(key))
+                self.tables["parameters"][self._locals[key]] = own_value(own)
+            return Text(self._locals[key])
+        element = self._elements[id]
+        if id not in self.names:
+            return number(self.stoichiometry(element))
+        if id in self.counters:
+            cannot_read(f"a use of {quoted(id)}, which both sets off an event and is changed by it")
+        if self._has_no_size(element):
+            raise BroodcastError(f"{place_of(element)} has no size")
+        if self.model.getReaction(id) and self.names[id] not in self.tables["let"]:
+            law = element.getKineticLaw()
+            self.tables["let"][self.names[id]] = self.text(law and law.getMath(), element).words
+        return scaled(self.model, id, Text(self.names[id]), "/", self._symbol)
+
+    def _add_species(self, species: Element) -> None:
+        id, facts = species.getId(), facts_of(species)
+        name, rule = self.names[id], self.model.getAssignmentRule(id)
+        if species.isSetConversionFactor():
+            cannot_read("a conversion factor")
+        if rule and rule.isSetMath():
+            self.tables["let"][name] = self.amount(id, rule.getMath()).words
+            self.tables["outputs"].append(name)
+            return
+        if (start := self.starts.of(id)) < 0:
+            cannot_read(f"a negative amount ({start:g})")
+        stock = "stock" in facts or species.getBoundaryCondition() or species.getConstant()
+        kind = {"stock": True} if stock else {"agent": facts.get("agent", "individual")}
+        self.tables["stages"][name] = {"initial": start, **kind, **_described(species, facts)}
+
+    def _add_value(self, element: Element) -> None:
+        id, facts = element.getId(), facts_of(element)
+        name, rule = self.names[id], self.model.getAssignmentRule(id)
+        if rule and rule.isSetMath():
+            self.tables["let"][name] = self.text(rule.getMath()).words
+            if "threshold" in facts:
+                self.tables["thresholds"][facts["threshold"]] = name
+        elif id not in self._assigned and not self._has_no_size(element):
+            if parse((first := self.first_value(id)).words).names:
+                self.tables["let"][name] = first.words
+            else:
+                entry = {"value": self.starts.of(id), **_described(element, facts)}
+                self.tables["parameters"][name] = entry
+
+    def _has_no_size(self, element: Element) -> bool:
+        """A compartment needs none if nothing reads it."""
+        given = self.model.getInitialAssignment(element.getId()) or self.model.getRule(
+            element.getId()
+        )
+        return element.getElementName() == "compartment" and not (element.isSetSize() or given)
+
+
+def _is_reserved(element: Element) -> bool:
+    return element.getId() in _RESERVED
+
+
+def _described(element: Element, facts: Mapping[str, str]) -> Contents:
+    about = element.getName() if element.getName() != element.getId() else ""
+    unit = element.getUnits() if element.getElementName() in ("parameter", "compartment") else ""
+    return {"about": about, "unit": facts.get("unit", unit), "basis": facts.get("basis")}
