@@ -12,7 +12,7 @@ import loky
 from benchmarks.measure import Loss, Measurement, Table, figure
 
 _GROUPS = (
-    *("exact", "leap", "engines", "stepped_mesa", "ages"),
+    *("exact", "leap", "hives", "engines", "stepped_mesa", "ages"),
     *("cluster", "commands", "long_commands", "field", "fitting"),
 )
 

@@ -1,4 +1,4 @@
-"""The leap engine: its speed and its error beside the exact engine, and a colony over five years.
+"""The leap engine: its speed and its error beside the exact engine.
 
 `python -m benchmarks.leap` prints the error on every catalogue model that both engines can run.
 """
@@ -14,50 +14,8 @@ from abm.exact.engine import ExactEngine
 from abm.exact.layout import Reals
 from abm.leap.engine import LeapEngine
 from benchmarks.measure import Measurement
-from lifecycles.loading import from_toml
 from lifecycles.model import agents_only
 
-# It has what makes a colony costly to run: seasons, three delays, food, mites that start rare, and
-# a yearly treatment. Its values are made up.
-COLONY = from_toml("""
-name = "seasonal-colony"
-until = 1825
-transitions = [
-  { to = "larvae", rate = "2000 * season * fed * adults / (adults + 5000)" },
-  { from = "larvae", to = "pupae", after = 9 },
-  { from = "larvae", each = "0.005 + 0.05 * (1 - fed)" },
-  { from = "pupae", to = { hive = "1 - autumn", winter = "autumn" }, after = 12 },
-  { from = "pupae", each = "0.02 * sealed / (pupae + 100)" },
-  { from = "hive", to = "foragers", each = "season * max(0, 0.2 - 0.5 * foragers / adults)" },
-  { from = "hive", each = 0.007 },
-  { from = "foragers", each = "0.02 + 0.1 * season" },
-  { from = "winter", to = "hive", each = "0.05 * season * (1 - autumn)" },
-  { from = "winter", each = "0.003 + 0.02 * mites / adults" },
-  { to = "food", rate = "0.1 * season * foragers * max(0, 1 - food / 60000)" },
-  { from = "food", rate = "0.018 * larvae + 0.003 * adults" },
-  { from = "mites", to = "sealed", each = "0.12 * larvae / (larvae + 2000)" },
-  { from = "sealed", to = "mites", after = 12, offspring = { mites = "poisson(0.5)" } },
-  { from = "mites", each = 0.008 },
-  { to = "mites", rate = "season" },
-  { from = "mites", at = 330, every = 365, chance = 0.95 },
-]
-
-[stages]
-larvae = 0
-pupae = 0
-hive = 2000
-foragers = 500
-winter = 10000
-food = { initial = 15000, stock = true }
-mites = 20
-sealed = 0
-
-[let]
-adults = "hive + foragers + winter"
-fed = "food^2 / (food^2 + 500^2)"
-season = "max(0, sin(2 * pi * (t % 365 - 50) / 480)) * (t % 365 < 290)"
-autumn = "clip((t % 365 - 230) / 40, 0, 1)"
-""")
 _OUTPUTS, _BATCH = 20, 64
 
 
@@ -77,15 +35,13 @@ def measurements() -> Iterator[Measurement]:
     # Three standard errors, of this sample and of the reference together.
     what, detail = "leap: foulbrood fade-out, points from 45.7%", f"{100 * faded:.2f}%"
     yield Measurement(what, abs(100 * faded - 45.7), 1, False, detail)
-    _, each = _sample(LeapEngine, COLONY, 256)
-    yield Measurement("leap: 1,000 five-year colonies, core seconds", 1000 * each, 120, False)
 
 
 def catalogue(seconds: float = 10) -> Iterator[str]:
     """A row for each model: the speed, and the gaps that are the most standard errors wide."""
     yield "| Model | Replicates | Speed | Mean | Standard deviation |"
     yield "| --- | --- | --- | --- | --- |"
-    for model in [*map(bc.load, bc.models()), COLONY]:
+    for model in map(bc.load, bc.models()):
         if agents_only(model) or model.definition.deterministic:
             continue
         exact, slow = _sample(ExactEngine, model, 512, seconds)

@@ -8,6 +8,7 @@ from random import Random
 
 from abm.agents.events import Events
 from abm.agents.formulas import Formulas
+from abm.agents.grouped_rates import GroupedRates
 from abm.agents.roster import Roster
 from abm.batch import TooManyEvents
 from abm.thinning import (
@@ -35,10 +36,13 @@ class Clock:
         self._reopen = self._timed
         # A candidate that fell after the last stop is kept, so stops leave no trace on a path.
         self._kept: tuple[float, float, tuple[float, ...]] | None = None
+        self._grouped = formulas.grouped and GroupedRates(formulas.grouped, roster.counts)
 
     def forget(self) -> None:
         """Drop the kept candidate, because the counts have changed since it was drawn."""
         self._kept = None
+        if self._grouped:
+            self._grouped.spoil()
 
     def run(self, until: float) -> None:
         """Move to `until`, through all that happens up to then and at that time."""
@@ -47,6 +51,7 @@ class Clock:
         channels, now, has_fallen = len(actions), self.now, self.has_fallen
         hazards, members, own_actions = schedule.hazards, self._members, self._events.own_actions
         strays, boxes, reviewed = self._formulas.strays, hazards.boxes, -1
+        grouped = self._grouped
         while True:
             if self.events > self.most_events:
                 raise TooManyEvents
@@ -55,7 +60,7 @@ class Clock:
                 schedule.look_ahead()
             reviewed = self.events
             if schedule.due <= now:
-                self._kept = None
+                self.forget()
                 if schedule.appointment <= now:
                     self.events += self._events.fire_scheduled(now)
                 else:
@@ -68,7 +73,7 @@ class Clock:
             if self._kept is None:
                 if self._reopen:
                     self._open_window()
-                sure = propose(*counts, *bounds)
+                sure = grouped.propose() if grouped else propose(*counts, *bounds)
                 ceiling = sure[-1]
                 if ceiling > 0.0 and ceiling * now <= CLOCK_STALLS:
                     now, pick = now - log(1.0 - random()) / ceiling, random() * ceiling
@@ -87,8 +92,11 @@ class Clock:
                 self._reopen = now == self._end
                 continue
             self.now = now
-            channel = bisect_right(sure, pick)
-            if channel < channels or (channel := self._resolve(pick - sure[-2])) < channels:
+            if grouped:
+                channel = grouped.channel(sure, pick)
+            elif (channel := bisect_right(sure, pick)) >= channels:
+                channel = self._resolve(pick - sure[-2])
+            if channel < channels:
                 actions[channel](now)
                 self.events += 1
 

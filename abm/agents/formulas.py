@@ -3,7 +3,9 @@
 from collections.abc import Sequence
 from functools import lru_cache
 
+from abm.agents.grouped_rates import GroupFormulas
 from abm.agents.hazard_formulas import HazardFormulas, straying
+from abm.groups import find_groups
 from abm.thinning import Thinning
 from lifecycles.channels import Channel
 from lifecycles.faults import explain, usable
@@ -40,6 +42,8 @@ class Formulas:
         self.window = to_python(
             [time, thinning.window_end, *counts], [thinning.looseness, *thinning.window_bounds]
         )
+        groups = find_groups(thinning)
+        self.grouped = GroupFormulas(groups, counts) if groups else None
         self._details: dict[Node, Formula] = {}
 
     def detail(

@@ -9,6 +9,7 @@ from typing import Any, TypeVar, cast
 import numba
 from llvmlite import ir
 from numba.core.caching import FunctionCache
+from numba.core.types import unliteral
 from numba.extending import intrinsic
 
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -42,14 +43,18 @@ def _compiled(function: Function, **options: bool) -> Any:
     )
 
 
-def helper(function: Function) -> Function:
+def helper(function: Function, **options: bool) -> Function:
     """Only compiled code may call it. A way in from Python is slow to compile, so it has none."""
-    return cast(Function, _compiled(function, no_cpython_wrapper=True))
+    compiled = _compiled(function, no_cpython_wrapper=True, **options)
+    # Numba would compile it again, with all that it calls, for each constant that it is passed.
+    template = compiled.get_call_template
+    compiled.get_call_template = lambda args, kws: template(tuple(map(unliteral, args)), kws)
+    return cast(Function, compiled)
 
 
 def inlined(function: Function) -> Function:
     """A helper on the hot path, where a call would copy the descriptors of a dozen arrays."""
-    return cast(Function, _compiled(function, no_cpython_wrapper=True, forceinline=True))
+    return helper(function, forceinline=True)
 
 
 def cached(function: Function) -> Function:

@@ -60,7 +60,6 @@ class Formulas:
                 self._row(layout.RATE): [apply("positive", flow) for flow in flows],
                 self._one(layout.VALID): [_validity(kinetics, flows)],
             },
-            "probe": {self._row(layout.PROBE): [apply("positive", flow) for flow in flows]},
             "details": {self._row(layout.DETAIL): details},
             "window": self._ends(layout.FORCING_LOW, layout.FORCING_HIGH, enclose(forcings, span)),
             "midway": {self._row(layout.FORCING_MIDWAY): forcings},

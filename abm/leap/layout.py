@@ -55,9 +55,7 @@ HEAD, SPLIT, TAIL, FRONT, LISTED, BACK, SLOTS, PHASE, DUE = range(36, 45)
 ARRIVED, TAKEN = 45, 46
 # The rate at which it is expected to empty in the leap.
 OUTFLOW = 47
-# By channel: its rate with one stage displaced, and the sum of what such displacements change.
-PROBE, SPREAD = 48, 49
-ROWS = 50
+ROWS = 48
 
 # The columns of `Work.words`: the replicate's stream, and one for output inside a leap.
 PATH, ASIDE = 0, 1
@@ -77,7 +75,6 @@ class Code(NamedTuple):
     """The addresses of what `abm.leap.formulas` generates, and the numbers that go with them."""
 
     rates: int
-    probe: int
     details: int
     window: int
     midway: int

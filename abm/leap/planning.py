@@ -296,6 +296,8 @@ def _add_widths(code: Code, tables: Tables, cells: Reals, cause: int) -> None:
             chance = tables.ways[way, 2]
             width = _width(cells[detail_low, chance], cells[detail_high, chance], allowance)
             width *= cells[OUTFLOW, queue]
+        if width == 0 and not cells[RATE, way] > 0:
+            continue
         for effect in range(tables.ways[way, 0], tables.ways[way, 1]):
             size = effects[effect, 2]
             sway = width * size
