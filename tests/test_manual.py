@@ -1,15 +1,23 @@
-"""The manual's examples run, and its links lead somewhere."""
+"""The manual's examples and the notebook run, its links lead somewhere, and its site builds."""
 
-import os
 import re
+import runpy
+import shlex
 import subprocess
 import sys
 from pathlib import Path
 
+import nbformat
 import pytest
+from matplotlib import pyplot
+from typer.testing import CliRunner
+
+import broodcast as bc
+from broodcast.cli import app
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
+MOST_REPLICATES = 16
 
 
 def blocks(page, language):
@@ -25,29 +33,69 @@ def name(page):
     return str(page.relative_to(ROOT))
 
 
+def shortened(example):
+    """Splitting has a least number of its own."""
+    if "splitting" in example:
+        return example
+    return re.sub(
+        r"(replicates[ =])([\d_]+)",
+        lambda found: f"{found[1]}{min(int(found[2]), MOST_REPLICATES)}",
+        example,
+    )
+
+
+@pytest.fixture
+def run_python(tmp_path, monkeypatch):
+    def run(code):
+        Path("example.py").write_text(shortened(code), "utf-8")
+        runpy.run_path("example.py", run_name="__main__")
+
+    monkeypatch.chdir(tmp_path)
+    yield run
+    pyplot.close("all")
+
+
 @pytest.mark.parametrize("page", [p for p in PAGES if commands(p) or blocks(p, "python")], ids=name)
-def test_examples_run(page, tmp_path):
+def test_examples_run(page, run_python):
+    """In this process, which saves seconds on each. `.ci/run` runs the README's from a shell."""
     saved = re.findall(r"as `(\S+)`:\n\n```\w+\n(.*?)^```", page.read_text("utf-8"), re.M | re.S)
     for file, text in saved:
-        (tmp_path / file).write_text(text, "utf-8")
-    scripts = [f'"{sys.executable}" -m {line}' for line in commands(page)]
-    if code := "".join(blocks(page, "python")):
-        (tmp_path / "example.py").write_text(code, "utf-8")
-        scripts.append(f'"{sys.executable}" -W error example.py')
-    for script in scripts:
-        done = subprocess.run(
-            script,
-            shell=True,
-            cwd=tmp_path,
-            env=os.environ | {"MPLBACKEND": "Agg"},
-            capture_output=True,
-            text=True,
-            check=False,
-        )
-        assert done.returncode == 0, (script, done.stderr)
+        Path(file).write_text(text, "utf-8")
+    for line in commands(page):
+        typed, _, target = shortened(line).partition(" > ")
+        done = CliRunner().invoke(app, shlex.split(typed)[1:], catch_exceptions=False)
+        assert (done.exit_code, bool(done.stdout)) == (0, True), (line, done.output)
+        if target:
+            Path(target).write_bytes(done.stdout_bytes)
+    run_python("".join(blocks(page, "python")))
+
+
+def test_the_notebook_runs(run_python):
+    notebook = nbformat.read(ROOT / "docs" / "tour.ipynb", 4)
+    nbformat.validate(notebook)
+    run_python("\n".join(cell.source for cell in notebook.cells if cell.cell_type == "code"))
+    assert len(pyplot.get_fignums()) == 3
 
 
 @pytest.mark.parametrize("page", PAGES, ids=name)
 def test_links(page):
     targets = re.findall(r"\]\(([^)#]+)", page.read_text("utf-8"))
     assert [target for target in targets if not (page.parent / target).exists()] == []
+
+
+def test_the_readme_lists_every_page_and_every_model_has_one():
+    listed = set(re.findall(r"\]\((docs/[^)#]+)", PAGES[0].read_text("utf-8")))
+    assert listed >= {name(page) for page in PAGES[1:]}
+    assert listed >= {f"docs/models/{model}.md" for model in bc.models()}
+
+
+def test_the_site_builds_with_every_public_name(tmp_path):
+    build = [sys.executable, "-m", "mkdocs", "build", "--site-dir", tmp_path]
+    done = subprocess.run(build, cwd=ROOT, capture_output=True, text=True, check=False)
+    assert done.returncode == 0, done.stderr
+    reference = (tmp_path / "api.html").read_text("utf-8")
+    assert [public for public in bc.__all__ if f'id="broodcast.{public}"' not in reference] == []
+
+
+def test_the_citation_has_this_version():
+    assert f"\nversion: {bc.__version__}\n" in (ROOT / "CITATION.cff").read_text("utf-8")

@@ -1,0 +1,89 @@
+site_name: Broodcast
+site_dir: build/site
+# So that the site can be opened from a folder, with no server.
+use_directory_urls: false
+strict: true
+validation:
+  omitted_files: warn
+  anchors: warn
+hooks: [pages/front_page.py]
+
+theme:
+  name: material
+  font: false
+  palette: { primary: amber }
+  features: [content.code.copy, navigation.footer]
+
+markdown_extensions:
+  - toc: { permalink: true, toc_depth: 3 }
+  - pymdownx.highlight
+  - pymdownx.superfences:
+      custom_fences:
+        - name: mermaid
+          class: mermaid
+          format: !!python/name:pymdownx.superfences.fence_code_format
+
+plugins:
+  - search
+  - mkdocstrings:
+      handlers:
+        python:
+          paths: [.]
+          options:
+            preload_modules: [abm, experiments, lifecycles]
+            inherited_members: true
+            filters: ["!^_"]
+            show_bases: false
+            show_if_no_docstring: true
+            show_root_toc_entry: false
+            show_source: false
+            separate_signature: true
+            show_signature_annotations: true
+
+nav:
+  - index.md
+  - Tutorials: [tutorial.md, threats.md]
+  - Using it:
+      - commands.md
+      - python.md
+      - api.md
+      - dashboard.md
+      - engines.md
+      - long-runs.md
+      - results.md
+      - spreadsheets.md
+  - Your own models: [model-file.md, patches.md, individuals.md, own-models.md, sbml.md]
+  - Questions:
+      - risk.md
+      - allee-and-sweep.md
+      - analysis.md
+      - life-histories.md
+      - fitting.md
+      - traps-and-spray.md
+      - treatment.md
+      - yield.md
+  - The catalogue:
+      - colonies.md
+      - models/allee-chain.md
+      - models/apiary.md
+      - models/betti-2016.md
+      - models/booton-2017.md
+      - models/casebearer.md
+      - models/casebearer-staged.md
+      - models/chen-2020.md
+      - models/chen-2020-brood.md
+      - models/colony.md
+      - models/foulbrood.md
+      - models/honey.md
+      - models/honey-switching.md
+      - models/khoury-2011.md
+      - models/khoury-2013.md
+      - models/kribs-2014.md
+      - models/magal-2019.md
+      - models/magal-2020.md
+      - models/messan-2021.md
+      - models/perry-2015.md
+      - models/pesticide.md
+      - models/varroa.md
+  - Checks: [ledger.md, benchmarks.md]
+  - Contributing: [architecture.md, development.md]
