@@ -13,7 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from abm.exact.engine import ExactEngine
-from abm.exact.layout import Reals
+from lifecycles.arrays import Reals
 
 _LIGHTEST = 1e-290
 

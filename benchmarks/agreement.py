@@ -1,16 +1,16 @@
 """Whether two simulators reach the same means. No times are compared until they do."""
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy.stats import norm
 
+from lifecycles.arrays import Reals
+
 # By replicate, output time and stage.
-Paths = NDArray[np.float64]
 
 _FALSE_ALARMS = 1e-4
 
 
-def agree(ours: Paths, theirs: Paths) -> bool:
+def agree(ours: Reals, theirs: Reals) -> bool:
     """Compare every stage at the end of each quarter of the run."""
     if ours.shape[1:] != theirs.shape[1:]:
         return False

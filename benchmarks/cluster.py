@@ -14,8 +14,8 @@ import psutil
 from distributed import Client
 
 import broodcast as bc
-from abm.exact.layout import Reals
 from benchmarks.measure import Loss, Table, figure
+from lifecycles.arrays import Reals
 
 _QUIET = ("--host=127.0.0.1", "--dashboard-address=127.0.0.1:0", "--no-dashboard")
 _REST = 15

@@ -11,9 +11,9 @@ import numpy as np
 
 import broodcast as bc
 from abm.exact.engine import ExactEngine
-from abm.exact.layout import Reals
 from abm.leap.engine import LeapEngine
 from benchmarks.measure import Measurement
+from lifecycles.arrays import Reals
 from lifecycles.model import agents_only
 
 _OUTPUTS, _BATCH = 20, 64

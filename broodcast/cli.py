@@ -1,14 +1,14 @@
 """The command line. Each command imports what it needs, so that `--help` is quick."""
 
-import sys
+from collections.abc import Callable
 from typing import Annotated
 
 import typer
 
 import broodcast
-from broodcast import flags
+from broodcast import flags, model_commands
 from broodcast.dashboard import commands as dashboard
-from broodcast.delivery import carry_out, check_folder, deliver, print_json, run_options
+from broodcast.delivery import carry_out, check_folder, deliver, run_options
 from broodcast.exits import clean_exits
 from broodcast.extinction import commands as extinction
 from broodcast.field import commands as field
@@ -39,51 +39,6 @@ def _about(
     """Population models as individuals subject to chance, beside their differential equations."""
 
 
-@app.command()
-def models(as_json: flags.Json = False) -> None:
-    """List the catalogue's models."""
-    from broodcast import descriptions
-    from broodcast.display import print_blocks
-
-    catalogue = [broodcast.load(name) for name in broodcast.models()]
-    if as_json:
-        print_json({"models": [descriptions.record(model) for model in catalogue]})
-    else:
-        print_blocks(descriptions.catalogue(catalogue))
-
-
-@app.command()
-def show(
-    model: flags.ModelName,
-    preset: flags.Preset = None,
-    parameters: flags.Set = None,
-    initial: flags.Initial = None,
-    size: flags.Size = None,
-    until: flags.Until = None,
-    toml: flags.Toml = False,
-    as_json: flags.Json = False,
-) -> None:
-    """Describe a model: its stages, parameters, transitions and equations."""
-    from broodcast import descriptions
-    from broodcast.display import print_blocks
-    from lifecycles.loading import is_xml, locate
-    from lifecycles.text_files import read_text
-
-    if toml and as_json:
-        raise BroodcastError("choose one of --toml and --json")
-    chosen = flags.chosen_model(model, preset, parameters, initial, size, until)
-    if toml:
-        # Unchanged, the file itself is better, because it has its comments.
-        changed, text = preset or parameters or initial or size or until, read_text(locate(model))
-        sys.stdout.buffer.write((chosen.to_toml() if changed or is_xml(text) else text).encode())
-    elif as_json:
-        record = descriptions.record(chosen)
-        print_json(record | {"models": [record]})
-    else:
-        print_blocks([descriptions.heading(chosen), *descriptions.describe(chosen)])
-
-
-@app.command()
 def run(
     model: flags.ModelName,
     preset: flags.Preset = None,
@@ -129,7 +84,6 @@ def run(
         fitting.run_and_observe(chosen, options, observe, stages, noise, out, force, as_json)
 
 
-@app.command()
 def compare(
     model: flags.ModelName,
     preset: flags.Preset = None,
@@ -161,7 +115,6 @@ def compare(
     carry_out(broodcast.compare, model, chosen, options, out, force, resume, as_json)
 
 
-@app.command()
 def analyse(
     model: flags.ModelName,
     preset: flags.Preset = None,
@@ -187,7 +140,6 @@ def analyse(
     deliver(analysis, out, force, as_json)
 
 
-@app.command()
 def verify(
     model: flags.AnyModel = None,
     parameters: flags.Set = None,
@@ -216,33 +168,14 @@ def verify(
     raise typer.Exit(int(not ledger.passed))
 
 
-@app.command()
-def export(
-    model: flags.ModelName,
-    file: flags.SbmlFile,
-    preset: flags.Preset = None,
-    parameters: flags.Set = None,
-    initial: flags.Initial = None,
-    size: flags.Size = None,
-    until: flags.Until = None,
-    force: flags.Overwrite = False,
-    as_json: flags.Json = False,
-) -> None:
-    """Write a model as SBML, for other simulators."""
-    from broodcast.display import print_blocks
+COMMANDS: dict[str, Callable[..., None]] = {
+    "run": run,
+    "compare": compare,
+    "analyse": analyse,
+    "verify": verify,
+}
 
-    chosen = flags.chosen_model(model, preset, parameters, initial, size, until)
-    path = broodcast.export(chosen, file, force=force)
-    if as_json:
-        print_json({"model": chosen.name, "preset": chosen.preset, "file": str(path)})
-        return
-    presets = " SBML has no presets: choose one with --preset." * bool(
-        chosen.presets and not preset
-    )
-    print_blocks([f"Wrote {chosen.name} as SBML, with its amounts in individuals.{presets}"])
-    print(f"\nThe file is {path}")
-
-
-for group in (extinction, field, fitting, treatment, dashboard):
-    for name, command in group.COMMANDS.items():
+_GROUPS = (extinction, field, fitting, treatment, dashboard)
+for group in (model_commands.COMMANDS, COMMANDS, *(module.COMMANDS for module in _GROUPS)):
+    for name, command in group.items():
         app.command(name)(command)

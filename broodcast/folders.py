@@ -11,6 +11,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
+from broodcast.single_files import resolved
 from lifecycles.errors import BroodcastError
 
 # The file that lists the others, with their checksums. A folder without it is not a result.
@@ -28,7 +29,7 @@ def check_destination(folder: str | os.PathLike[str], force: bool) -> Path:
     """Refuse a place that cannot take results. Call it before the work, as well as after."""
     if not os.fspath(folder):
         raise BroodcastError("the results folder's name is empty")
-    path = Path(os.path.realpath(os.path.expanduser(folder)))
+    path = resolved(folder)
     with _explained(path):
         home = next(place for place in (path, *path.parents) if place.exists())
         if not home.is_dir():

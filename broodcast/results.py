@@ -8,7 +8,7 @@ from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Self
 
-from broodcast import findings, records
+from broodcast import comparison_findings, findings, records
 from broodcast.display import Block
 from broodcast.result import Record, Result
 from experiments.agreement import Agreement
@@ -119,8 +119,10 @@ class Comparison(Result):
 
     def _findings(self) -> list[Block]:
         if self.exact is None or self.agreement is None:
-            return findings.of_agents_alone(self.agents, self.convergence)
-        return findings.of_comparison(self.agents, self.exact, self.agreement, self.convergence)
+            return comparison_findings.of_agents_alone(self.agents, self.convergence)
+        return comparison_findings.of_comparison(
+            self.agents, self.exact, self.agreement, self.convergence
+        )
 
     def _sketches(self, stages: Sequence[str] | None = None) -> dict[str, Sketch]:
         from broodcast import figures

@@ -13,12 +13,10 @@ from dataclasses import dataclass, field
 from functools import lru_cache
 from typing import TYPE_CHECKING, Any
 
-import numpy as np
-from numpy.typing import NDArray
-
 from abm.batch import Batch, Falls
 from abm.leap.rules import choose_tolerance
 from experiments.workers import processes, threads
+from lifecycles.arrays import Reals
 from lifecycles.errors import BroodcastError
 from lifecycles.loading import from_toml
 from lifecycles.mesa_model import MesaModel
@@ -30,7 +28,7 @@ if TYPE_CHECKING:
     from abm.exact.engine import ExactEngine
     from abm.leap.engine import LeapEngine
 
-Times = NDArray[np.float64]
+STOCHASTIC = ("exact", "leap", "agents")
 # A cluster's worker may have threads. Agents gain nothing from those, and a user's may share state.
 _ONE_AT_A_TIME = threading.RLock()
 
@@ -73,7 +71,7 @@ class Compiled:
     def __reduce__(self) -> tuple[Callable[..., Compiled], tuple[Any, ...]]:
         return _received, (self._model.to_toml(), *self._arguments)
 
-    def run(self, times: Times, replicates: range, most_events: int) -> Batch:
+    def run(self, times: Reals, replicates: range, most_events: int) -> Batch:
         return self.engine.run(times, replicates, most_events)
 
     def falls(self, replicates: range, most_events: int) -> Falls:
@@ -97,7 +95,7 @@ class Agents:
     classes: AgentClasses = field(default_factory=dict)
     histories: bool = False
 
-    def run(self, times: Times, replicates: range, most_events: int) -> Batch:
+    def run(self, times: Reals, replicates: range, most_events: int) -> Batch:
         with _ONE_AT_A_TIME:
             if isinstance(self.model, MesaModel):
                 from abm.own.engine import run

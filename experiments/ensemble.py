@@ -10,7 +10,6 @@ from types import MappingProxyType
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from abm.batch import Batch, TooManyEvents
 from experiments.counterpart import has_equations
@@ -19,6 +18,7 @@ from experiments.engines import Agents, Compiled, Engine
 from experiments.forecast import overrun
 from experiments.plan import Plan
 from experiments.summary import Digest, Summary, digest
+from lifecycles.arrays import Reals
 from lifecycles.model import Model, living_stages
 from lifecycles.outputs import Outputs, reported
 from odes.switches import Switch
@@ -26,8 +26,7 @@ from odes.switches import Switch
 if TYPE_CHECKING:
     import pandas as pd
 
-Array = NDArray[np.float64]
-ByStage = Mapping[str, Array]
+ByStage = Mapping[str, Reals]
 # Told the task, how much is done and the total, or 0 if that is not known.
 Progress = Callable[[str, int, int], None]
 
@@ -45,18 +44,18 @@ class Ensemble:
     # None on the ode engine, which is one replicate with no events.
     seed: int | None
     events: int
-    time: Array
+    time: Reals
     # Empty for a Mesa class with no counterpart.
     ode: ByStage
     mean: ByStage
     sd: ByStage
     # The share of replicates with the stage empty, and with no individual left at all.
     zero: ByStage
-    extinct: Array
+    extinct: Reals
     # Where the equations cross or slide along a level at which a rate jumps.
     switches: tuple[Switch, ...]
     # By replicate, time and stage.
-    paths: Array | None
+    paths: Reals | None
     histories: pd.DataFrame | None
     # What else is needed to repeat the run.
     options: Mapping[str, Any]
@@ -64,7 +63,7 @@ class Ensemble:
     tolerance: float | None = field(default=None, kw_only=True)
 
 
-def paths_of(runs: Ensemble, name: str) -> Array:
+def paths_of(runs: Ensemble, name: str) -> Reals:
     """Of one stage or output, by replicate and time."""
     assert runs.paths is not None
     if name in runs.model.stages:
@@ -77,11 +76,11 @@ def silent(task: str, done: int, total: int) -> None:
     """The `Progress` that shows nothing."""
 
 
-def by_stage(model: Model, values: Array) -> ByStage:
+def by_stage(model: Model, values: Reals) -> ByStage:
     return MappingProxyType(dict(zip(reported(model), read_only(values).T, strict=True)))
 
 
-def read_only(values: Array) -> Array:
+def read_only(values: Reals) -> Reals:
     values.flags.writeable = False
     return values
 
@@ -159,7 +158,7 @@ def _batches(
 
 
 def _batch(
-    engine: Engine, times: Array, summed: Callable[[Batch], Digest], replicates: range, most: int
+    engine: Engine, times: Reals, summed: Callable[[Batch], Digest], replicates: range, most: int
 ) -> Digest:
     return summed(engine.run(times, replicates, most))
 

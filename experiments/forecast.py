@@ -9,8 +9,8 @@ import numpy as np
 from abm.batch import TooManyEvents
 from abm.memory import BYTES_PER_AGENT, BYTES_PER_STAY, usable_bytes
 from lifecycles.errors import BroodcastError
+from lifecycles.fields import MAX_COUNT
 from lifecycles.model import Model, agents_only, living_stages
-from lifecycles.schema import MAX_COUNT
 from lifecycles.typed_numbers import read_whole
 from odes.solver import Solution
 

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from abm.streams import choose_seed
 from experiments import forecast
 from experiments.counterpart import has_equations, solve
-from experiments.engines import tolerance_for
+from experiments.engines import STOCHASTIC, tolerance_for
 from experiments.output_grid import output_times
 from experiments.workers import choose_workers
 from lifecycles.errors import BroodcastError, quoted, unknown
@@ -23,7 +23,7 @@ from odes.solver import Solution
 if TYPE_CHECKING:
     from abm.agents.roster import AgentClasses
 
-ENGINES = ("exact", "leap", "agents", "ode")
+ENGINES = (*STOCHASTIC, "ode")
 DEFAULT_REPLICATES = 1000
 
 # A batch is a fraction of a second's work, and a few megabytes.

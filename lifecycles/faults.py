@@ -5,10 +5,10 @@ from collections.abc import Mapping, Sequence
 
 from lifecycles.channels import ROUNDING, Channel, Quantity
 from lifecycles.errors import BroodcastError
+from lifecycles.fields import MAX_COUNT
 from lifecycles.graph import INDIVIDUAL, Node, needed
 from lifecycles.kinetics import Kinetics
 from lifecycles.model import Model
-from lifecycles.schema import MAX_COUNT
 from lifecycles.to_python import to_python
 
 

@@ -3,15 +3,13 @@
 from functools import cached_property
 
 import numpy as np
-from numpy.typing import NDArray
 
+from lifecycles.arrays import Reals
 from lifecycles.errors import BroodcastError
 from lifecycles.loading import from_toml
 from lifecycles.model import Model
 from lifecycles.scope import Scope
 from lifecycles.to_numpy import ArrayFormula, to_numpy
-
-Array = NDArray[np.float64]
 
 
 def reported(model: Model) -> tuple[str, ...]:
@@ -22,7 +20,7 @@ def reported(model: Model) -> tuple[str, ...]:
 class Outputs:
     """Works them out from counts. It can be sent to another process."""
 
-    def __init__(self, model: Model, times: Array) -> None:
+    def __init__(self, model: Model, times: Reals) -> None:
         self._names, self._times = model.definition.outputs, times
         self._text = model.to_toml() if self._names else ""
 
@@ -35,7 +33,7 @@ class Outputs:
         nodes = [scope.names[name] * scope.size for name in self._names]
         return to_numpy([scope.time, *scope.counts], nodes)
 
-    def of(self, counts: Array) -> Array:
+    def of(self, counts: Reals) -> Reals:
         """A row for each output, in individuals. The counts' last two axes are time and stage."""
         values = self._formula(self._times, *np.moveaxis(counts, -1, 0))
         if len(faults := np.argwhere(~np.isfinite(values))):
@@ -43,7 +41,7 @@ class Outputs:
             raise BroodcastError(f"the output {name} is not a finite number at t = {time:g}")
         return values
 
-    def beside(self, counts: Array) -> Array:
+    def beside(self, counts: Reals) -> Reals:
         """The counts, with the outputs after the stages."""
         if not self._names:
             return counts

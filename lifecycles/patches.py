@@ -15,8 +15,9 @@ from pydantic import BeforeValidator, StrictBool, StrictInt, StrictStr
 
 from lifecycles.errors import BroodcastError, located, quoted, unknown
 from lifecycles.expressions import renamed
+from lifecycles.fields import Amount, Name
 from lifecycles.model import Contents, Model, contents_of, override
-from lifecycles.schema import MAX_STAGES, Amount, Definition, Name, Stage, Transition
+from lifecycles.schema import MAX_STAGES, Definition, Stage, Transition
 from lifecycles.scope import in_order
 from lifecycles.validation import read_table, require_known, validate
 

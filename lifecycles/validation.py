@@ -7,8 +7,9 @@ from pydantic import ValidationError
 
 from lifecycles.errors import BroodcastError, located, quoted, unknown
 from lifecycles.expressions import Expression
+from lifecycles.fields import MAX_COUNT
 from lifecycles.graph import INDIVIDUAL, SETTINGS, STATE, TIME, needed
-from lifecycles.schema import MAX_COUNT, Definition, Transition
+from lifecycles.schema import Definition, Transition
 from lifecycles.scope import Scope
 
 # What tables of results call the columns that are not stages.

@@ -9,11 +9,11 @@ from abm.groups import find_groups
 from abm.thinning import Thinning
 from lifecycles.channels import Channel
 from lifecycles.faults import explain, usable
+from lifecycles.fields import MAX_COUNT
 from lifecycles.graph import Node
 from lifecycles.kinetics import Kinetics
 from lifecycles.loading import from_toml
 from lifecycles.model import Model
-from lifecycles.schema import MAX_COUNT
 from lifecycles.scope import trait_laws
 from lifecycles.to_python import Formula, to_python
 

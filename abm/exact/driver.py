@@ -35,8 +35,6 @@ from abm.exact.layout import (
     TIME,
     TOO_MANY_EVENTS,
     Lanes,
-    Reals,
-    Wholes,
     Words,
 )
 from abm.exact.legs import Leg, finish, resume
@@ -48,7 +46,8 @@ from abm.thinning import (
     MOST_EXPECTED_DOUBTS,
     MOST_INSTANTS_IN_A_ROW,
 )
-from lifecycles.schema import MAX_COUNT
+from lifecycles.arrays import Reals, Wholes
+from lifecycles.fields import MAX_COUNT
 
 _STEPS_BETWEEN_CHECKS = 1024
 # So few are quicker one by one than in a vector, with up to this many events in a call.

@@ -21,7 +21,7 @@ from abm.exact.layout import (
 )
 from abm.exact.tables import ADD, CHANCE, LITTER, NEED, NONE, POISSON, TAKE, Code, Tables
 from lifecycles.channels import ROUNDING
-from lifecycles.schema import MAX_COUNT
+from lifecycles.fields import MAX_COUNT
 
 
 @helper

@@ -9,7 +9,7 @@ from abm.batch import Batch, Falls, TooManyEvents
 from abm.exact import layout
 from abm.exact.driver import drive
 from abm.exact.generate import FUNCTIONS, generate
-from abm.exact.layout import Lanes, Reals, Wholes, Words
+from abm.exact.layout import Lanes, Words
 from abm.exact.legs import Leg, States, new_leg
 from abm.exact.machine_code import load_library, vector_width
 from abm.exact.tables import Code, tabulate
@@ -17,6 +17,7 @@ from abm.groups import WIDTH, find_groups
 from abm.memory import usable_bytes
 from abm.streams import stream_states
 from abm.thinning import Thinning
+from lifecycles.arrays import Reals, Wholes
 from lifecycles.errors import BroodcastError
 from lifecycles.faults import check_constants, explain, runaway
 from lifecycles.kinetics import Kinetics

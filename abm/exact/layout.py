@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-Reals = NDArray[np.float64]
-Wholes = NDArray[np.int64]
+from lifecycles.arrays import Reals, Wholes
+
 Words = NDArray[np.uint64]
 
 LANES = 64

@@ -19,10 +19,9 @@ from abm.exact.layout import (
     STORE_FULL,
     TIME,
     Lanes,
-    Reals,
-    Wholes,
 )
 from abm.exact.tables import Tables
+from lifecycles.arrays import Reals, Wholes
 
 
 @dataclass(frozen=True)

@@ -9,7 +9,8 @@ import math
 
 from abm.exact.draws import uniform
 from abm.exact.jit import helper, inlined
-from abm.exact.layout import SCHEDULED, SLOT, Lanes, Reals
+from abm.exact.layout import SCHEDULED, SLOT, Lanes
+from lifecycles.arrays import Reals
 
 _HEAD, _TAIL, _GAP = 0, 1, -1.0
 

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from abm.exact.layout import Reals, Wholes
+from lifecycles.arrays import Reals, Wholes
 from lifecycles.channels import Channel, Delay, Pulse
 from lifecycles.graph import Node
 from lifecycles.kinetics import Kinetics

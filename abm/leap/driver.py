@@ -11,7 +11,6 @@ from abm.exact.layout import (
     STOPPED,
     STREAM,
     TOO_MANY_EVENTS,
-    Reals,
 )
 from abm.exact.tables import Tables
 from abm.leap import cohorts
@@ -41,6 +40,7 @@ from abm.leap.layout import (
 from abm.leap.leaping import first_half, second_half
 from abm.leap.planning import plan_leap
 from abm.leap.singly import has_fallen, run_singly, write_output
+from lifecycles.arrays import Reals
 
 
 def _versioned(function: Function) -> Function:

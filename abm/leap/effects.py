@@ -6,7 +6,7 @@ import numpy as np
 
 from abm.exact.draws import binomial, poisson, uniform
 from abm.exact.jit import call, helper, inlined
-from abm.exact.layout import BAD_WAY, QUEUE_FULL, RUNAWAY, RUNNING, Reals
+from abm.exact.layout import BAD_WAY, QUEUE_FULL, RUNAWAY, RUNNING
 from abm.exact.tables import ADD, CHANCE, LITTER, NONE, POISSON, TAKE, Tables
 from abm.leap import cohorts
 from abm.leap.layout import (
@@ -30,8 +30,9 @@ from abm.leap.layout import (
     Work,
 )
 from abm.leap.rules import SMALL
+from lifecycles.arrays import Reals
 from lifecycles.channels import ROUNDING
-from lifecycles.schema import MAX_COUNT
+from lifecycles.fields import MAX_COUNT
 
 # In tolerances: the share of a delay within which single arrivals at a large stage are one cohort.
 _BLUR = 1 / 30

@@ -9,7 +9,7 @@ import numpy as np
 
 from abm.batch import Batch, Falls, TooManyEvents
 from abm.exact import layout as outcomes
-from abm.exact.layout import STREAM, Reals
+from abm.exact.layout import STREAM
 from abm.exact.machine_code import load_library
 from abm.exact.tables import tabulate
 from abm.leap import cohorts, layout
@@ -21,6 +21,7 @@ from abm.leap.rules import DEFAULT_TOLERANCE, choose_tolerance, units_taken
 from abm.memory import usable_bytes
 from abm.streams import stream_states
 from abm.thinning import Thinning
+from lifecycles.arrays import Reals
 from lifecycles.errors import BroodcastError
 from lifecycles.faults import check_constants, explain, runaway
 from lifecycles.kinetics import Kinetics

@@ -6,7 +6,8 @@ else that row is about. One array is much cheaper to hand between compiled funct
 
 from typing import NamedTuple
 
-from abm.exact.layout import Reals, Wholes, Words
+from abm.exact.layout import Words
+from lifecycles.arrays import Reals, Wholes
 
 # The row of single numbers.
 ONE = 0

@@ -7,7 +7,7 @@ the pull back to balance within that leap, and both means and variances are righ
 
 from abm.exact.draws import poisson
 from abm.exact.jit import helper, inlined
-from abm.exact.layout import QUEUE_FULL, RUNNING, Reals
+from abm.exact.layout import QUEUE_FULL, RUNNING
 from abm.exact.tables import Tables
 from abm.leap import cohorts
 from abm.leap.effects import affordable, evaluate_at, give, share_out, take
@@ -35,6 +35,7 @@ from abm.leap.layout import (
     Code,
     Work,
 )
+from lifecycles.arrays import Reals
 
 
 @helper

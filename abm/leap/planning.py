@@ -13,7 +13,6 @@ import math
 import numpy as np
 
 from abm.exact.jit import helper, inlined
-from abm.exact.layout import Reals
 from abm.exact.tables import LITTER, TAKE, Tables
 from abm.leap import cohorts
 from abm.leap.effects import evaluate, evaluate_at
@@ -51,6 +50,7 @@ from abm.leap.layout import (
     Work,
 )
 from abm.leap.rules import MOST_TAKEN, NEAR, RELAXATION, RENEWAL, SMALL, WORTH_A_LEAP
+from lifecycles.arrays import Reals
 
 # A leap shorter than this share of the time so far would be lost in the clock's rounding.
 _SHORTEST, _LONGEST = 2.0**-44, 1e100

@@ -17,7 +17,6 @@ from abm.exact.layout import (
     RUNNING,
     STOPPED,
     TOO_MANY_EVENTS,
-    Reals,
 )
 from abm.exact.tables import LITTER, Tables
 from abm.leap.draws import first_of
@@ -63,6 +62,7 @@ from abm.thinning import (
     MOST_EXPECTED_DOUBTS,
     MOST_INSTANTS_IN_A_ROW,
 )
+from lifecycles.arrays import Reals
 
 # A window is this much less willing to hide a negative flow than a doubtful one.
 _SUSPICION = 1e3

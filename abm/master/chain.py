@@ -5,9 +5,9 @@ from itertools import product, takewhile
 from math import inf, prod
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy import stats
 
+from lifecycles.arrays import Wholes
 from lifecycles.channels import Channel, Pulse
 from lifecycles.errors import BroodcastError
 from lifecycles.graph import TIME, Node, needed
@@ -16,8 +16,6 @@ from lifecycles.model import Model
 from lifecycles.passage import Passage
 from lifecycles.timetable import never_change
 from lifecycles.timing import calendar, last_moment
-
-Wholes = NDArray[np.int64]
 
 # A draw in a tail this thin is given this many, which no truncation holds, so it counts as lost.
 TAIL, COUNTLESS = 1e-40, 10**15

@@ -14,7 +14,8 @@ from scipy.integrate import DOP853
 from scipy.special import gammaln, xlogy
 
 from abm.master.chain import Chain, Unsuitable
-from abm.master.space import Reals, Space
+from abm.master.space import Space
+from lifecycles.arrays import Reals
 from lifecycles.graph import forcings_of
 from lifecycles.timetable import bounds_over_time, timetable
 

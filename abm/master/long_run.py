@@ -12,7 +12,8 @@ from scipy import sparse
 from scipy.sparse.csgraph import breadth_first_order
 from scipy.sparse.linalg import splu
 
-from abm.master.space import Reals, Space
+from abm.master.space import Space
+from lifecycles.arrays import Reals
 
 _MOST_ITERATIONS, _SETTLED = 2_000, 1e-10
 # Each event of an excursion costs the answer about one rounding error.

@@ -11,15 +11,14 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse, stats
 
-from abm.master.chain import Chain, Unsuitable, Wholes, poisson_outcomes
+from abm.master.chain import Chain, Unsuitable, poisson_outcomes
+from lifecycles.arrays import Reals, Wholes
 from lifecycles.channels import ROUNDING, Channel, Pulse
 from lifecycles.errors import BroodcastError
 from lifecycles.faults import explain
 from lifecycles.intervals import enclose
 from lifecycles.model import whole_start
 from lifecycles.to_numpy import to_numpy
-
-Reals = NDArray[np.float64]
 
 _MOST_ENTRIES = 10_000_000
 

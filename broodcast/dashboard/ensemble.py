@@ -7,9 +7,9 @@ from broodcast.dashboard.choice import Choice, exactly, with_its_start
 from broodcast.descriptions import provenance
 from broodcast.extinction.findings import of_risk
 from experiments import forecast
-from experiments.ensemble import Array
 from experiments.extinction.question import ask
 from experiments.extinction.risk import assess, choose_effort
+from lifecycles.arrays import Reals
 from lifecycles.model import Model, agents_only
 from lifecycles.passage import Passage, choose_passage
 
@@ -30,10 +30,10 @@ class Request:
 @dataclass(frozen=True, eq=False)
 class Estimate:
     # The chance of having fallen by each time, and the ends of its interval.
-    time: Array
-    curve: Array
-    low: Array
-    high: Array
+    time: Reals
+    curve: Reals
+    low: Reals
+    high: Reals
     sentences: tuple[str, ...]
     # The command that gives the same answer.
     command: str

@@ -12,9 +12,9 @@ from broodcast.dashboard.choice import with_its_start
 from broodcast.dashboard.map_picture import picture
 from broodcast.display import amount
 from experiments.counterpart import has_equations, solve
-from experiments.ensemble import Array
 from experiments.forecast import refuse_runaway
 from experiments.output_grid import output_times
+from lifecycles.arrays import Reals
 from lifecycles.errors import BroodcastError, quoted
 from lifecycles.model import Model, living_stages, whole_start
 from odes.solver import Solution
@@ -25,9 +25,9 @@ _MOST_AGENTS, _MOST_STEPS, _MOST_EVENTS_IN_A_STEP = 250_000, 100_000, 1_000_000
 
 @dataclass(frozen=True, eq=False)
 class Course:
-    time: Array
+    time: Reals
     # By time and stage.
-    counts: Array
+    counts: Reals
 
     def then(self, more: "Course") -> "Course":
         return Course(np.append(self.time, more.time), np.vstack([self.counts, more.counts]))

@@ -15,11 +15,12 @@ from broodcast.sheets import (
     read_table,
     read_times,
 )
-from experiments.ensemble import Array, read_only
+from experiments.ensemble import read_only
 from experiments.fitting.counts import Counts, countable
+from lifecycles.arrays import Reals
 from lifecycles.errors import BroodcastError, quoted
+from lifecycles.fields import MAX_COUNT
 from lifecycles.model import Model
-from lifecycles.schema import MAX_COUNT
 
 
 def read_counts(
@@ -60,7 +61,7 @@ def read_counts(
     return counts, table.notes()
 
 
-def _times(model: Model, table: Table, first: float | None) -> Array:
+def _times(model: Model, table: Table, first: float | None) -> Reals:
     # Beside a plainer heading for the time, a column headed t is the stage T.
     plainer = replace(TIME, headings=tuple(name for name in TIME.headings if name != "t"))
     role = plainer if "T" in model.stages and table.candidates(plainer) else TIME

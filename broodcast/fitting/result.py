@@ -16,12 +16,13 @@ from broodcast.display import Block
 from broodcast.fitting import findings
 from broodcast.records import frozen, of_model, plain
 from broodcast.result import Record, Result
-from experiments.ensemble import Array, read_only
+from experiments.ensemble import read_only
 from experiments.fitting.bands import Interval
 from experiments.fitting.chains import Mixing
 from experiments.fitting.counts import Counts
 from experiments.fitting.inference import Inference
 from experiments.fitting.misfit import Misfit
+from lifecycles.arrays import Reals
 from lifecycles.errors import BroodcastError
 from lifecycles.model import Model
 
@@ -133,9 +134,9 @@ def _intervals(stored: Mapping[str, Any]) -> Mapping[str, Interval]:
     return MappingProxyType({name: one(**ends) for name, ends in stored.items()})
 
 
-def _array(values: Sequence[float | None]) -> Array:
+def _array(values: Sequence[float | None]) -> Reals:
     return read_only(np.array(values, float))
 
 
-def _arrays(stored: Mapping[str, Any]) -> Mapping[str, Array]:
+def _arrays(stored: Mapping[str, Any]) -> Mapping[str, Reals]:
     return MappingProxyType({name: _array(values) for name, values in stored.items()})

@@ -7,12 +7,13 @@ from itertools import pairwise
 import numpy as np
 
 from experiments.counterpart import has_equations
-from experiments.ensemble import Array, silent
+from experiments.ensemble import silent
 from experiments.extinction.by_ensemble import by_ensemble, cost
 from experiments.extinction.fate import Judge, boundary
 from experiments.extinction.question import Answer, Effort, ask
 from experiments.extinction.risk import has_fallen_at_the_start, try_master
 from experiments.extinction.safety import notes_on_safety
+from lifecycles.arrays import Reals
 from lifecycles.errors import BroodcastError, located
 from lifecycles.model import Model, agents_only, living_stages
 from lifecycles.passage import Passage
@@ -203,7 +204,7 @@ class _Starts:
             self._effort.progress(f"starts at size {self._model.size:g}", len(self.found), 0)
         return self.found[total]
 
-    def fill(self, totals: Array) -> None:
+    def fill(self, totals: Reals) -> None:
         for total in totals.tolist():
             self.at(math.ceil(total))
 

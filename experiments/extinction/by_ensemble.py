@@ -12,9 +12,9 @@ from abm.batch import Falls, TooManyEvents
 from experiments import forecast
 from experiments.dispatch import dispatching
 from experiments.engines import Agents, Compiled, Engine
-from experiments.ensemble import Array
 from experiments.extinction.question import Answer, Effort, Question
 from experiments.summary import Z_95, wilson
+from lifecycles.arrays import Reals
 from lifecycles.errors import BroodcastError
 from lifecycles.model import agents_only
 from odes.solver import Solution
@@ -49,7 +49,7 @@ def by_ensemble(question: Question, effort: Effort) -> Answer:
     return summarise(question.times, found)
 
 
-def summarise(times: Array, falls: Array) -> Answer:
+def summarise(times: Reals, falls: Reals) -> Answer:
     """Every survivor is censored at the same time, so Kaplan and Meier's curve is a plain share."""
     ordered = np.sort(falls)
     curve = np.searchsorted(ordered, np.append(times[:-1], np.finfo(float).max), "right") / len(
@@ -82,7 +82,7 @@ def _default_replicates(question: Question, effort: Effort) -> int:
     return _FEWEST if effort.precision else min(_MOST, max(_FEWEST, affordable))
 
 
-def _needed(falls: Array, precision: float | None) -> int:
+def _needed(falls: Reals, precision: float | None) -> int:
     share = float((falls < np.inf).mean())
     low, high = map(float, wilson(share, len(falls)))
     if precision is None or high - low <= precision:

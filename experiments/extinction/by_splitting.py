@@ -10,10 +10,10 @@ from abm.batch import Batch, TooManyEvents
 from experiments import forecast
 from experiments.dispatch import dispatching
 from experiments.engines import Compiled
-from experiments.ensemble import Array
 from experiments.extinction.by_ensemble import cost
 from experiments.extinction.question import Answer, Effort, Question
 from experiments.summary import wilson
+from lifecycles.arrays import Reals
 from lifecycles.errors import BroodcastError
 from lifecycles.timing import last_moment
 
@@ -40,7 +40,7 @@ def by_splitting(question: Question, effort: Effort) -> Answer | None:
     engine = Compiled(model, effort.seed, effort.workers, question.passage)
     repeat = partial(_repeat, engine, effort.seed, legs, question.times, replicates, most)
     layout = f"{replicates} in {len(legs)} legs"
-    curves, wanted, events = list[Array](), _REPEATS, 0
+    curves, wanted, events = list[Reals](), _REPEATS, 0
     forecast.refuse_too_much_work(model, question.ode, "exact", wanted * replicates, most)
     with (
         dispatching(engine.pool(), effort.workers) as dispatcher,
@@ -82,8 +82,8 @@ def by_splitting(question: Question, effort: Effort) -> Answer | None:
 def _repeat(
     engine: Compiled,
     seed: int,
-    legs: Array,
-    times: Array,
+    legs: Reals,
+    times: Reals,
     replicates: int,
     most_events: int,
     number: int,
@@ -112,7 +112,7 @@ def _usual(question: Question) -> int:
     return int(np.clip(round(_COST / _cost_of_each(question), -3), *_USUAL))
 
 
-def _legs(question: Question) -> Array:
+def _legs(question: Question) -> Reals:
     """Short where individuals come and go quickly, so that no tail can dissolve within one."""
     ode, times = question.ode, question.times
     events = np.diff(np.interp(times, ode.step_times, ode.step_events))
@@ -123,7 +123,7 @@ def _legs(question: Question) -> Array:
     return np.append(np.interp(marks[1:-1], progress, times), last_moment(times[-1]))
 
 
-def _summarise(curves: Array, replicates: int) -> Answer:
+def _summarise(curves: Reals, replicates: int) -> Answer:
     """Student's interval, on a logarithmic scale because the repeats are skewed."""
     repeats, mean = len(curves), curves.mean(axis=0)
     shares = curves / np.where(mean > 0, mean, 1)

@@ -8,7 +8,7 @@ import numpy as np
 from scipy.special import betainc
 
 from experiments import forecast
-from experiments.ensemble import Array, read_only, silent
+from experiments.ensemble import read_only, silent
 from experiments.extinction.by_ensemble import by_ensemble, cost
 from experiments.extinction.drawn import Posterior
 from experiments.extinction.question import Effort, Question, ask
@@ -18,6 +18,7 @@ from experiments.fitting.draws import plausible
 from experiments.fitting.inference import Inference
 from experiments.paths.compiled import with_values
 from experiments.summary import wilson
+from lifecycles.arrays import Reals
 from lifecycles.errors import BroodcastError, quoted
 from lifecycles.faults import check_constants
 from lifecycles.kinetics import Kinetics
@@ -88,7 +89,7 @@ def assess_over(
     ), Posterior(names, fit.method, len(drawn), error, alone.probability)
 
 
-def spread(shares: Array, replicates: int | None) -> Array:
+def spread(shares: Reals, replicates: int | None) -> Reals:
     """The middle 95% of the draws' true risks, from their shares of replicates by draw and time.
 
     The shares scatter more than the risks, by the luck of the replicates. So a beta law is fitted
@@ -130,7 +131,7 @@ def _notes_on_changes(model: Model, fit: Inference) -> Iterator[str]:
         yield f"This is not the population that was fitted. It has {values}."
 
 
-def _valid(model: Model, names: Sequence[str], draws: Array) -> Iterator[Model]:
+def _valid(model: Model, names: Sequence[str], draws: Reals) -> Iterator[Model]:
     """A normal law may reach past what is possible, such as a chance of 1."""
     kept = 0
     for values in draws.tolist():
@@ -146,7 +147,7 @@ def _valid(model: Model, names: Sequence[str], draws: Array) -> Iterator[Model]:
 
 def _by_master(
     question: Question, drawn: Sequence[Model], work: float, effort: Effort
-) -> Array | None:
+) -> Reals | None:
     curves = np.ones((len(drawn), len(question.times)))
     for number, model in enumerate(drawn):
         effort.progress("draws", number, len(drawn))
@@ -167,7 +168,7 @@ def _replicates(question: Question, effort: Effort) -> int:
 
 def _by_ensembles(
     question: Question, passage: Passage, drawn: Sequence[Model], effort: Effort
-) -> Array:
+) -> Reals:
     """Each draw has replicates of its own. The equations at the estimates forecast the work."""
     most = forecast.most_events(effort.engine, effort.max_events)
     everyone = len(drawn) * (effort.replicates or 1)

@@ -8,8 +8,8 @@ import numpy as np
 from abm.master.chain import Unsuitable
 from abm.streams import choose_seed
 from experiments.counterpart import has_equations
-from experiments.engines import tolerance_for
-from experiments.ensemble import Array, Progress, read_only
+from experiments.engines import STOCHASTIC, tolerance_for
+from experiments.ensemble import Progress, read_only
 from experiments.extinction.by_ensemble import by_ensemble
 from experiments.extinction.by_master import MOST_WORK, by_master
 from experiments.extinction.by_splitting import by_splitting, splitting_cost
@@ -17,6 +17,7 @@ from experiments.extinction.question import Answer, Effort, Question, ask
 from experiments.extinction.safety import notes_on_safety
 from experiments.output_grid import output_times
 from experiments.workers import choose_workers
+from lifecycles.arrays import Reals
 from lifecycles.errors import BroodcastError, located, unknown
 from lifecycles.kinetics import Kinetics
 from lifecycles.mesa_model import MesaModel
@@ -25,7 +26,6 @@ from lifecycles.passage import Passage
 from lifecycles.typed_numbers import read_number, read_whole
 
 METHODS = ("auto", "ensemble", "master", "splitting")
-_ENGINES = ("exact", "leap", "agents")
 # What `auto` will spend: some seconds on the master equation, and half a minute on splitting.
 _QUICK_WORK, _QUICK_SPLITTING = 8e9, 1.5e10
 _FEW_FALLS = 10
@@ -47,19 +47,19 @@ class Assessment:
     repeats: int | None
     precision: float | None
     # The chance of having fallen by each time, and the ends of its interval.
-    time: Array
-    curve: Array
-    curve_low: Array
-    curve_high: Array
+    time: Reals
+    curve: Reals
+    curve_low: Reals
+    curve_high: Reals
     # None where survivors, or the method, leave it unknown.
     mean_time: float | None
     median_time: float | None
     # From an ensemble: when each replicate fell, or infinity if it had not by the end.
-    times: Array | None
+    times: Reals | None
     # From the master equation.
     states: int | None
     truncation_error: float | None
-    quasi_stationary: Mapping[str, Array] | None
+    quasi_stationary: Mapping[str, Reals] | None
     # The least that `of` gets in the equations, or NaN if there are none. Then when they reach the
     # level, if they do.
     ode_lowest: float
@@ -94,8 +94,8 @@ def choose_effort(
 ) -> Effort:
     if engine == "ode":
         raise BroodcastError("the equations have no chance in them. Use --engine exact or agents.")
-    if engine is not None and engine not in _ENGINES:
-        raise BroodcastError(unknown("engine", engine, _ENGINES))
+    if engine is not None and engine not in STOCHASTIC:
+        raise BroodcastError(unknown("engine", engine, STOCHASTIC))
     if replicates is not None:
         replicates = read_whole("--replicates", replicates, least=1)
     if precision is not None:
@@ -235,7 +235,7 @@ def _named(question: Question, effort: Effort, method: str) -> tuple[Answer, str
     return bound, "splitting saw no fall, and has no bound of its own"
 
 
-def _median(times: Array, answer: Answer) -> float | None:
+def _median(times: Reals, answer: Answer) -> float | None:
     if answer.curve[-1] < 0.5:
         return None
     if answer.falls is not None:

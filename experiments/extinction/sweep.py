@@ -4,7 +4,7 @@ import itertools
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import partial
-from itertools import pairwise, product
+from itertools import product
 from types import MappingProxyType
 
 import numpy as np
@@ -16,7 +16,8 @@ from experiments.dispatch import dispatching
 from experiments.engines import Compiled
 from experiments.ensemble import Progress, silent
 from experiments.extinction.by_ensemble import by_ensemble, summarise
-from experiments.extinction.fate import Judge, boundary
+from experiments.extinction.fate import Judge
+from experiments.extinction.frontier import Place, frontier
 from experiments.extinction.question import Answer, Effort, ask
 from experiments.extinction.safety import notes_on_safety, with_safe_margin
 from experiments.workers import threads
@@ -26,12 +27,8 @@ from lifecycles.passage import Passage
 from lifecycles.patches import counts_patches
 from lifecycles.typed_numbers import read_number, read_whole
 
-Place = tuple[float, ...]
-
 _REPLICATES, _MOST_POINTS, _MOST_REPLICATES = 1_000, 100_000, 10_000_000
 _FEWEST_AGENTS, _RISKS_OF_WORK = 8, 4
-# The threshold is sought between this many values of each setting, by this many halvings.
-_LINES, _HALVINGS = {1: 9, 2: 7}, {1: 14, 2: 6}
 
 
 @dataclass(frozen=True)
@@ -240,34 +237,10 @@ class _Grid:
     def threshold(
         self, vary: Mapping[str, Place], progress: Progress
     ) -> tuple[tuple[tuple[Place, ...], ...], bool]:
-        """By marching squares on a coarse grid, with bisection along the edges that it crosses."""
-        lines = [np.linspace(v[0], v[-1], _LINES[len(vary)]).tolist() for v in vary.values()]
         solved = itertools.count(1)
 
         def dies_at(place: Place) -> bool:
             progress("solutions of the equations", next(solved), 0)
             return self.judge.dies(self._at(place))
 
-        fates = {place: dies_at(place) for place in product(*lines)}
-        crossings: dict[tuple[Place, Place], Place] = {}
-
-        def crossing(first: Place, second: Place) -> Place:
-            def between(share: float) -> Place:
-                return tuple(a + share * (b - a) for a, b in zip(first, second, strict=True))
-
-            def fate(share: float) -> bool:
-                return dies_at(between(share))
-
-            if (first, second) not in crossings:
-                share = boundary(fate, 0, 1, fates[first], _HALVINGS[len(vary)])
-                crossings[first, second] = between(share)
-            return crossings[first, second]
-
-        pieces: list[tuple[Place, ...]] = []
-        for cell in product(*map(pairwise, lines)):
-            corners = list(product(*cell))
-            sides = [(0, 1)] if len(vary) == 1 else [(0, 1), (1, 3), (2, 3), (0, 2)]
-            edges = ((corners[a], corners[b]) for a, b in sides)
-            found = [crossing(*edge) for edge in edges if fates[edge[0]] != fates[edge[1]]]
-            pieces += [tuple(found[first : first + 2]) for first in range(0, len(found), 2)]
-        return tuple(pieces), next(iter(fates.values()))
+        return frontier(list(vary.values()), dies_at)

@@ -8,9 +8,9 @@ import numpy as np
 from scipy.special import gammaincinv
 
 from experiments.ensemble import Progress, silent, simulate
-from experiments.field.flight import Array
 from experiments.field.seasons import Seasons
 from experiments.plan import DEFAULT_REPLICATES, make_plan
+from lifecycles.arrays import Reals
 from lifecycles.errors import BroodcastError, quoted
 from lifecycles.loading import load
 from lifecycles.model import Model, whole_start
@@ -143,7 +143,7 @@ def advise(
     )
 
 
-def _choice(pupae: int, curve: Array, untreated: float) -> Choice:
+def _choice(pupae: int, curve: Reals, untreated: float) -> Choice:
     if untreated - curve.min() <= 1e-6 * max(untreated, 1):
         raise BroodcastError(
             "no day is best, since a spray prevents no damage here. There must be larvae to kill, "

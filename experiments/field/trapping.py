@@ -14,7 +14,8 @@ import numpy as np
 from scipy.special import betainc, betaln
 
 from experiments.ensemble import Progress, silent
-from experiments.field.flight import Array, fit_flights, fitted_shares, shares
+from experiments.field.flight import fit_flights, fitted_shares, shares
+from lifecycles.arrays import Reals
 from lifecycles.errors import BroodcastError, located, quoted
 from lifecycles.typed_numbers import read_number
 
@@ -178,14 +179,14 @@ def _last(holds: Callable[[int], bool], inside: int, outside: int) -> int:
     return inside
 
 
-def _pearson(counts: Array, expected: Array) -> Array:
+def _pearson(counts: Reals, expected: Reals) -> Reals:
     return np.asarray(((counts - expected) ** 2 / np.maximum(expected, 1e-100)).sum(axis=-1))
 
 
 def _test_fit(
-    ends: Array,
-    counts: Array,
-    curve: Array,
+    ends: Reals,
+    counts: Reals,
+    curve: Reals,
     found: Males,
     samples: int,
     seed: int,

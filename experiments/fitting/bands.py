@@ -5,11 +5,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from experiments.ensemble import Array
 from experiments.fitting.estimation import Estimation
 from experiments.fitting.problem import Problem, slopes
 from experiments.paths.compiled import with_values
 from experiments.paths.family import Paths
+from lifecycles.arrays import Reals
 from lifecycles.errors import BroodcastError
 from lifecycles.model import agents_only
 from odes.steady.phases import timeline
@@ -30,10 +30,10 @@ class Interval:
     high: float
 
 
-def band(problem: Problem, found: Estimation, paths: Paths, weights: Array) -> Array:
+def band(problem: Problem, found: Estimation, paths: Paths, weights: Reals) -> Reals:
     """The path at the estimate and the ends of its band, each by time and row of `weights`."""
 
-    def follow(places: Array) -> Array:
+    def follow(places: Reals) -> Reals:
         return np.asarray(paths(problem.unknowns.values(places)) @ weights.T)
 
     paths.confirm(problem.unknowns.values(found.place))
@@ -82,7 +82,7 @@ def equilibrium(problem: Problem, found: Estimation, until: float) -> Mapping[st
     return {name: Interval(*row) for name, row in zip(names, ends.tolist(), strict=True)}
 
 
-def evenly(chain: Array, count: int) -> Array:
+def evenly(chain: Reals, count: int) -> Reals:
     """Some of a chain's places, from all its steps and each walker in turn."""
     steps, walkers, _ = chain.shape
     count = min(count, steps * walkers)

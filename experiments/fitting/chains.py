@@ -8,10 +8,11 @@ from types import MappingProxyType
 import numpy as np
 from scipy import stats
 
-from experiments.ensemble import Array, Progress
+from experiments.ensemble import Progress
 from experiments.fitting.curvature import curvature, inverse
 from experiments.fitting.problem import Problem
 from experiments.fitting.search import descend
+from lifecycles.arrays import Reals
 
 STEPS = 10_000
 # The walkers have converged if R-hat is no more than this for every value, the chains are this
@@ -34,12 +35,12 @@ class Mixing:
 
 
 def sample(
-    problem: Problem, best: Array, most_steps: int, seed: int, progress: Progress
-) -> tuple[Array, Mixing]:
+    problem: Problem, best: Reals, most_steps: int, seed: int, progress: Progress
+) -> tuple[Reals, Mixing]:
     """Places by step and walker, after the warm-up. `best` is that of the likelihood."""
     import emcee
 
-    def log_density(places: Array) -> Array:
+    def log_density(places: Reals) -> Reals:
         found = problem.unknowns.log_prior(places)
         allowed = np.isfinite(found)
         found[allowed] -= problem.deviance(problem.there(places[allowed])) / 2
@@ -81,7 +82,7 @@ def sample(
         steps = steps * 4 // 3
 
 
-def judge(chain: Array, names: Sequence[str], steps: int, acceptance: float) -> Mixing:
+def judge(chain: Reals, names: Sequence[str], steps: int, acceptance: float) -> Mixing:
     """By step, walker and value. R-hat is split and rank-normalised (Vehtari et al. 2021)."""
     from emcee.autocorr import integrated_time
 
@@ -94,19 +95,19 @@ def judge(chain: Array, names: Sequence[str], steps: int, acceptance: float) -> 
     effective = length * walkers / times
     enough = (r_hat <= R_HAT) & (length >= LENGTHS * times) & (effective >= EFFECTIVE)
 
-    def named(values: Array) -> Mapping[str, float]:
+    def named(values: Reals) -> Mapping[str, float]:
         return MappingProxyType(dict(zip(names, values.tolist(), strict=True)))
 
     figures = named(r_hat), named(times), named(effective)
     return Mixing(walkers, steps, acceptance, *figures, bool(enough.all()))
 
 
-def _rough_posterior(problem: Problem, best: Array) -> tuple[Array, Array]:
+def _rough_posterior(problem: Problem, best: Reals) -> tuple[Reals, Reals]:
     """Its mode and covariance, if the prior were normal."""
     unknowns, near = problem.unknowns, float(problem.deviance(problem.there(best[np.newaxis]))[0])
     centre, spread = unknowns.rough_prior()
 
-    def residuals(places: Array) -> Array:
+    def residuals(places: Reals) -> Reals:
         own = problem.residuals(problem.there(places), near)
         return np.hstack([own, (places - centre) / spread])
 
@@ -117,8 +118,8 @@ def _rough_posterior(problem: Problem, best: Array) -> tuple[Array, Array]:
 
 
 def _fresh_places(
-    mode: Array, covariance: Array, places: Array, random: np.random.RandomState
-) -> tuple[Array, Array]:
+    mode: Reals, covariance: Reals, places: Reals, random: np.random.RandomState
+) -> tuple[Reals, Reals]:
     """Proposals from Student's law, wherever the walkers are, with Hastings' log ratio."""
     variances, directions = np.linalg.eigh(covariance)
     scales = np.sqrt(variances.clip(1e-30))
@@ -128,12 +129,12 @@ def _fresh_places(
     return mode + (new * scales) @ directions.T, (_FREEDOM + len(mode)) / 2 * (at_new - at_old)
 
 
-def _normal_scores(chain: Array) -> Array:
+def _normal_scores(chain: Reals) -> Reals:
     ranks = stats.rankdata(chain.reshape(-1, chain.shape[2]), axis=0)
     return np.asarray(stats.norm.ppf((ranks - 0.375) / (len(ranks) + 0.25))).reshape(chain.shape)
 
 
-def _split_r_hat(chain: Array) -> Array:
+def _split_r_hat(chain: Reals) -> Reals:
     half = len(chain) // 2
     halves = np.concatenate([chain[:half], chain[-half:]], axis=1)
     within = halves.var(axis=0, ddof=1).mean(axis=0) + 1e-12

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from experiments.ensemble import Array
+from lifecycles.arrays import Reals
 from lifecycles.graph import Node
 from lifecycles.model import Model
 from lifecycles.scope import Scope
@@ -14,21 +14,21 @@ from lifecycles.scope import Scope
 class Counts:
     """One entry a count, in individuals. A time may repeat, and a gap has no entry."""
 
-    time: Array
+    time: Reals
     # A stage, or a total of stages.
     column: tuple[str, ...]
-    value: Array
+    value: Reals
 
     @property
     def columns(self) -> tuple[str, ...]:
         return tuple(dict.fromkeys(self.column))
 
 
-def countable(model: Model) -> dict[str, Array]:
+def countable(model: Model) -> dict[str, Reals]:
     """Each stage, and each `[let]` entry that is a plain sum of stages, with its weight on each."""
     scope = Scope(model.definition)
     weights = dict(zip(model.stages, np.eye(len(model.stages)), strict=True))
-    sums: dict[Node, Array] = {scope.names[stage]: row for stage, row in weights.items()}
+    sums: dict[Node, Reals] = {scope.names[stage]: row for stage, row in weights.items()}
     for name in model.definition.let:
         total, waiting = np.zeros(len(model.stages)), [scope.names[name]]
         while waiting and total.max() <= 1 and (waiting[-1] in sums or waiting[-1].op == "add"):

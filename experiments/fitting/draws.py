@@ -3,13 +3,13 @@
 import numpy as np
 from scipy import stats
 
-from experiments.ensemble import Array
 from experiments.fitting.inference import Inference
 from experiments.summary import Z_95
+from lifecycles.arrays import Reals
 from lifecycles.errors import BroodcastError
 
 
-def plausible(fit: Inference, count: int, seed: int) -> Array:
+def plausible(fit: Inference, count: int, seed: int) -> Reals:
     """By draw and value. Without mcmc, a normal law is stretched to each side of each interval."""
     random = np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(7,)))
     if fit.draws is not None:

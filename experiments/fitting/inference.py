@@ -10,7 +10,7 @@ from types import MappingProxyType
 import numpy as np
 
 from experiments.counterpart import has_equations, solve
-from experiments.ensemble import Array, ByStage, Progress, read_only
+from experiments.ensemble import ByStage, Progress, read_only
 from experiments.fitting import bands, chains
 from experiments.fitting.bands import Interval
 from experiments.fitting.counts import Counts, countable
@@ -24,6 +24,7 @@ from experiments.forecast import refuse_runaway
 from experiments.paths.compiled import can_compile, with_values
 from experiments.paths.family import Paths
 from experiments.workers import processes
+from lifecycles.arrays import Reals
 from lifecycles.differences import counterpart_note
 from lifecycles.errors import BroodcastError, quoted, unknown
 from lifecycles.extras import require_extra
@@ -65,16 +66,16 @@ class Inference:
     misfit: Misfit
     # The counts, and what the fitted model expects of each, with its standard deviation.
     counts: Counts
-    expected: Array
-    expected_sd: Array
+    expected: Reals
+    expected_sd: Reals
     # The numbers that are there, by stage or total, with the ends of their bands.
-    time: Array
+    time: Reals
     path: ByStage
     path_low: ByStage
     path_high: ByStage
     equilibrium: Mapping[str, Interval]
     # From mcmc: draws of each value from the posterior, in the order of the steps.
-    draws: Mapping[str, Array] | None
+    draws: Mapping[str, Reals] | None
     notes: tuple[str, ...]
 
 
@@ -170,7 +171,7 @@ def _require_enough(counts: Counts, noise: Noise, free: int) -> None:
             )
 
 
-def _named(unknowns: Unknowns, place: Array) -> Mapping[str, float]:
+def _named(unknowns: Unknowns, place: Reals) -> Mapping[str, float]:
     return MappingProxyType(dict(zip(unknowns.names, unknowns.values(place).tolist(), strict=True)))
 
 

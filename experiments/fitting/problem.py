@@ -4,15 +4,15 @@ from collections.abc import Callable
 
 import numpy as np
 
-from experiments.ensemble import Array
 from experiments.fitting.counts import Counts, countable
 from experiments.fitting.noise import Noise
 from experiments.fitting.unknowns import Unknowns
 from experiments.paths.family import Paths
+from lifecycles.arrays import Reals
 from lifecycles.model import Model
 
 # From places, one a row, to some numbers for each. They are NaN where the model is invalid.
-Function = Callable[[Array], Array]
+Function = Callable[[Reals], Reals]
 
 # Of a coordinate: far above the solvers' error, and far below any bend.
 _STEP = 1e-4
@@ -31,23 +31,23 @@ class Problem:
         # A perfect fit is taken to be this far out, so that its logarithm is finite.
         self._least_squares = 1e-16 * (1 + counts.value**2 @ self.members)
 
-    def there(self, places: Array, *, thorough: bool = True) -> Array:
+    def there(self, places: Reals, *, thorough: bool = True) -> Reals:
         """The number that the equations have, for each count."""
         counts = self.paths(self.unknowns.values(places), thorough=thorough)
         return np.asarray((counts[:, self._rows] * self._weights).sum(axis=2))
 
-    def errors(self, there: Array) -> Array:
+    def errors(self, there: Reals) -> Reals:
         return self.counts.value - self.scatter.share * there
 
-    def tamed_errors(self, there: Array) -> Array:
+    def tamed_errors(self, there: Reals) -> Reals:
         """Between square roots, so that no wild path or large count swamps the rest."""
         return np.asarray(np.sqrt(self.counts.value.clip(0)) - np.sqrt(self.scatter.share * there))
 
-    def squares(self, there: Array) -> Array:
+    def squares(self, there: Reals) -> Reals:
         """The sum of the squared errors in each column."""
         return np.asarray(self.errors(there) ** 2 @ self.members + self._least_squares)
 
-    def deviance(self, there: Array) -> Array:
+    def deviance(self, there: Reals) -> Reals:
         """Less twice the log-likelihood, up to a constant.
 
         An unknown scale is maximised out. Integrating it out under Jeffreys' prior gives the same.
@@ -56,7 +56,7 @@ class Problem:
             return np.asarray(np.log(self.squares(there)) @ self.members.sum(axis=0))
         return np.asarray((self.scatter.residuals(self.counts.value, there) ** 2).sum(axis=-1))
 
-    def residuals(self, there: Array, near: float = 0.0) -> Array:
+    def residuals(self, there: Reals, near: float = 0.0) -> Reals:
         """Their squares' sum rises with the deviance, and by as much where that is about `near`."""
         if not self.noise.scale_is_unknown:
             return self.scatter.residuals(self.counts.value, there)
@@ -65,7 +65,7 @@ class Problem:
         return np.asarray(self.errors(there) / np.sqrt(variances) * rise[..., np.newaxis])
 
 
-def slopes(function: Function, place: Array) -> Array:
+def slopes(function: Function, place: Reals) -> Reals:
     """The last axis is the coordinate. One-sided at the edge of what is valid."""
     steps = _STEP * np.eye(len(place))
     ahead, behind = np.split(function(place + np.vstack([steps, -steps])), 2)

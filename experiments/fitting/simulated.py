@@ -4,15 +4,15 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from experiments.ensemble import Array
 from experiments.fitting.counts import Counts
 from experiments.fitting.noise import Noise
+from lifecycles.arrays import Reals
 from lifecycles.errors import BroodcastError
-from lifecycles.schema import MAX_COUNT
+from lifecycles.fields import MAX_COUNT
 
 
 def simulated_counts(
-    time: Array, there: Mapping[str, Array], noise: Noise, seed: int, number: int = 0
+    time: Reals, there: Mapping[str, Reals], noise: Noise, seed: int, number: int = 0
 ) -> Counts:
     """Column after column. Each `number` gives an independent set."""
     if noise.scale_is_unknown:

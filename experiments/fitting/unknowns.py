@@ -5,8 +5,8 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from experiments.ensemble import Array
 from experiments.fitting.priors import Prior, read_prior, usual_prior
+from lifecycles.arrays import Reals
 from lifecycles.errors import BroodcastError, located, unknown
 from lifecycles.model import Model
 from lifecycles.patches import require_continuous
@@ -59,24 +59,24 @@ class Unknowns:
         self.lower = np.maximum(self._place(self.least), -reach)
         self.upper = np.minimum(self._place(self.most), reach)
 
-    def values(self, places: Array) -> Array:
+    def values(self, places: Reals) -> Reals:
         grown = self.start * np.exp(np.minimum(places, 300))
         return np.where(self.logarithmic, grown, self.start + self._size * places)
 
-    def log_prior(self, places: Array) -> Array:
+    def log_prior(self, places: Reals) -> Reals:
         """The density of places, up to a factor."""
         pairs = zip(self._laws, self.values(places).T, strict=True)
         densities = np.sum([law.logpdf(values) for law, values in pairs], axis=0)
         return np.asarray(densities + places @ self.logarithmic)
 
-    def rough_prior(self) -> tuple[Array, Array]:
+    def rough_prior(self) -> tuple[Reals, Reals]:
         """A centre and a spread for each coordinate."""
         low, centre, high = self._place(self._typical)
         sound = (self.lower < centre) & (centre < self.upper) & (low > -np.inf)
         spread = (np.where(sound, high, 6) - np.where(sound, low, 0)) / 2
         return np.where(sound, centre, 0), spread
 
-    def _place(self, values: Array) -> Array:
+    def _place(self, values: Reals) -> Reals:
         with np.errstate(all="ignore"):
             moved = (values - self.start) / self._size
             return np.where(self.logarithmic, np.log(values / self.start), moved)

@@ -9,9 +9,9 @@ from numpy.typing import NDArray
 from abm.exact.generate import scalar_function
 from abm.exact.ir import Writer
 from abm.exact.machine_code import load_library
-from experiments.ensemble import Array
 from experiments.paths.runge_kutta import Problem, integrate, make_room
 from lifecycles.arithmetic import OPERATIONS
+from lifecycles.arrays import Reals
 from lifecycles.channels import ROUNDING, Pulse
 from lifecycles.graph import STATE, TIME, Node, apply, least, needed
 from lifecycles.kinetics import Kinetics
@@ -24,7 +24,7 @@ _SPARE_STEPS = 60_000
 # A parameter that meets the time only through these cannot move a jump or a peak.
 _SCALING = frozenset({"add", "sub", "mul", "neg", "select", "per", "positive"})
 
-_Stops = tuple[Array, NDArray[np.int64], NDArray[np.int64]]
+_Stops = tuple[Reals, NDArray[np.int64], NDArray[np.int64]]
 
 
 def with_values(model: Model, values: Mapping[str, float]) -> Model:
@@ -55,7 +55,7 @@ class Compiled:
         self,
         model: Model,
         names: Sequence[str],
-        times: Array,
+        times: Reals,
         *,
         tolerance: float = 1e-9,
         gridded: bool = False,
@@ -90,7 +90,7 @@ class Compiled:
         steps = _SPARE_STEPS + 10 * len(self._stops[0])
         self._room = make_room(len(self._start), len(terms.delayed), len(kinetics.pulses), steps)
 
-    def __call__(self, values: Sequence[float]) -> Array | None:
+    def __call__(self, values: Sequence[float]) -> Reals | None:
         start, numbers = self._start.copy(), self._numbers.copy()
         known = dict(zip(self._open, values, strict=True))
         for node in self._derived:
@@ -123,14 +123,14 @@ class Compiled:
         counts = np.empty((len(self._times), len(start)))
         return counts if integrate(problem, self._room, counts) else None
 
-    def _schedule(self, kinetics: Kinetics) -> tuple[Array, Array]:
+    def _schedule(self, kinetics: Kinetics) -> tuple[Reals, Reals]:
         """Where the rates jump or turn, and each pulse's time and number."""
         until, flows = self._model.until, Terms(kinetics).flows
         stretches = [(0.0, until)] if self._gridded else timetable(flows, kinetics.time, until)
         due = takewhile(lambda d: d[0] <= last_moment(until), calendar(kinetics.pulses, until))
         return np.array([begin for begin, _ in stretches]), np.reshape(list(due), (-1, 2))
 
-    def _in_order(self, cuts: Array, due: Array, durations: Array) -> _Stops:
+    def _in_order(self, cuts: Reals, due: Reals, durations: Reals) -> _Stops:
         """A jump comes back one delay later. At one time, the pulses go before the output."""
         cuts = np.add.outer(cuts, [0, *durations]).ravel()
         cuts = cuts[cuts < self._times[-1]]
@@ -145,7 +145,7 @@ class Compiled:
 def _source(kinetics: Kinetics, terms: Terms, places: dict[Node, int]) -> str:
     graph = kinetics.graph
 
-    def sums(matrix: Array) -> list[Node]:
+    def sums(matrix: Reals) -> list[Node]:
         pairs = (zip(terms.flows, row, strict=True) for row in matrix.tolist())
         return [graph.total(flow * weight for flow, weight in row if weight) for row in pairs]
 

@@ -10,8 +10,8 @@ from functools import lru_cache, partial
 import numpy as np
 
 from experiments.counterpart import solve
-from experiments.ensemble import Array
 from experiments.paths.compiled import Compiled, can_compile, with_values
+from lifecycles.arrays import Reals
 from lifecycles.errors import BroodcastError
 from lifecycles.loading import from_toml
 from lifecycles.model import Model
@@ -28,7 +28,7 @@ class Paths:
     """
 
     def __init__(
-        self, model: Model, names: Sequence[str], times: Array, *, compiled: bool = True
+        self, model: Model, names: Sequence[str], times: Reals, *, compiled: bool = True
     ) -> None:
         self.model, self.names, self.times = model, tuple(names), times
         self._compiled = Compiled(model, names, times) if compiled and can_compile(model) else None
@@ -44,14 +44,14 @@ class Paths:
     def quick(self) -> bool:
         return self._compiled is not None
 
-    def at(self, times: Array) -> "Paths":
+    def at(self, times: Reals) -> "Paths":
         """The same at other times, on the same solver."""
         model = self.model.replace(until=float(times[-1]))
         other = Paths(model, self.names, times, compiled=self.quick)
         other.pool, other.on_solving = self.pool, self.on_solving
         return other
 
-    def confirm(self, values: Array) -> bool:
+    def confirm(self, values: Reals) -> bool:
         """Hold the compiled solver against the general one, and drop it if they differ."""
         if self._compiled is None:
             return True
@@ -63,7 +63,7 @@ class Paths:
             self._compiled = None
         return self.quick
 
-    def __call__(self, settings: Array, *, thorough: bool = True) -> Array:
+    def __call__(self, settings: Reals, *, thorough: bool = True) -> Reals:
         """By setting, time and stage. NaN where the model is invalid or runs away.
 
         Unless `thorough`, also where the compiled solver gives up.
@@ -83,7 +83,7 @@ class Paths:
                 counts[row] = found
         return counts
 
-    def _slowly(self, settings: Array) -> Iterator[Array | None]:
+    def _slowly(self, settings: Reals) -> Iterator[Reals | None]:
         if self.pool and len(settings) > 1:
             text = self.model.to_toml()
             job = partial(_solved_elsewhere, text, self.names, self.times, self.most_steps)
@@ -96,12 +96,12 @@ class Paths:
 
 
 def _solved(
-    model: Model, names: Sequence[str], times: Array, most_steps: float, values: Iterable[float]
-) -> Array | None:
+    model: Model, names: Sequence[str], times: Reals, most_steps: float, values: Iterable[float]
+) -> Reals | None:
     """None if it would take more steps than that."""
     steps = 0
 
-    def count_step(_time: float, _counts: Array) -> None:
+    def count_step(_time: float, _counts: Reals) -> None:
         nonlocal steps
         if (steps := steps + 1) > most_steps:
             raise Enough
@@ -119,6 +119,6 @@ _parsed = lru_cache(maxsize=4)(from_toml)
 
 
 def _solved_elsewhere(
-    text: str, names: Sequence[str], times: Array, most_steps: float, values: Array
-) -> Array | None:
+    text: str, names: Sequence[str], times: Reals, most_steps: float, values: Reals
+) -> Reals | None:
     return _solved(_parsed(text), names, times, most_steps, values)

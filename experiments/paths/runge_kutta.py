@@ -13,7 +13,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from abm.exact.jit import cached, call, helper, inlined
-from abm.exact.layout import LANES, Reals
+from abm.exact.layout import LANES
+from lifecycles.arrays import Reals
 
 _NODES = np.array([0, 1 / 5, 3 / 10, 4 / 5, 8 / 9, 1, 1])
 _WEIGHTS = np.array(

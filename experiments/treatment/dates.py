@@ -8,9 +8,10 @@ from itertools import combinations, product
 
 import numpy as np
 
-from experiments.ensemble import Array, Progress
+from experiments.ensemble import Progress
 from experiments.paths.compiled import Compiled, with_values
 from experiments.treatment.colony import ON_BEES, YEAR
+from lifecycles.arrays import Reals
 from lifecycles.errors import BroodcastError
 from lifecycles.model import Model
 from lifecycles.scope import Scope
@@ -74,7 +75,7 @@ class Calendar:
             self._colony, control.dated, self.time, tolerance=1e-8, gridded=True
         )
 
-    def mites(self, dates: Dates) -> Array:
+    def mites(self, dates: Dates) -> Reals:
         """On bees, each day, in the equations."""
         if (counts := self._compiled(dates)) is None:
             model = with_values(self._colony, self._control.on(dates))

@@ -7,12 +7,13 @@ from types import MappingProxyType
 
 import numpy as np
 
-from experiments.ensemble import Array, read_only, silent
+from experiments.ensemble import read_only, silent
 from experiments.extinction.by_ensemble import by_ensemble, cost, summarise
 from experiments.extinction.question import Answer, Effort, Question
 from experiments.forecast import refuse_runaway
 from experiments.treatment.colony import CHOSEN, ON_BEES, YEAR, colony, require_varroa
 from experiments.treatment.dates import Calendar, Control, Dates, Span, controls
+from lifecycles.arrays import Reals
 from lifecycles.errors import BroodcastError, located
 from lifecycles.model import Model, whole_start
 from lifecycles.passage import Passage
@@ -41,10 +42,10 @@ class Plan:
     peak: float
     mean: float
     # By day: those mites, and the chance of having passed the limit, with its interval.
-    mites: Array
-    curve: Array
-    curve_low: Array
-    curve_high: Array
+    mites: Reals
+    curve: Reals
+    curve_low: Reals
+    curve_high: Reals
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -57,7 +58,7 @@ class Ranking:
     seed: int
     replicates: int
     # In days from today.
-    time: Array
+    time: Reals
     # The safest first. Among equals, that with the fewest mites on average.
     plans: tuple[Plan, ...]
 

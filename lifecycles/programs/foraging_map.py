@@ -4,13 +4,12 @@ from dataclasses import dataclass, fields
 from typing import Self
 
 import numpy as np
-from numpy.typing import NDArray
 
+from lifecycles.arrays import Reals
 from lifecycles.errors import BroodcastError
 from lifecycles.model import Model
 from lifecycles.validation import require_known
 
-Array = NDArray[np.float64]
 STAGES = ("U", "C")
 # The equations are solved on a grid, which cannot show a feature narrower than this share of the
 # reach. A day of the agents takes time in step with the highest hazard.
@@ -71,12 +70,12 @@ class Landscape:
     def highest_hazard(self) -> float:
         return self.mu + self.mu_field + self.alpha + self.alpha_field
 
-    def hazards(self, x: Array, y: Array) -> tuple[Array, Array]:
+    def hazards(self, x: Reals, y: Reals) -> tuple[Reals, Reals]:
         """Of death, and of contamination."""
         bell = np.exp(-((x - self.distance) ** 2 + y**2) / (2 * self.width**2))
         return self.mu + self.mu_field * bell, self.alpha + self.alpha_field * bell
 
-    def centres(self, cells: int) -> Array:
+    def centres(self, cells: int) -> Reals:
         """Of that many equal cells along a side."""
         return np.asarray(((np.arange(cells) + 0.5) * 2 / cells - 1) * self.reach)
 

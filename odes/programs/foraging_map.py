@@ -10,8 +10,9 @@ from collections.abc import Iterator
 import numpy as np
 from scipy.fft import dct, idct
 
+from lifecycles.arrays import Reals
 from lifecycles.mesa_model import MesaModel, Numbers, Steps
-from lifecycles.programs.foraging_map import Array, Landscape
+from lifecycles.programs.foraging_map import Landscape
 
 # Cells in the standard deviation of the narrowest feature, and the fewest steps in a day.
 _CELLS, _FEWEST_STEPS, _MOST_STEPS = 1.3, 24, 400
@@ -54,11 +55,11 @@ def days(land: Landscape, start: Numbers, refinement: int = 1) -> Iterator[Numbe
         yield {"U": clean, "C": max(0.0, total - clean)}
 
 
-def _waves(land: Landscape, cells: int) -> Array:
+def _waves(land: Landscape, cells: int) -> Reals:
     return np.asarray(np.pi * np.arange(cells) / (2 * land.reach))
 
 
-def _spreading(land: Landscape, cells: int, variance: float) -> Array:
+def _spreading(land: Landscape, cells: int, variance: float) -> Reals:
     """The symmetric matrix that adds this variance along one axis."""
     modes = dct(np.eye(cells), norm="ortho", axis=0)
     return np.asarray(modes.T * np.exp(-(_waves(land, cells) ** 2) * variance / 2) @ modes)

@@ -66,7 +66,9 @@ def test_a_negative_rate_is_named(engine):
 
 
 def test_what_a_hook_adds_is_at_risk_at_once():
-    population = bc.Population(make({"N": 0}, *[{"source": "N", "each": 9}] * 2, patches=32), seed=1)
+    population = bc.Population(
+        make({"N": 0}, *[{"source": "N", "each": 9}] * 2, patches=32), seed=1
+    )
     population.add("N_30", 5)
     population.step()
     assert (population.events, population.counts["N_30"]) == (5, 0)

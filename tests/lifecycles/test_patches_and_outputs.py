@@ -29,7 +29,10 @@ def islands(stages=FLIGHT, **tables):
 def test_it_is_written_out():
     model = islands()
     assert model.initial == {"N_1": 30, "N_2": 0, "N_3": 0, "flying": 0}
-    assert [t.label for t in model.definition.transitions[2:4]] == ["N_3 to flying", "flying to N_1"]
+    assert [t.label for t in model.definition.transitions[2:4]] == [
+        "N_3 to flying",
+        "flying to N_1",
+    ]
 
 
 @pytest.mark.parametrize("engine", [*STOCHASTIC, "leap"])
@@ -45,7 +48,11 @@ def test_starts_of_one_patch_and_of_all_outlive_a_change_in_their_number():
     assert list(model.replace(initial={"N": 3}).initial.values()) == [3, 3, 3, 3, 0]
     assert model.definition.stages["N_4"].basis == "user"
     assert islands().replace(initial={"N_1": 30}) == islands()
-    assert from_toml(model.to_toml()).replace(parameters={"n": 2}).stages == ("N_1", "N_2", "flying")
+    assert from_toml(model.to_toml()).replace(parameters={"n": 2}).stages == (
+        "N_1",
+        "N_2",
+        "flying",
+    )
 
 
 def test_a_preset_may_add_patches_and_start_them(tmp_path):
@@ -67,17 +74,23 @@ def test_a_sweep_takes_whole_numbers_of_patches():
 @pytest.mark.parametrize(
     ("attempt", "message"),
     [
-        (lambda: islands().replace(parameters={"n": 2.5}), "n must be a whole number from 1 to 499"),
+        (
+            lambda: islands().replace(parameters={"n": 2.5}),
+            "n must be a whole number from 1 to 499",
+        ),
         (lambda: islands().replace(parameters={"n": 1e9}), "n must be a whole number"),
         (lambda: islands().replace(initial={"N_4": 1}), "unknown stage 'N_4'"),
         (lambda: islands(patches="m"), "patches: unknown parameter 'm'"),
         (lambda: islands(patches=[1]), "patches: must be a whole number"),
         (lambda: islands(FLIGHT | {"N_2": 0}), "'N_2' has its own meaning"),
         (lambda: islands(FLIGHT | {"N": {"initial": []}}), "stages.N.initial: the list is empty"),
-        (lambda: islands({"N": 1, "flying": {"shared": True, "initial": [1, 2]}}), "only one start"),
+        (
+            lambda: islands({"N": 1, "flying": {"shared": True, "initial": [1, 2]}}),
+            "only one start",
+        ),
         (lambda: islands(presets={"p": {"initial": {"M": 1}}}), "preset 'p': unknown stage 'M'"),
         (lambda: bc.analyse(islands(), vary={"n": (2, 4)}), "number of patches"),
-        (lambda: islands(outputs=["away"]), "outputs: unknown entry.*Did you mean 'away'"),
+        (lambda: islands(outputs=["awy"]), "outputs: unknown entry.*Did you mean 'away'"),
         (lambda: islands(outputs=["away", "away"]), "listed twice"),
     ],
 )
