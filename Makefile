@@ -1,20 +1,27 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
+PYTEST := $(BIN)/python -m pytest --numprocesses auto --dist worksteal
 
-.PHONY: run test lint benchmark colonies
+.PHONY: run test test-slow lint docs benchmark colonies
 
 run: $(VENV)/has-run
 	$(BIN)/broodcast compare honey --out results/honey
 
 test: $(VENV)/has-test
-	$(BIN)/python -m pytest --numprocesses auto --dist worksteal $(TESTS)
+	$(PYTEST) -m "not slow" $(TESTS)
+
+test-slow: $(VENV)/has-test
+	$(PYTEST) -m slow $(TESTS)
 
 lint: $(VENV)/has-lint
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+docs: $(VENV)/has-docs
+	$(BIN)/mkdocs build
 
 benchmark: $(VENV)/has-benchmark
 	$(BIN)/python -m benchmarks
@@ -28,6 +35,6 @@ $(VENV)/has-run: pyproject.toml
 	$(BIN)/python -m pip install --quiet --disable-pip-version-check --editable .
 	@touch $@
 
-$(VENV)/has-test $(VENV)/has-lint $(VENV)/has-benchmark: $(VENV)/has-%: $(VENV)/has-run
+$(VENV)/has-test $(VENV)/has-lint $(VENV)/has-docs $(VENV)/has-benchmark: $(VENV)/has-%: $(VENV)/has-run
 	$(BIN)/python -m pip install --quiet --disable-pip-version-check --editable '.[$*]'
 	@touch $@
