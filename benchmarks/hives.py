@@ -13,7 +13,7 @@ from abm.leap.engine import LeapEngine
 from benchmarks.measure import Measurement, processor_seconds
 
 # The days and replicates that each engine runs of an apiary.
-_WORK = {"exact": (30, 64), "agents": (10, 1), "leap": (119, 64)}
+_WORK = {"exact": (30, 64), "agents": (10, 1), "leap": (40, 16)}
 
 
 def measurements() -> Iterator[Measurement]:

@@ -38,7 +38,7 @@ from abm.leap.layout import (
 from lifecycles.arrays import Reals
 
 
-@helper
+@inlined
 def first_half(code: Code, tables: Tables, work: Work, end: float) -> int:
     """From the RATE and DETAIL of the start. All who end a delay in the leap are drawn here."""
     cells, start = work.cells, work.cells[ONE, NOW]
@@ -72,7 +72,7 @@ def first_half(code: Code, tables: Tables, work: Work, end: float) -> int:
     return outcome
 
 
-@helper
+@inlined
 def second_half(code: Code, tables: Tables, work: Work, start: float) -> int:
     """From the events that `run_singly` found each channel to expect."""
     cells, end = work.cells, work.cells[ONE, NOW]

@@ -60,7 +60,7 @@ _SMALL_REACH, _GUARD_REACH = 3.0, 6.0
 _BY_SMALL, _BY_LARGE, _BY_TIME = range(3)
 
 
-@helper
+@inlined
 def plan_leap(code: Code, tables: Tables, limits: Limits, work: Work, limit: float) -> float:
     """Set LARGE and LEAPS, and return the leap's end. If that is now, no leap is worth making."""
     cells, now = work.cells, work.cells[ONE, NOW]
@@ -217,7 +217,7 @@ def _radius(code: Code, cells: Reals, stage: int) -> float:
     return float((code.tolerance * count + math.sqrt(count)) * cells[CLEARANCE, stage])
 
 
-@helper
+@inlined
 def _longest_by_bounds(code: Code, tables: Tables, cells: Reals, end: float) -> float:
     """By how much the rates can vary: with time, with the small stages, and with the large."""
     span, stages, restless = end - cells[ONE, NOW], len(tables.start), False
