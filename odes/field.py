@@ -110,6 +110,14 @@ class Field:
         wanted = unrounded = np.array(self._flows(time, *state, *sides))
         if not np.isfinite(wanted).all():
             wanted = unrounded = self._repair(time, state, wanted)
+        if empty:
+            # Only a flow that takes from an empty stage has a limit to find. To any other the stage
+            # holds nobody, or a share such as B / N would breed from the trace.
+            bare = [0.0 if stage in empty else x for stage, x in enumerate(state)]
+            plain = np.array(self._flows(time, *bare, *sides))
+            wanted = np.where(
+                self.needs[list(empty)].any(axis=0) | ~np.isfinite(plain), wanted, plain
+            )
         if _TRACE in state:
             wanted = np.where(np.abs(wanted) < 1e50 * _TRACE, 0, wanted)
         throttles = self._throttles(wanted, sorted(empty)) if empty else 1.0

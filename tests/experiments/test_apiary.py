@@ -60,7 +60,7 @@ def test_a_burnt_hive_stays_empty(engine):
     assert hive(paths, model, 2)[:, -1, 2].all()
 
 
-def test_rounding_in_the_solver_does_not_bring_an_empty_hive_back():
+def test_the_solver_does_not_bring_an_empty_hive_back():
     """Any trace of a larva would lay 2,000 eggs a day."""
     text = bc.load("apiary", preset="burning").to_toml()
     assert text.count('"open * ') == 2
