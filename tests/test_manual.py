@@ -18,6 +18,7 @@ from broodcast.cli import app
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 MOST_REPLICATES = 16
+TUTORIALS = ("tutorial", "threats")
 
 
 def blocks(page, language):
@@ -55,7 +56,14 @@ def run_python(tmp_path, monkeypatch):
     pyplot.close("all")
 
 
-@pytest.mark.parametrize("page", [p for p in PAGES if commands(p) or blocks(p, "python")], ids=name)
+EXAMPLES = [
+    pytest.param(page, id=name(page), marks=[pytest.mark.slow] * (page.stem in TUTORIALS))
+    for page in PAGES
+    if commands(page) or blocks(page, "python")
+]
+
+
+@pytest.mark.parametrize("page", EXAMPLES)
 def test_examples_run(page, run_python):
     """In this process, which saves seconds on each. `.ci/run` runs the README's from a shell."""
     saved = re.findall(r"as `(\S+)`:\n\n```\w+\n(.*?)^```", page.read_text("utf-8"), re.M | re.S)

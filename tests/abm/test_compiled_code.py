@@ -112,6 +112,7 @@ def test_a_damaged_cache_is_rebuilt(tmp_path, monkeypatch):
 
 
 @pytest.mark.parametrize("processor", [{}, {"NUMBA_CPU_NAME": "generic"}], ids=["host", "generic"])
+@pytest.mark.slow
 def test_the_same_result_with_no_compiler_on_the_path(tmp_path, processor):
     environment = os.environ | {"PATH": "", "BROODCAST_CACHE": str(tmp_path)} | processor
     done = command("run", "casebearer", "--replicates=9", "--seed=1", "--json", env=environment)

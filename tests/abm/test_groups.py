@@ -19,7 +19,7 @@ def spread(*more):
         {"N": 0, "waiting": {"shared": True}},
         {"to": "waiting", "rate": 60},
         {"source": "waiting", "to": "N", "each": "patch / 30"},
-        {"source": "N", "each": 0.5},
+        *[{"source": "N", "each": 0.25}] * 2,
         *more,
         patches=PATCHES,
         until=3,

@@ -29,6 +29,7 @@ def test_the_textbook_population(chain):
     assert bc.risk(model).probability == pytest.approx(0.188872, abs=5e-7)
 
 
+@pytest.mark.slow
 def test_the_curve_sharpens_with_size(chain):
     widths = []
     for curve in chain.curves:
@@ -172,6 +173,7 @@ def test_bad_input(arguments, message):
     assert message in done.stderr
 
 
+@pytest.mark.slow
 def test_the_troughs_of_an_epidemic_are_not_its_end():
     model = make(
         {"S": 999, "I": 1},

@@ -37,11 +37,13 @@ def test_its_five_year_risk_is_under_1_percent():
     assert wilson(risk(None, 400).probability, 400)[1] < 0.01
 
 
+@pytest.mark.slow
 def test_untreated_mites_kill_most_colonies_in_two_to_five_years():
     found = risk("varroa")
     assert found.low - found.curve[730] > 0.5
 
 
+@pytest.mark.slow
 def test_treatment_saves_most():
     assert risk("varroa-treated").high < 0.5
 

@@ -22,6 +22,7 @@ def short(name, size):
 
 
 @pytest.mark.parametrize("name", REVIEWED)
+@pytest.mark.slow
 def test_the_agents_and_the_exact_engine_agree(name):
     found = bc.compare(
         short(name, 0.02), replicates=1000, agent_replicates=150, sizes=[0.01, 0.02], seed=1
@@ -30,6 +31,7 @@ def test_the_agents_and_the_exact_engine_agree(name):
 
 
 @pytest.mark.parametrize("name", REVIEWED)
+@pytest.mark.slow
 def test_paths_approach_the_equations_as_the_root_of_the_size(name):
     runs = (bc.run(short(name, size), replicates=96, seed=1) for size in (0.25, 4))
     small, large = map(path_distance, runs)

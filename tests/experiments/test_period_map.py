@@ -36,6 +36,7 @@ def test_the_daily_map_of_magal(magal):
     ]
 
 
+@pytest.mark.slow
 def test_fixed_points_open_as_they_were_saved(magal, tmp_path):
     magal.save(tmp_path)
     opened = bc.open(tmp_path)

@@ -113,6 +113,7 @@ VARIED = {
 
 
 @pytest.mark.parametrize("name", VARIED)
+@pytest.mark.slow
 def test_the_three_methods_and_both_engines_agree(name):
     model = VARIED[name]
     exact = bc.risk(model, method="master").probability
@@ -178,6 +179,7 @@ def test_splitting_finds_one_in_a_billion():
     assert risk.probability == pytest.approx(1.03801e-9, rel=0.2)
 
 
+@pytest.mark.slow
 def test_splitting_on_two_stages():
     model = bc.load("honey").replace(size=250, until=15)
     exact = bc.risk(model, method="master").probability

@@ -83,6 +83,7 @@ def drawn(page, stage):
     )
 
 
+@pytest.mark.slow
 def test_a_visit(tmp_path):
     with serving(tmp_path, "--seed", 7) as server, browsing(server) as (page, faults):
         clock(page).to_have_text("week 0 of 100")
