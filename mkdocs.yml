@@ -11,11 +11,11 @@ hooks: [pages/front_page.py]
 theme:
   name: material
   font: false
-  palette: { primary: amber }
+  palette: { primary: indigo }
   features: [content.code.copy, navigation.footer]
 
 markdown_extensions:
-  - toc: { permalink: true, toc_depth: 3 }
+  - toc: { permalink: true, toc_depth: 2 }
   - pymdownx.highlight
   - pymdownx.superfences:
       custom_fences:
@@ -33,6 +33,8 @@ plugins:
             preload_modules: [abm, experiments, lifecycles]
             inherited_members: true
             filters: ["!^_"]
+            group_by_category: false
+            show_labels: false
             show_bases: false
             show_if_no_docstring: true
             show_root_toc_entry: false

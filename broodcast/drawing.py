@@ -54,8 +54,9 @@ def draw_with_pyplot(sketches: dict[str, Sketch], name: str | None) -> Figure:
         raise BroodcastError("this result has no figure")
     if name is not None and name not in sketches:
         raise BroodcastError(unknown("figure", name, sketches))
+    # The first figure starts a notebook's backend, whose settings the context would undo.
+    figure = pyplot.figure(layout="constrained")
     with matplotlib.rc_context(_STYLE):
-        figure = pyplot.figure(layout="constrained")
         sketches[name or next(iter(sketches))].draw(figure)
     return figure
 

@@ -79,6 +79,8 @@ def locate(model: str | os.PathLike[str]) -> Path:
 
 
 def from_toml(text: str) -> Model:
+    if not text.strip():
+        raise BroodcastError("the file is empty")
     contents = _parse(unicodedata.normalize("NFC", text))
     if "mesa" not in contents:
         return with_patches(contents) if "patches" in contents else Model(validate(contents))

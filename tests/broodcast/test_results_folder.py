@@ -115,3 +115,17 @@ def test_results_are_frozen(runs):
         runs.seed = 2
     with pytest.raises(ValueError, match="read-only"):
         runs.mean["T"][0] = 1
+
+
+def test_plotting_keeps_what_a_notebooks_backend_sets_up(monkeypatch):
+    """Without interactive mode, a notebook shows no figure after the first."""
+    new_figure = pyplot.figure
+
+    def starting_the_backend(**options):
+        pyplot.rcParams["interactive"] = True
+        return new_figure(**options)
+
+    monkeypatch.setattr(pyplot, "figure", starting_the_backend)
+    with pyplot.rc_context():
+        pyplot.close(bc.run("honey", engine="ode").plot())
+        assert pyplot.isinteractive()

@@ -231,6 +231,7 @@ REFUSALS = {
     "package 'comp'": sbml().replace("</model>", PACKAGE),
     "limit of 200 levels": sbml().replace("</model>", "<a>" * 9999 + "</a>" * 9999 + "</model>"),
     "not valid XML": sbml()[:-20],
+    "the file is empty": " ",
     "XML but not SBML": "<html/>",
 }
 
