@@ -13,17 +13,16 @@ from typing import Annotated, Any, Self
 
 from pydantic import BeforeValidator, StrictBool, StrictInt, StrictStr
 
-from lifecycles.errors import BroodcastError, located, quoted, unknown
+from lifecycles.errors import BroodcastError, located, quoted
 from lifecycles.expressions import renamed
 from lifecycles.fields import Amount, Name
 from lifecycles.model import Contents, Model, contents_of, override
 from lifecycles.schema import MAX_STAGES, Definition, Stage, Transition
 from lifecycles.scope import in_order
-from lifecycles.validation import read_table, require_known, validate
+from lifecycles.validation import expressions_of, read_table, require_known, validate
 
 # In an expression: the patch's own number, and the ending that sums a name over all the patches.
 NUMBER, ALL = "patch", "all"
-_FORMULAS = ("rate", "each", "after", "at", "every", "chance", "count")
 
 
 def _listed(value: object) -> object:
@@ -106,9 +105,9 @@ def _start_of(starts: list[float], patch: int) -> float:
 
 def _count(pattern: Pattern, contents: Contents) -> int:
     given = pattern.patches
-    with located("patches"):
-        if isinstance(given, str) and given not in pattern.parameters:
-            raise BroodcastError(unknown("parameter", given, pattern.parameters))
+    if isinstance(given, str):
+        with located("patches"):
+            require_known("parameter", [given], pattern.parameters)
     count = contents["parameters"][given]["value"] if isinstance(given, str) else given
     shared = sum(stage.shared for stage in pattern.stages.values())
     if shared == len(pattern.stages):
@@ -197,9 +196,8 @@ class _Copier:
 def _involved(transition: Transition) -> Iterator[str]:
     yield from filter(None, [transition.source])
     yield from (*transition.targets, *transition.offspring, *transition.consumes)
-    formulas = [getattr(transition, key) for key in _FORMULAS]
-    for formula in (*formulas, *transition.targets.values(), *transition.offspring.values()):
-        yield from formula.names if formula else ()
+    for _, expression, _ in expressions_of(transition):
+        yield from expression.names
 
 
 def _copy(entry: Contents, names: dict[str, str]) -> Contents:

@@ -120,7 +120,7 @@ def _check_expressions(definition: Definition) -> None:
     for name in definition.outputs:
         check(f"outputs.{name}", definition.let[name], _OF_THE_POPULATION)
     for number, transition in enumerate(definition.transitions):
-        for key, expression, allowed in _expressions(transition):
+        for key, expression, allowed in expressions_of(transition):
             check(f"{transition_place(number, transition.name)}, {key}", expression, allowed)
         with located(transition_place(number, transition.name)):
             _check_personal(definition, transition, scope)
@@ -137,7 +137,7 @@ def _check_personal(definition: Definition, transition: Transition, scope: Scope
         raise BroodcastError("'after' cannot depend on an age. Give 'each' a hazard that does")
 
 
-def _expressions(transition: Transition) -> Iterator[tuple[str, Expression, int]]:
+def expressions_of(transition: Transition) -> Iterator[tuple[str, Expression, int]]:
     """Each expression in a transition, with its key and what it may depend on."""
     allowed = {
         "rate": _OF_THE_POPULATION,

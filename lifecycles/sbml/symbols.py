@@ -92,9 +92,9 @@ class Symbols:
             waiting = {self.names[id] for id in self.stepping} - self.tables["let"].keys()
             stages = dict.fromkeys([*self.tables["stages"], *waiting, self._fresh("_")], 0)
             stub = {"name": "", "until": 1, "transitions": [{"from": "", "each": 0}]}
-            self._scopes[entries] = Scope(
-                read_table(Definition, self.tables | stub | {"stages": stages})
-            )
+            definition = read_table(Definition, self.tables | stub | {"stages": stages})
+            # The tables only grow, so no earlier scope is asked for again.
+            self._scopes = {entries: Scope(definition)}
         return self._scopes[entries]
 
     def _fresh(self, name: str) -> str:
