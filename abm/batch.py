@@ -24,7 +24,7 @@ class Batch:
 
 
 @dataclass(frozen=True)
-class Falls:
+class FirstPassages:
     """When each of some replicates first fell, or infinity, and its last margin above the level."""
 
     times: NDArray[np.float64]

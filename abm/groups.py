@@ -12,7 +12,7 @@ from statistics import fmean
 
 from abm.thinning import Thinning
 from lifecycles.channels import Channel
-from lifecycles.graph import Node, needed
+from lifecycles.expressions.graph import Node, needed
 
 # The most channels in a group.
 WIDTH = 16
@@ -36,16 +36,20 @@ def find_groups(thinning: Thinning) -> Groups | None:
     simple = kinetics.countable and not (thinning.bounds or kinetics.delays)
     if not simple or not _FEWEST_CHANNELS <= len(channels) == thinning.plain:
         return None
-    moving = {kinetics.counts[stage]: stage for channel in channels for stage in channel.change}
-    reads = [{moving[n] for n in needed([rate]) if n in moving} for rate in thinning.sure]
+    moving = {
+        kinetics.counts[stage]: stage for channel in channels for stage in channel.stoichiometry
+    }
+    reads = [{moving[n] for n in needed([rate]) if n in moving} for rate in thinning.lower_bounds]
     members = _packed(_families(reads))
     read_by = [set[int]().union(*(reads[channel] for channel in group)) for group in members]
     touched = [_readers(channel, read_by) for channel in channels]
     changed = fmean(sum(len(members[group]) for group in groups) for groups in touched)
     if changed > _MOST_CHANGED * len(channels):
         return None
-    running = [list(accumulate(thinning.sure[channel] for channel in group)) for group in members]
-    totals = [thinning.ceiling_of(group) for group in members]
+    running = [
+        list(accumulate(thinning.lower_bounds[channel] for channel in group)) for group in members
+    ]
+    totals = [thinning.upper_bound_of(group) for group in members]
     return Groups(members, running, totals, touched)
 
 
@@ -72,5 +76,5 @@ def _packed(families: Sequence[list[int]]) -> list[list[int]]:
 
 
 def _readers(channel: Channel, read_by: Sequence[set[int]]) -> tuple[int, ...]:
-    change = channel.change
+    change = channel.stoichiometry
     return tuple(group for group, stages in enumerate(read_by) if not stages.isdisjoint(change))

@@ -13,19 +13,19 @@ import numpy as np
 from numpy.typing import NDArray
 
 from abm.exact.engine import ExactEngine
-from lifecycles.arrays import Reals
+from lifecycles.arrays import Floats
 
 _LIGHTEST = 1e-290
 
 
 def split(
     engine: ExactEngine,
-    legs: Reals,
+    legs: Floats,
     replicates: int,
     floor: float,
     random: np.random.Generator,
     most_events: int,
-) -> tuple[Reals, Reals, int]:
+) -> tuple[Floats, Floats, int]:
     """The time and the weight of each fall, and the events. `legs` are the times that end them.
 
     No effort goes into tails lighter than `floor`, which should be well below the risk.
@@ -46,8 +46,8 @@ def split(
 
 
 def _resample(
-    margins: Reals, weights: Reals, number: int, floor: float, random: np.random.Generator
-) -> tuple[NDArray[np.intp], Reals]:
+    margins: Floats, weights: Floats, number: int, floor: float, random: np.random.Generator
+) -> tuple[NDArray[np.intp], Floats]:
     """Systematically, with odds of each one's weight over that of all who are as near or nearer."""
     order = np.argsort(margins, kind="stable")
     margins, weights = margins[order], weights[order]

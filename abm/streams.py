@@ -5,7 +5,7 @@ import secrets
 import numpy as np
 from numpy.typing import NDArray
 
-from lifecycles.typed_numbers import read_whole
+from lifecycles.format.typed_numbers import read_whole
 
 # Seeded results depend on these numbers.
 _ENGINES = {"exact": 0, "agents": 1, "leap": 2}

@@ -19,18 +19,18 @@ from math import inf, nan
 
 from lifecycles.channels import ROUNDING, Channel
 from lifecycles.errors import BroodcastError
+from lifecycles.expressions.graph import TIME, Node, apply, forcings_of, select
+from lifecycles.expressions.intervals import Interval, enclose
+from lifecycles.expressions.to_python import to_python
 from lifecycles.faults import explain
-from lifecycles.graph import TIME, Node, apply, forcings_of, select
-from lifecycles.intervals import Interval, enclose
 from lifecycles.kinetics import Kinetics
-from lifecycles.to_python import to_python
 
 # The rules below set the speed, and which path a seed gives, but never the distribution.
 
 # A window is halved until it expects no more doubtful candidates than this.
-MOST_EXPECTED_DOUBTS = 1.0
+MOST_EXPECTED_SQUEEZE_FAILURES = 1.0
 # After this many, the state has moved on and the window is chosen afresh.
-DOUBTS_TO_REOPEN = 8
+SQUEEZE_FAILURES_TO_REOPEN = 8
 # A window is this much less willing to hide a negative flow than a doubtful one.
 _SUSPICION = 1e3
 # At a pole or a 0/0, no window has bounds. This share of the time is then taken as one instant.
@@ -59,13 +59,13 @@ class Thinning:
         self.bounds = [end for pair in ranges.values() for end in pair]
 
         sure, doubt, _, deficit = self._envelope(ranges)
-        self.sure, self.running_sure = sure, list(accumulate(sure))
+        self.lower_bounds, self.cumulative_lower = sure, list(accumulate(sure))
         self.plain = sum(map(kinetics.is_plain, channels))
         # The vector step starts on `unchecked`, so as not to wait for the check.
         self.unchecked = graph.total(sure) + doubt
-        self.ceiling = _checked(self.unchecked, deficit)
+        self.upper_bound = _checked(self.unchecked, deficit)
 
-        self.beyond_sure = [a - b for a, b in zip(self._actual, sure, strict=True)]
+        self.excess_over_lower = [a - b for a, b in zip(self._actual, sure, strict=True)]
         self.actual_total = _checked(graph.total(self._actual), self._deficit(self._flows))
 
         self.window_end = graph.variable(TIME)
@@ -75,9 +75,12 @@ class Thinning:
         # NaN if the window is no use. Otherwise, its doubtful candidates in unit time.
         self.looseness = looseness + _checked(graph.total(sure) + doubt, deficit) * 0
 
-    def ceiling_of(self, numbers: Sequence[int]) -> Node:
+    def upper_bound_of(self, numbers: Sequence[int]) -> Node:
         """Of some channels that do not vary with time. It is NaN if one of them is invalid."""
-        graph, pairs = self.kinetics.graph, [(self.sure[n], self._flows[n]) for n in numbers]
+        graph, pairs = (
+            self.kinetics.graph,
+            [(self.lower_bounds[n], self._flows[n]) for n in numbers],
+        )
         deficit = graph.total(kept - flow for kept, flow in pairs if kept is not flow)
         return _checked(graph.total(kept for kept, _ in pairs), deficit)
 

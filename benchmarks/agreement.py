@@ -3,14 +3,14 @@
 import numpy as np
 from scipy.stats import norm
 
-from lifecycles.arrays import Reals
+from lifecycles.arrays import Floats
 
 # By replicate, output time and stage.
 
 _FALSE_ALARMS = 1e-4
 
 
-def agree(ours: Reals, theirs: Reals) -> bool:
+def agree(ours: Floats, theirs: Floats) -> bool:
     """Compare every stage at the end of each quarter of the run."""
     if ours.shape[1:] != theirs.shape[1:]:
         return False

@@ -15,7 +15,7 @@ from distributed import Client
 
 import broodcast as bc
 from benchmarks.measure import Loss, Table, figure
-from lifecycles.arrays import Reals
+from lifecycles.arrays import Floats
 
 _QUIET = ("--host=127.0.0.1", "--dashboard-address=127.0.0.1:0", "--no-dashboard")
 _REST = 15
@@ -58,10 +58,10 @@ def _start(stack: ExitStack, meeting: Path, *arguments: str) -> psutil.Process:
     return psutil.Process(process.pid)
 
 
-def _spent(parties: Sequence[psutil.Process], work: Callable[[], object]) -> tuple[Reals, float]:
+def _spent(parties: Sequence[psutil.Process], work: Callable[[], object]) -> tuple[Floats, float]:
     """Each party's processor time, and the time on the clock."""
 
-    def busy() -> Reals:
+    def busy() -> Floats:
         return np.array([sum(party.cpu_times()[:2]) for party in parties])
 
     before, began = busy(), time.perf_counter()

@@ -14,7 +14,7 @@ from benchmarks.agreement import agree
 from benchmarks.cases import CASES, Case, ramp
 from benchmarks.measure import Loss, Measurement, Table, figure, processor_seconds
 from benchmarks.peers import PEERS, Simulator, Unable
-from lifecycles.arrays import Reals
+from lifecycles.arrays import Floats
 
 _HEADLINE = ("casebearer", "khoury-2011", "foulbrood", "honey")
 # A peer's timed call has about this many events, and its means have at least this many replicates.
@@ -27,7 +27,7 @@ class _Ours:
         sample = self._engine.run(self._times, range(max(replicates, 64)), 2**62)
         self.paths, self.events = sample.paths, sample.events / len(sample.paths)
 
-    def simulate(self, replicates: int, first: int = 0) -> Reals:
+    def simulate(self, replicates: int, first: int = 0) -> Floats:
         return self._engine.run(self._times, range(first, first + replicates), 2**62).paths
 
 
@@ -105,7 +105,7 @@ def _repeat(simulate: Simulator, calls: int, replicates: int) -> None:
         simulate(replicates, call)
 
 
-def _checked_peer(name: str, case: Case, ours: Reals, sample: int, frozen: set[str]) -> Simulator:
+def _checked_peer(name: str, case: Case, ours: Floats, sample: int, frozen: set[str]) -> Simulator:
     if not case.reactions:
         raise Unable("no delays")
     if case.steady is not None and name in frozen:

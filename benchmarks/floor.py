@@ -4,12 +4,11 @@ import ctypes
 
 import numpy as np
 
-from abm.exact.ir import Writer
-from abm.exact.layout import LANES
-from abm.exact.machine_code import load_library, vector_width
 from abm.exact.vector_random import minus_log, uniform
 from abm.streams import stream_states
 from benchmarks.measure import processor_seconds
+from lifecycles.codegen.ir import LANES, Writer
+from lifecycles.codegen.machine_code import load_library, vector_width
 
 _ROUNDS, _STREAM, _WAITS, _PICKS = 1_000_000, 4, 4, 5
 

@@ -13,7 +13,7 @@ import broodcast as bc
 from abm.exact.engine import ExactEngine
 from abm.leap.engine import LeapEngine
 from benchmarks.measure import Measurement
-from lifecycles.arrays import Reals
+from lifecycles.arrays import Floats
 from lifecycles.model import agents_only
 
 _OUTPUTS, _BATCH = 20, 64
@@ -56,7 +56,7 @@ def catalogue(seconds: float = 10) -> Iterator[str]:
 
 def _sample(
     kind: type[ExactEngine | LeapEngine], model: bc.Model, fewest: int, seconds: float = 0
-) -> tuple[Reals, float]:
+) -> tuple[Floats, float]:
     """The paths after their start, and the processor's seconds for each."""
     engine, times = kind(model, 1), np.linspace(0, model.until, _OUTPUTS + 1)
     engine.run(times, range(1), 2**62)
@@ -68,14 +68,14 @@ def _sample(
     return np.concatenate(parts), (time.process_time() - began) / first
 
 
-def _moments(counts: Reals) -> list[tuple[Reals, Reals]]:
+def _moments(counts: Floats) -> list[tuple[Floats, Floats]]:
     """The means and the standard deviations, each with its squared standard error."""
     mean, variance = counts.mean(axis=0), counts.var(axis=0, ddof=1)
     scatter = ((counts - mean) ** 2).var(axis=0) / (4 * variance)
     return [(mean, variance / len(counts)), (np.sqrt(variance), scatter / len(counts))]
 
 
-def _worst(exact: tuple[Reals, Reals], leapt: tuple[Reals, Reals]) -> str:
+def _worst(exact: tuple[Floats, Floats], leapt: tuple[Floats, Floats]) -> str:
     gaps, errors = leapt[0] - exact[0], np.sqrt(leapt[1] + exact[1])
     at = np.abs(gaps / errors).argmax()
     return f"{100 * gaps[at] / exact[0][at]:+.2f}% ± {100 * errors[at] / exact[0][at]:.2f}"

@@ -14,11 +14,11 @@ from unittest import mock
 import numpy as np
 
 from benchmarks.cases import Case, Reaction
-from lifecycles.arrays import Reals
+from lifecycles.arrays import Floats
 from lifecycles.model import whole_start
 
 # Takes a number of replicates, and a seed from 0.
-Simulator = Callable[[int, int], Reals]
+Simulator = Callable[[int, int], Floats]
 
 _TIME = re.compile(r"\bt\b")
 
@@ -39,7 +39,7 @@ def _rebop(case: Case) -> Simulator:
     # Its default is dense, whatever the size of the model.
     sparse = len(stages) > 10
 
-    def simulate(replicates: int, seed: int) -> Reals:
+    def simulate(replicates: int, seed: int) -> Floats:
         runs = (core.run(end, end, {}, seed + i, sparse)[1] for i in range(replicates))
         return np.array([[run[stage] for stage in stages] for run in runs], float).swapaxes(1, 2)
 
@@ -64,7 +64,7 @@ def _gillespy(case: Case) -> Simulator:
     with _optimising_compiler():
         solver = gillespy2.SSACSolver(model=model, variable=False)
 
-    def simulate(replicates: int, seed: int) -> Reals:
+    def simulate(replicates: int, seed: int) -> Floats:
         runs = solver.run(number_of_trajectories=replicates, seed=seed + 1)
         return np.array([[run[stage] for stage in stages] for run in runs], float).swapaxes(1, 2)
 
@@ -105,7 +105,7 @@ def _roadrunner(case: Case) -> Simulator:
     runner.integrator.variable_step_size = False
     runner.timeCourseSelections = list(stages)
 
-    def simulate(replicates: int, seed: int) -> Reals:
+    def simulate(replicates: int, seed: int) -> Floats:
         runner.integrator.seed = seed + 1
         paths = np.empty((replicates, end + 1, len(stages)))
         for path in paths:

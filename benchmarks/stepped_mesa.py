@@ -11,7 +11,7 @@ import numpy as np
 import broodcast as bc
 from benchmarks.agreement import agree
 from benchmarks.measure import Measurement, processor_seconds
-from lifecycles.arrays import Reals
+from lifecycles.arrays import Floats
 
 _STEPS_A_WEEK, _SAMPLE, _TIMED = (1, 2, 4, 8, 16, 32), 200, 40
 
@@ -73,7 +73,7 @@ def measurements() -> Iterator[Measurement]:
     yield Measurement("honey: agents over a stepped Mesa model", stepped / agents, 1, True, detail)
 
 
-def _stepped(model: bc.Model, steps: int, replicates: int) -> Reals:
+def _stepped(model: bc.Model, steps: int, replicates: int) -> Floats:
     paths = np.empty((replicates, int(model.until) + 1, len(model.stages)))
     for seed, path in enumerate(paths):
         hive = Hive(model, 1 / steps, seed)

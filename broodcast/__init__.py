@@ -11,22 +11,32 @@ if TYPE_CHECKING:
     from abm.agents.individuals import Bee, Individual, Larva, Mite, Moth
     from abm.agents.population import Population
     from abm.own.adopt import from_mesa
-    from broodcast.api import compare, run
-    from broodcast.equilibria.api import analyse
-    from broodcast.equilibria.result import Analysis
-    from broodcast.exporting import export
-    from broodcast.extinction.api import allee, risk, sweep
-    from broodcast.extinction.results import Allee, Risk, Sweep
-    from broodcast.field.api import honey_yield, spray, traps
-    from broodcast.field.results import HoneyYield, Spray, Traps
-    from broodcast.fitting.api import fit
-    from broodcast.fitting.result import Fit
-    from broodcast.ledger.api import verify
-    from broodcast.ledger.result import Ledger
-    from broodcast.results import Comparison, Runs
-    from broodcast.storage import open
-    from broodcast.treatment.api import treat
-    from broodcast.treatment.result import Treatment
+    from broodcast.commands.allee.api import allee
+    from broodcast.commands.allee.result import Allee
+    from broodcast.commands.analyse.api import analyse
+    from broodcast.commands.analyse.result import Analysis
+    from broodcast.commands.compare.api import compare
+    from broodcast.commands.compare.result import Comparison
+    from broodcast.commands.export.api import export
+    from broodcast.commands.fit.api import fit
+    from broodcast.commands.fit.result import Fit
+    from broodcast.commands.honey_yield.api import honey_yield
+    from broodcast.commands.honey_yield.result import HoneyYield
+    from broodcast.commands.risk.api import risk
+    from broodcast.commands.risk.result import Risk
+    from broodcast.commands.run.api import run
+    from broodcast.commands.run.result import Runs
+    from broodcast.commands.spray.api import spray
+    from broodcast.commands.spray.result import Spray
+    from broodcast.commands.sweep.api import sweep
+    from broodcast.commands.sweep.result import Sweep
+    from broodcast.commands.traps.api import traps
+    from broodcast.commands.traps.result import Traps
+    from broodcast.commands.treat.api import treat
+    from broodcast.commands.treat.result import Treatment
+    from broodcast.commands.verify.api import verify
+    from broodcast.commands.verify.result import Ledger
+    from broodcast.output.results_folder import open
     from lifecycles.errors import BroodcastError
     from lifecycles.loading import load, models
     from lifecycles.model import Model
@@ -76,22 +86,32 @@ _HOMES = {
     "abm.agents.individuals": ("Bee", "Individual", "Larva", "Mite", "Moth"),
     "abm.agents.population": ("Population",),
     "abm.own.adopt": ("from_mesa",),
-    "broodcast.api": ("compare", "run"),
-    "broodcast.equilibria.api": ("analyse",),
-    "broodcast.exporting": ("export",),
-    "broodcast.extinction.api": ("allee", "risk", "sweep"),
-    "broodcast.ledger.api": ("verify",),
-    "broodcast.extinction.results": ("Allee", "Risk", "Sweep"),
-    "broodcast.field.api": ("honey_yield", "spray", "traps"),
-    "broodcast.field.results": ("HoneyYield", "Spray", "Traps"),
-    "broodcast.fitting.api": ("fit",),
-    "broodcast.fitting.result": ("Fit",),
-    "broodcast.treatment.api": ("treat",),
-    "broodcast.treatment.result": ("Treatment",),
-    "broodcast.ledger.result": ("Ledger",),
-    "broodcast.equilibria.result": ("Analysis",),
-    "broodcast.results": ("Comparison", "Runs"),
-    "broodcast.storage": ("open",),
+    "broodcast.commands.run.api": ("run",),
+    "broodcast.commands.compare.api": ("compare",),
+    "broodcast.commands.analyse.api": ("analyse",),
+    "broodcast.commands.analyse.result": ("Analysis",),
+    "broodcast.commands.export.api": ("export",),
+    "broodcast.commands.risk.api": ("risk",),
+    "broodcast.commands.sweep.api": ("sweep",),
+    "broodcast.commands.allee.api": ("allee",),
+    "broodcast.commands.risk.result": ("Risk",),
+    "broodcast.commands.sweep.result": ("Sweep",),
+    "broodcast.commands.allee.result": ("Allee",),
+    "broodcast.commands.traps.api": ("traps",),
+    "broodcast.commands.honey_yield.api": ("honey_yield",),
+    "broodcast.commands.spray.api": ("spray",),
+    "broodcast.commands.traps.result": ("Traps",),
+    "broodcast.commands.honey_yield.result": ("HoneyYield",),
+    "broodcast.commands.spray.result": ("Spray",),
+    "broodcast.commands.fit.api": ("fit",),
+    "broodcast.commands.fit.result": ("Fit",),
+    "broodcast.commands.verify.api": ("verify",),
+    "broodcast.commands.verify.result": ("Ledger",),
+    "broodcast.commands.run.result": ("Runs",),
+    "broodcast.commands.compare.result": ("Comparison",),
+    "broodcast.output.results_folder": ("open",),
+    "broodcast.commands.treat.api": ("treat",),
+    "broodcast.commands.treat.result": ("Treatment",),
     "lifecycles.errors": ("BroodcastError",),
     "lifecycles.loading": ("load", "models"),
     "lifecycles.model": ("Model",),

@@ -1,5 +1,5 @@
 """`python -m broodcast`."""
 
-from broodcast.cli import main
+from broodcast.cli.app import main
 
 main()

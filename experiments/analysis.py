@@ -5,18 +5,19 @@ from types import MappingProxyType
 
 import numpy as np
 
-from experiments.ensemble import Progress, silent
+from experiments.execution.progress import Progress, silent
 from experiments.portrait import Bifurcation, Branch, Equilibrium, Portrait, Range, State
 from lifecycles.errors import BroodcastError, located
 from lifecycles.faults import check_constants
+from lifecycles.format.typed_numbers import read_number
+from lifecycles.format.validation import require_known
 from lifecycles.kinetics import Kinetics
 from lifecycles.model import Model, require_counts
 from lifecycles.patches import require_continuous
-from lifecycles.typed_numbers import read_number
-from lifecycles.validation import require_known
 from odes.periodic.fixed_points import FixedPoints
 from odes.periodic.period_map import Cycle, NoCycle, cycle_of
-from odes.solver import Solution, solve
+from odes.solution import Solution
+from odes.solver import solve
 from odes.steady.balance import Balance, Point
 from odes.steady.branches import Continuation
 from odes.steady.family import Equilibria, Family
@@ -33,7 +34,7 @@ _LONG_RUN, _LONG_STEPS = 32, 40_000
 def portray(
     model: Model, ranges: Mapping[str, Sequence[float]], progress: Progress = silent
 ) -> Portrait:
-    require_counts(model, "analyse", "Use run with --engine ode to see where it settles.")
+    require_counts(model, "analyse", "Use run with `engine='ode'` to see where it settles.")
     check_constants(Kinetics(model), list(model.initial.values()))
     vary = _checked_range(model, ranges) if ranges else None
     tried = () if vary is None else tuple(np.linspace(*vary[1:], 4).tolist())
@@ -51,7 +52,7 @@ def portray(
         return Portrait(model, (), (), vary, (), (), (note,), None)
     if vary and not cycle and _moves_the_phases(variants):
         raise BroodcastError(
-            f"--vary: {vary[0]} moves the times at which the rates change, not the equilibria"
+            f"`vary`: {vary[0]} moves the times at which the rates change, not the equilibria"
         )
 
     own = _attempt(model)
@@ -95,7 +96,7 @@ def portray(
 
 
 def _checked_range(model: Model, ranges: Mapping[str, Sequence[float]]) -> Range:
-    with located("--vary"):
+    with located("`vary`"):
         (name, ends), *others = ranges.items()
         if others or np.shape(ends) != (2,):
             raise BroodcastError("give one parameter, with the two ends of its range")
@@ -105,7 +106,7 @@ def _checked_range(model: Model, ranges: Mapping[str, Sequence[float]]) -> Range
         if high - low <= 1e-9 * max(abs(low), abs(high)):
             raise BroodcastError("the two ends of the range must differ")
     for end in (low, high):
-        with located(f"--vary, at {name} = {end:g}"):
+        with located(f"`vary`, at {name} = {end:g}"):
             changed = model.replace(parameters={name: end})
             check_constants(Kinetics(changed), list(model.initial.values()))
     return name, low, high

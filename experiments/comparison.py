@@ -13,12 +13,13 @@ from experiments.convergence import (
     path_distance,
     replicates_at,
 )
-from experiments.ensemble import Ensemble, Progress, simulate
-from experiments.forecast import exact_work
+from experiments.ensemble import Ensemble, simulate
+from experiments.execution.cost import exact_work
+from experiments.execution.progress import Progress
 from experiments.plan import Plan, make_plan
 from lifecycles.errors import located
+from lifecycles.format.typed_numbers import read_whole
 from lifecycles.model import Model, agents_only
-from lifecycles.typed_numbers import read_whole
 
 # By default the exact engine gets fewer replicates if they would cost more plain events than this.
 _EXACT_WORK = 1.5e9
@@ -42,7 +43,7 @@ def compare_engines(
     """
     seed = choose_seed(seed)
     if agent_replicates is not None:
-        agent_replicates = read_whole("--agent-replicates", agent_replicates, least=1)
+        agent_replicates = read_whole("`agent_replicates`", agent_replicates, least=1)
     # Everything is planned first, so that a refusal comes before any waiting.
     plan = partial(make_plan, seed=seed, every=every, workers=workers, max_events=max_events)
     if agents_only(model):
@@ -68,7 +69,7 @@ def compare_engines(
 def _ladder(own: Plan, sizes: Sequence[float] | None, plan: Callable[..., Plan]) -> list[Plan]:
     ladder = []
     for size in choose_sizes(own, sizes):
-        with located(f"at size {size:g} of --sizes"):
+        with located(f"at size {size:g} of `sizes`"):
             model, replicates = own.model.replace(size=size), replicates_at(own, size)
             ladder.append(plan(model, engine=own.engine, replicates=replicates, keep_paths=False))
     return ladder

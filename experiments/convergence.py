@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from experiments.ensemble import Ensemble
-from experiments.forecast import agent_work, exact_work
+from experiments.execution.cost import agent_work, exact_work
 from experiments.plan import Plan
 from lifecycles.errors import BroodcastError, located
 from lifecycles.mesa_model import has_a_size
@@ -82,7 +82,7 @@ def choose_sizes(plan: Plan, sizes: Sequence[float] | None) -> list[float]:
         while largest > least and largest * _FEWEST * _work(plan) > _EVENTS_PER_SIZE:
             largest /= ratio
         return [plan.model.size * largest / step for step in (ratio**2, ratio, 1)]
-    with located("--sizes"):
+    with located("`sizes`"):
         chosen = sorted({plan.model.replace(size=size).size for size in sizes})
         if len(chosen) < 2:
             raise BroodcastError("a slope needs at least two different sizes, as in 1000,10000")

@@ -12,23 +12,22 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from abm.batch import Batch, TooManyEvents
-from experiments.counterpart import has_equations
-from experiments.dispatch import dispatching
-from experiments.engines import Agents, Compiled, Engine
-from experiments.forecast import overrun
+from experiments.execution.cost import overrun
+from experiments.execution.dispatch import dispatching
+from experiments.execution.engines import Agents, Compiled, Engine
+from experiments.execution.progress import Progress
 from experiments.plan import Plan
 from experiments.summary import Digest, Summary, digest
-from lifecycles.arrays import Reals
+from lifecycles.arrays import Floats, read_only
 from lifecycles.model import Model, living_stages
 from lifecycles.outputs import Outputs, reported
+from odes.counterpart import has_equations
 from odes.switches import Switch
 
 if TYPE_CHECKING:
     import pandas as pd
 
-ByStage = Mapping[str, Reals]
-# Told the task, how much is done and the total, or 0 if that is not known.
-Progress = Callable[[str, int, int], None]
+ByStage = Mapping[str, Floats]
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -44,18 +43,18 @@ class Ensemble:
     # None on the ode engine, which is one replicate with no events.
     seed: int | None
     events: int
-    time: Reals
+    time: Floats
     # Empty for a Mesa class with no counterpart.
     ode: ByStage
     mean: ByStage
     sd: ByStage
     # The share of replicates with the stage empty, and with no individual left at all.
     zero: ByStage
-    extinct: Reals
+    extinct: Floats
     # Where the equations cross or slide along a level at which a rate jumps.
     switches: tuple[Switch, ...]
     # By replicate, time and stage.
-    paths: Reals | None
+    paths: Floats | None
     histories: pd.DataFrame | None
     # What else is needed to repeat the run.
     options: Mapping[str, Any]
@@ -63,7 +62,7 @@ class Ensemble:
     tolerance: float | None = field(default=None, kw_only=True)
 
 
-def paths_of(runs: Ensemble, name: str) -> Reals:
+def paths_of(runs: Ensemble, name: str) -> Floats:
     """Of one stage or output, by replicate and time."""
     assert runs.paths is not None
     if name in runs.model.stages:
@@ -72,17 +71,8 @@ def paths_of(runs: Ensemble, name: str) -> Reals:
     return outputs[runs.model.definition.outputs.index(name), ...]
 
 
-def silent(task: str, done: int, total: int) -> None:
-    """The `Progress` that shows nothing."""
-
-
-def by_stage(model: Model, values: Reals) -> ByStage:
+def by_stage(model: Model, values: Floats) -> ByStage:
     return MappingProxyType(dict(zip(reported(model), read_only(values).T, strict=True)))
-
-
-def read_only(values: Reals) -> Reals:
-    values.flags.writeable = False
-    return values
 
 
 def simulate(plan: Plan, progress: Progress, task: str = "") -> Ensemble:
@@ -158,7 +148,7 @@ def _batches(
 
 
 def _batch(
-    engine: Engine, times: Reals, summed: Callable[[Batch], Digest], replicates: range, most: int
+    engine: Engine, times: Floats, summed: Callable[[Batch], Digest], replicates: range, most: int
 ) -> Digest:
     return summed(engine.run(times, replicates, most))
 

@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from lifecycles.arrays import Reals
+from lifecycles.arrays import Floats
 from lifecycles.errors import BroodcastError
 
 _QUANTILES = {"q05": 0.05, "q25": 0.25, "median": 0.5, "q75": 0.75, "q95": 0.95}
@@ -94,11 +94,11 @@ def _individuals(first: pd.DataFrame, last: pd.DataFrame, until: float) -> pd.Da
     )
 
 
-def _curve(born_in: str, ages: Reals, shares: Reals) -> pd.DataFrame:
+def _curve(born_in: str, ages: Floats, shares: Floats) -> pd.DataFrame:
     return pd.DataFrame({"born_in": born_in, "age": ages, "survival": shares})
 
 
-def _rounded(ages: pd.Series) -> Reals:
+def _rounded(ages: pd.Series) -> Floats:
     """An age is a difference of two times, so ages that are equal differ in their last digits."""
     return np.round(ages.to_numpy(float), 9)
 
@@ -136,5 +136,5 @@ class _Cohort:
             rows.append((mean, (self._born_in, *names, len(ages), weights.sum(), mean, *quantiles)))
         return [row for _, row in sorted(rows)]
 
-    def _at_risk(self, ages: Reals) -> NDArray[np.intp]:
+    def _at_risk(self, ages: Floats) -> NDArray[np.intp]:
         return len(self._watched) - np.searchsorted(self._watched, ages)

@@ -4,7 +4,8 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from experiments.ensemble import Ensemble, silent, simulate
+from experiments.ensemble import Ensemble, simulate
+from experiments.execution.progress import silent
 from experiments.plan import make_plan
 from experiments.portrait import Portrait
 from lifecycles.errors import BroodcastError

@@ -9,16 +9,16 @@ import numpy as np
 from numpy.typing import NDArray
 
 from abm.streams import choose_seed
-from experiments import forecast
-from experiments.counterpart import has_equations, solve
-from experiments.engines import STOCHASTIC, tolerance_for
+from experiments.execution import cost
+from experiments.execution.engines import STOCHASTIC, tolerance_for
+from experiments.execution.workers import choose_workers
 from experiments.output_grid import output_times
-from experiments.workers import choose_workers
 from lifecycles.errors import BroodcastError, quoted, unknown
+from lifecycles.format.typed_numbers import read_number, read_whole
 from lifecycles.mesa_model import MesaModel
 from lifecycles.model import Model, agents_only, require_counts, require_individuals, whole_start
-from lifecycles.typed_numbers import read_number, read_whole
-from odes.solver import Solution
+from odes.counterpart import has_equations, solve
+from odes.solution import Solution
 
 if TYPE_CHECKING:
     from abm.agents.roster import AgentClasses
@@ -53,9 +53,9 @@ class Plan:
     def batch_size(self) -> int:
         """Independent of the workers, so that summaries are rounded alike on every machine."""
         if self.engine == "agents":
-            by_work = int(_BATCH_EVENTS["agents"] / forecast.agent_work(self.ode))
+            by_work = int(_BATCH_EVENTS["agents"] / cost.agent_work(self.ode))
         else:
-            work = forecast.events_per_replicate(self.ode) + 10 * len(self.times)
+            work = cost.events_per_replicate(self.ode) + 10 * len(self.times)
             # Whole vectors, and enough of them to keep the processor busy.
             least = 64 if self.replicates >= 512 else 32 if self.replicates >= 64 else 8
             by_work = max(least, int(_BATCH_EVENTS["exact"] / work) // 64 * 64)
@@ -83,27 +83,27 @@ def make_plan(
     if engine != "ode":
         require_individuals(model)
     if replicates is not None:
-        replicates = read_whole("--replicates", replicates, least=1)
-    most = forecast.most_events(engine, max_events)
+        replicates = read_whole("`replicates`", replicates, least=1)
+    most = cost.most_events(engine, max_events)
     seed, most_workers = choose_seed(seed), choose_workers(workers)
 
     times = output_times(model, every, 0, most_workers)
     ode = solve(
         model, list(model.initial.values()) if engine == "ode" else whole_start(model), times
     )
-    forecast.refuse_runaway(ode)
+    cost.refuse_runaway(ode)
     if engine == "ode":
         replicates, seed = 1, None
     else:
-        quick = forecast.affordable_agents(ode, agents_at_most)
+        quick = cost.affordable_agents(ode, agents_at_most)
         replicates = replicates or (quick if engine == "agents" else DEFAULT_REPLICATES)
-        forecast.refuse_too_much_work(model, ode, engine, replicates, most)
+        cost.refuse_too_much_work(model, ode, engine, replicates, most)
     if keep_paths:
         output_times(model, every, replicates, most_workers)
     if engine == "agents":
-        most_workers = forecast.agent_workers(model, ode, most_workers, replicates, histories)
+        most_workers = cost.agent_workers(model, ode, most_workers, replicates, histories)
         # What a user's hooks do to their own variables would be lost in another process.
-        if workers is None and (agents or forecast.agent_work(ode) * replicates < _WORTH_PROCESSES):
+        if workers is None and (agents or cost.agent_work(ode) * replicates < _WORTH_PROCESSES):
             most_workers = 1
     return Plan(
         model=model,
@@ -123,7 +123,7 @@ def make_plan(
 
 
 def _choose_engine(model: Model, engine: str | None, histories: bool, own_agents: bool) -> str:
-    what = "--histories needs" if histories else "agent classes need"
+    what = "`histories` needs" if histories else "agent classes need"
     if isinstance(model, MesaModel) and (histories or own_agents):
         raise BroodcastError(
             f"{what} a model with transitions, and {quoted(model.name)} is a Mesa class"
@@ -139,10 +139,10 @@ def _choose_engine(model: Model, engine: str | None, histories: bool, own_agents
         require_counts(model, f"the {engine} engine")
     if engine == "ode" and not has_equations(model):
         raise BroodcastError(
-            f"{quoted(model.name)} has no equations. Use --engine agents, or give it some."
+            f"{quoted(model.name)} has no equations. Use `engine='agents'`, or give it some."
         )
     if engine != "agents" and (histories or own_agents):
         raise BroodcastError(
-            f"{what} individuals, which the {engine} engine lacks. Use --engine agents."
+            f"{what} individuals, which the {engine} engine lacks. Use `engine='agents'`."
         )
     return engine

@@ -1,7 +1,14 @@
 """Names for the kinds of array that every package uses."""
 
+from __future__ import annotations
+
 import numpy as np
 from numpy.typing import NDArray
 
-Reals = NDArray[np.float64]
-Wholes = NDArray[np.int64]
+Floats = NDArray[np.float64]
+Integers = NDArray[np.int64]
+
+
+def read_only(values: Floats) -> Floats:
+    values.flags.writeable = False
+    return values

@@ -3,8 +3,8 @@
 from collections import Counter
 from dataclasses import dataclass
 
-from lifecycles.graph import INDIVIDUAL, Node, apply, select
-from lifecycles.laws import FIXED, Law
+from lifecycles.distributions import FIXED, Distribution
+from lifecycles.expressions.graph import INDIVIDUAL, Node, apply, select
 
 # A flow or a chance this far below zero is rounding error, not a fault.
 ROUNDING = 1e-12
@@ -64,7 +64,7 @@ class Channel:
         return _plus(self.offspring, None if self.stays else self.target)
 
     @property
-    def change(self) -> dict[int, int]:
+    def stoichiometry(self) -> dict[int, int]:
         """What one event adds to each stage, apart from litters."""
         change = Counter(_plus(self.offspring, self.target))
         change.subtract(_plus(self.consumes, self.source))
@@ -84,7 +84,7 @@ class Delay:
     stage: int
     # For a random duration, the first argument of its distribution.
     duration: Node
-    ways: tuple[Channel, ...]
+    channels: tuple[Channel, ...]
     # That distribution, and its second argument.
     kind: str = FIXED
     second: Node | None = None
@@ -99,9 +99,9 @@ class Delay:
         return self.kind != FIXED or bool(self.duration.uses & INDIVIDUAL)
 
     @property
-    def law(self) -> Law:
+    def distribution(self) -> Distribution:
         """The distribution, provided that it depends on no trait."""
-        return Law(self.kind, *(argument.value for argument in self.arguments))
+        return Distribution(self.kind, *(argument.value for argument in self.arguments))
 
 
 @dataclass(frozen=True)
@@ -113,7 +113,7 @@ class Pulse:
     # The chance for each individual in the source. With no source, the mean number of events.
     amount: Node
     poisson: bool
-    ways: tuple[Channel, ...]
+    channels: tuple[Channel, ...]
 
     @property
     def idle(self) -> bool:

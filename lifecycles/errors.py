@@ -4,6 +4,7 @@ import difflib
 import unicodedata
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
+from importlib.util import find_spec
 
 
 class BroodcastError(ValueError):
@@ -41,3 +42,11 @@ def unknown(kind: str, name: object, known: Iterable[str]) -> str:
 
 def _look(name: str) -> str:
     return unicodedata.normalize("NFKC", name).casefold()
+
+
+def require_extra(extra: str, library: str, wanted_by: str) -> None:
+    if find_spec(library) is None:
+        raise BroodcastError(
+            f"{wanted_by} needs {library}, which comes with the {extra} extra. In Broodcast's "
+            f'folder, install it with: pip install ".[{extra}]"'
+        )

@@ -5,11 +5,11 @@ from collections.abc import Mapping, Sequence
 
 from lifecycles.channels import ROUNDING, Channel, Quantity
 from lifecycles.errors import BroodcastError
-from lifecycles.fields import MAX_COUNT
-from lifecycles.graph import INDIVIDUAL, Node, needed
+from lifecycles.expressions.graph import INDIVIDUAL, Node, needed
+from lifecycles.expressions.to_python import to_python
+from lifecycles.format.fields import MAX_COUNT
 from lifecycles.kinetics import Kinetics
 from lifecycles.model import Model
-from lifecycles.to_python import to_python
 
 
 def moment(model: Model, time: float, counts: Sequence[float]) -> str:
@@ -21,7 +21,7 @@ def moment(model: Model, time: float, counts: Sequence[float]) -> str:
 
 def check_constants(kinetics: Kinetics, start: Sequence[float]) -> None:
     """Refuse a rate, chance or mean that the parameters alone make invalid."""
-    for channel in kinetics.ways:
+    for channel in kinetics.all_channels:
         for quantity in channel.quantities:
             if quantity.node.constant and _invalid(quantity, quantity.node.value):
                 fault = _describe(channel, quantity, quantity.node.value)
@@ -71,7 +71,7 @@ def whose(kinetics: Kinetics, nodes: Sequence[Node], individual: Mapping[Node, f
 def runaway(model: Model, time: float, counts: Sequence[float]) -> BroodcastError:
     return BroodcastError(
         f"the population runs away at {moment(model, time, counts)}: there are too many "
-        "individuals or events to count exactly. Limit its growth, or lower --until."
+        "individuals or events to count exactly. Limit its growth, or lower `until`."
     )
 
 

@@ -5,16 +5,16 @@ from collections.abc import Iterator
 from dataclasses import replace
 
 from lifecycles.channels import ROUNDING, Channel, Delay, Pulse, Quantity
-from lifecycles.differences import differences, traits_read
+from lifecycles.distributions import FIXED, Distribution
 from lifecycles.errors import BroodcastError, located
-from lifecycles.expressions import Expression
-from lifecycles.graph import INDIVIDUAL, Node, apply, needed, select
-from lifecycles.laws import FIXED, Law
+from lifecycles.expressions.graph import INDIVIDUAL, Node, apply, needed, select
+from lifecycles.expressions.parser import Expression
+from lifecycles.format.differences import differences, traits_read
+from lifecycles.format.schema import Transition
+from lifecycles.format.scope import Scope, trait_distributions
+from lifecycles.format.validation import transition_place
 from lifecycles.model import Model
-from lifecycles.schema import Transition
-from lifecycles.scope import Scope, trait_laws
 from lifecycles.timing import check_interval
-from lifecycles.validation import transition_place
 
 _BACKWARDS = "Set reversible = true if it may run backwards, or wrap it in max(0, ...)."
 
@@ -28,7 +28,7 @@ class Kinetics:
     def __init__(self, model: Model, varied: str | None = None, *, typical: bool = False) -> None:
         self.model, means = model, {}
         if typical and traits_read(model.definition):
-            means = {name: law.mean for name, law in trait_laws(model.definition).items()}
+            means = {name: law.mean for name, law in trait_distributions(model.definition).items()}
         self.scope = scope = Scope(model.definition, varied, means)
         self._fixed = scope if varied is None else Scope(model.definition, None, means)
         self.graph, self.time, self.counts = scope.graph, scope.time, scope.counts
@@ -55,10 +55,10 @@ class Kinetics:
         self.channels.sort(key=lambda c: (not self.is_plain(c), min(len(needed([c.flow])), 50)))
 
     @property
-    def ways(self) -> list[Channel]:
+    def all_channels(self) -> list[Channel]:
         """The channels, then those of the delays, then those of the pulses."""
         scheduled: list[Delay | Pulse] = [*self.delays, *self.pulses]
-        return [*self.channels, *(way for one in scheduled for way in one.ways)]
+        return [*self.channels, *(way for one in scheduled for way in one.channels)]
 
     @property
     def countable(self) -> bool:
@@ -70,7 +70,7 @@ class Kinetics:
         if not self.countable:
             raise BroodcastError(
                 f"counts alone cannot follow this model: {differences(self.model.definition)}. "
-                "Run it with --engine agents."
+                "Run it with `engine='agents'`."
             )
 
     def is_plain(self, channel: Channel) -> bool:
@@ -111,7 +111,7 @@ class Kinetics:
         if any(argument.uses & INDIVIDUAL for argument in arguments):
             return delay
         if after.draw:
-            mean = Law(after.draw, *values).checked(duration=True).mean
+            mean = Distribution(after.draw, *values).checked(duration=True).mean
             check_interval("its mean duration", mean, self.model.until)
         else:
             check_interval("its delay", values[0], self.model.until)

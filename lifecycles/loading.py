@@ -7,14 +7,13 @@ import unicodedata
 from pathlib import Path
 from typing import Any
 
-from lifecycles.errors import BroodcastError, located, quoted, unknown
-from lifecycles.extras import require_extra
+from lifecycles.errors import BroodcastError, located, quoted, require_extra, unknown
+from lifecycles.format.text_files import read_text
+from lifecycles.format.validation import validate
 from lifecycles.mesa_model import MesaModel, outline
 from lifecycles.model import Model, with_preset
 from lifecycles.patches import with_patches
 from lifecycles.python_files import model_in
-from lifecycles.text_files import read_text
-from lifecycles.validation import validate
 
 MAX_BYTES = 1_000_000
 

@@ -8,9 +8,9 @@ from dataclasses import dataclass, field, replace
 from typing import Protocol, Self
 
 from lifecycles.errors import BroodcastError, quoted
+from lifecycles.format.schema import Definition
+from lifecycles.format.validation import validate
 from lifecycles.model import Contents, Model
-from lifecycles.schema import Definition
-from lifecycles.validation import validate
 
 # Classes that come with Broodcast. Each has a module of that name in `abm.programs` and in
 # `odes.programs`. A model file can name no other code.

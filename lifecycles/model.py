@@ -11,12 +11,12 @@ from typing import Any, Self
 
 import tomli_w
 
-from lifecycles.differences import differences
 from lifecycles.errors import BroodcastError, located, quoted
-from lifecycles.schema import FORMAT, Definition
-from lifecycles.scope import Scope
-from lifecycles.typed_numbers import read_number
-from lifecycles.validation import require_known, validate
+from lifecycles.format.differences import differences
+from lifecycles.format.schema import FORMAT, Definition
+from lifecycles.format.scope import Scope
+from lifecycles.format.typed_numbers import read_number
+from lifecycles.format.validation import require_known, validate
 
 # A model file, as TOML reads it.
 Contents = dict[str, Any]
@@ -155,7 +155,8 @@ def with_preset(model: Model, name: str) -> Model:
 def require_individuals(model: Model) -> None:
     if reason := model.definition.deterministic.rstrip("."):
         raise BroodcastError(
-            f"{quoted(model.name)} is deterministic only: {reason}. Use run with --engine ode, or "
+            f"{quoted(model.name)} is deterministic only: {reason}. Use run with "
+            "`engine='ode'`, or "
             "analyse."
         )
 
@@ -167,7 +168,7 @@ def agents_only(model: Model) -> str:
     return differences(model.definition)
 
 
-def require_counts(model: Model, what: str, advice: str = "Use --engine agents.") -> None:
+def require_counts(model: Model, what: str, advice: str = "Use `engine='agents'`.") -> None:
     if reason := agents_only(model):
         raise BroodcastError(
             f"{what} follows counts alone, and cannot follow {quoted(model.name)}: {reason}. "

@@ -14,7 +14,7 @@ class OpenEnded(Model):
     @property
     def until(self) -> float:
         raise BroodcastError(
-            f"the file of {quoted(self.name)} does not say when to stop. Give --until, or in "
+            f"the file of {quoted(self.name)} does not say when to stop. Give `until`, or in "
             "Python, replace(until=...)."
         )
 

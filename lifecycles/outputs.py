@@ -4,12 +4,12 @@ from functools import cached_property
 
 import numpy as np
 
-from lifecycles.arrays import Reals
+from lifecycles.arrays import Floats
 from lifecycles.errors import BroodcastError
+from lifecycles.expressions.to_numpy import ArrayFormula, to_numpy
+from lifecycles.format.scope import Scope
 from lifecycles.loading import from_toml
 from lifecycles.model import Model
-from lifecycles.scope import Scope
-from lifecycles.to_numpy import ArrayFormula, to_numpy
 
 
 def reported(model: Model) -> tuple[str, ...]:
@@ -20,7 +20,7 @@ def reported(model: Model) -> tuple[str, ...]:
 class Outputs:
     """Works them out from counts. It can be sent to another process."""
 
-    def __init__(self, model: Model, times: Reals) -> None:
+    def __init__(self, model: Model, times: Floats) -> None:
         self._names, self._times = model.definition.outputs, times
         self._text = model.to_toml() if self._names else ""
 
@@ -33,7 +33,7 @@ class Outputs:
         nodes = [scope.names[name] * scope.size for name in self._names]
         return to_numpy([scope.time, *scope.counts], nodes)
 
-    def of(self, counts: Reals) -> Reals:
+    def of(self, counts: Floats) -> Floats:
         """A row for each output, in individuals. The counts' last two axes are time and stage."""
         values = self._formula(self._times, *np.moveaxis(counts, -1, 0))
         if len(faults := np.argwhere(~np.isfinite(values))):
@@ -41,7 +41,7 @@ class Outputs:
             raise BroodcastError(f"the output {name} is not a finite number at t = {time:g}")
         return values
 
-    def beside(self, counts: Reals) -> Reals:
+    def beside(self, counts: Floats) -> Floats:
         """The counts, with the outputs after the stages."""
         if not self._names:
             return counts

@@ -7,13 +7,22 @@ from dataclasses import dataclass, replace
 from random import Random
 
 from lifecycles.errors import BroodcastError, located, quoted
-from lifecycles.expressions import parse
-from lifecycles.graph import INDIVIDUAL, STATE, TIME, Node, apply, least, rewrite, select
-from lifecycles.lowering import lower
+from lifecycles.expressions.graph import (
+    INDIVIDUAL,
+    STATE,
+    TIME,
+    Node,
+    apply,
+    least,
+    rewrite,
+    select,
+)
+from lifecycles.expressions.lowering import lower
+from lifecycles.expressions.parser import parse
+from lifecycles.expressions.to_python import to_python
+from lifecycles.format.scope import Scope
+from lifecycles.format.typed_numbers import read_number
 from lifecycles.model import Model, living_stages, require_individuals
-from lifecycles.scope import Scope
-from lifecycles.to_python import to_python
-from lifecycles.typed_numbers import read_number
 
 # The margin of a replicate that is out of danger. It stops an engine just as a fall does.
 ESCAPED = -sys.float_info.max
@@ -62,7 +71,7 @@ class Passage:
         return lambda counts: formula(*counts)[0]
 
     def undefined(self) -> BroodcastError:
-        return BroodcastError(f"--of: {quoted(self.of)} is not a number in a state that is reached")
+        return BroodcastError(f"`of`: {quoted(self.of)} is not a number in a state that is reached")
 
     def _quantity(self, model: Model, scope: Scope) -> Node:
         counts = dict(zip(model.stages, scope.counts, strict=True))
@@ -74,16 +83,16 @@ class Passage:
 
 def choose_passage(model: Model, of: str | None, below: float) -> Passage:
     require_individuals(model)
-    with located("--below"):
+    with located("`below`"):
         below = read_number(below)
     if of is None:
         if not living_stages(model):
-            raise BroodcastError("the model has no living stage, so say with --of what may run out")
+            raise BroodcastError("the model has no living stage, so say with `of` what may run out")
         if below < 0:
-            raise BroodcastError("--below: a population cannot fall below 0")
+            raise BroodcastError("`below`: a population cannot fall below 0")
         return Passage(None, below)
     scope = Scope(model.definition)
-    with located("--of"):
+    with located("`of`"):
         expression = parse(of)
         # A name that it may not use is not suggested for a misspelt one.
         names = {

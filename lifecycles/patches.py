@@ -14,12 +14,12 @@ from typing import Annotated, Any, Self
 from pydantic import BeforeValidator, StrictBool, StrictInt, StrictStr
 
 from lifecycles.errors import BroodcastError, located, quoted
-from lifecycles.expressions import renamed
-from lifecycles.fields import Amount, Name
+from lifecycles.expressions.parser import renamed
+from lifecycles.format.fields import Amount, Name
+from lifecycles.format.schema import MAX_STAGES, Definition, Stage, Transition
+from lifecycles.format.scope import in_order
+from lifecycles.format.validation import expressions_of, read_table, require_known, validate
 from lifecycles.model import Contents, Model, contents_of, override
-from lifecycles.schema import MAX_STAGES, Definition, Stage, Transition
-from lifecycles.scope import in_order
-from lifecycles.validation import expressions_of, read_table, require_known, validate
 
 # In an expression: the patch's own number, and the ending that sums a name over all the patches.
 NUMBER, ALL = "patch", "all"
@@ -95,7 +95,7 @@ def require_continuous(model: Model, parameter: str) -> None:
     if counts_patches(model, parameter):
         raise BroodcastError(
             f"{parameter} is the number of patches, so it has no values between whole numbers. "
-            "Give it with --set, or sweep it"
+            "Give it with `parameters`, or sweep it"
         )
 
 

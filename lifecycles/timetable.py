@@ -8,11 +8,11 @@ import math
 from collections.abc import Sequence
 from itertools import pairwise
 
-from lifecycles.arithmetic import COMPARISONS
 from lifecycles.errors import BroodcastError
-from lifecycles.graph import STATE, TIME, Node, forcings_of, needed
-from lifecycles.intervals import enclose
-from lifecycles.to_python import Formula, to_python
+from lifecycles.expressions.arithmetic import COMPARISONS
+from lifecycles.expressions.graph import STATE, TIME, Node, forcings_of, needed
+from lifecycles.expressions.intervals import enclose
+from lifecycles.expressions.to_python import Formula, to_python
 
 Stretch = tuple[float, float]
 
@@ -68,7 +68,7 @@ def _between_jumps(bounds: Formula, until: float) -> list[Stretch]:
             waiting += [((start + end) / 2, end), (start, (start + end) / 2)]
     raise BroodcastError(
         f"the rates jump in time too often for the equations to follow, by t = {start:.6g}. "
-        "Lower --until, or simplify the comparisons that involve t."
+        "Lower `until`, or simplify the comparisons that involve t."
     )
 
 

@@ -34,7 +34,7 @@ def check_interval(what: str, value: float, until: float) -> None:
     if until / value > MOST_INTERVALS:
         raise BroodcastError(
             f"{what} of {value:g} goes into the run more than the limit of {MOST_INTERVALS:,} "
-            "times. Lengthen it, or lower --until"
+            "times. Lengthen it, or lower `until`"
         )
 
 

@@ -9,11 +9,11 @@ from typing import Any
 import numpy as np
 
 from lifecycles.channels import Channel, Pulse
+from lifecycles.expressions.graph import Node
+from lifecycles.expressions.to_python import to_python
 from lifecycles.faults import explain, usable
-from lifecycles.graph import Node
 from lifecycles.kinetics import Kinetics
 from lifecycles.timing import calendar, tidy
-from lifecycles.to_python import to_python
 from odes.cohorts import Clutch, Cohorts, Piece
 from odes.terms import Vector
 
@@ -61,10 +61,10 @@ class Agenda:
             if cohorts.clutches and cohorts.clutches[0].due == now:
                 clutch = cohorts.clutches.popleft()
                 number = clutch.number * math.exp(clutch.exposure - cohorts.exposure)
-                return self._apply(delay.ways, min(number, counts[delay.stage]), now, counts)
+                return self._apply(delay.channels, min(number, counts[delay.stage]), now, counts)
         pulse = self._kinetics.pulses[self._pulse[1]]
         self._pulse = next(self._calendar, _NEVER)
-        return self._apply(pulse.ways, self._size_of(pulse, now, counts), now, counts)
+        return self._apply(pulse.channels, self._size_of(pulse, now, counts), now, counts)
 
     def restart(self, now: float, counts: Vector, exposures: Vector) -> None:
         """Take over the solver's exposures, and square each delayed stage with its past."""
@@ -128,7 +128,7 @@ class Agenda:
         return min(max(value, 0.0), most)
 
     def _size_of(self, pulse: Pulse, now: float, counts: Vector) -> float:
-        way = pulse.ways[0]
+        way = pulse.channels[0]
         if pulse.source is None:
             number = self._detail(pulse.amount, way, now, counts)
         elif number := float(counts[pulse.source]):

@@ -8,10 +8,10 @@ from numpy.typing import NDArray
 
 from lifecycles.channels import ROUNDING
 from lifecycles.errors import BroodcastError
+from lifecycles.expressions.intervals import enclose
+from lifecycles.expressions.to_python import to_python
 from lifecycles.faults import explain, moment
-from lifecycles.intervals import enclose
 from lifecycles.kinetics import Kinetics
-from lifecycles.to_python import to_python
 from odes.surfaces import Surfaces
 from odes.terms import Terms, Vector
 

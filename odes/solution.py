@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from odes.switches import Switch
 from odes.terms import Vector
 
-Watcher = Callable[[float, Vector], None]
+StepObserver = Callable[[float, Vector], None]
 
 # A population that passes this has run away.
 UNBOUNDED = 1e100
@@ -26,5 +26,5 @@ class Solution:
     switches: tuple[Switch, ...]
 
 
-class Enough(Exception):
+class TerminalEvent(Exception):
     """Ends a solution early. Its later counts are NaN."""

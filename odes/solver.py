@@ -18,11 +18,9 @@ from lifecycles.timing import last_moment
 from odes.agenda import SLIVER, Agenda
 from odes.field import Field, Regime
 from odes.regimes import Watch
-from odes.solution import UNBOUNDED, Enough, Solution, Watcher
+from odes.solution import UNBOUNDED, Solution, StepObserver, TerminalEvent
 from odes.switches import SwitchLog
 from odes.terms import Vector
-
-__all__ = ["Enough", "Solution", "Watcher", "advancer", "solve"]
 
 _RELATIVE = 1e-10
 # The absolute tolerance starts at this share of an individual, or of the size if that is less.
@@ -32,9 +30,9 @@ _STEPS_BETWEEN_CHECKS, _MOST_STEPS, _MOST_IDLE_RESTARTS = 5_000, 5_000_000, 1_00
 
 
 def solve(
-    model: Model, start: Sequence[float], times: Vector, watch: Watcher | None = None
+    model: Model, start: Sequence[float], times: Vector, watch: StepObserver | None = None
 ) -> Solution:
-    """`watch` is told the time and the counts after each step, and may raise `Enough`."""
+    """`watch` is told the time and the counts after each step, and may raise `TerminalEvent`."""
     kinetics = Kinetics(model, typical=True)
     check_constants(kinetics, start)
     if not kinetics.countable:
@@ -48,7 +46,7 @@ def solve(
         path.follow(timetable(path.field.terms.flows, kinetics.time, model.until))
     except _Runaway:
         runaway = path.where()
-    except Enough:
+    except TerminalEvent:
         pass
     steps = np.array(path.steps)
     return Solution(
@@ -84,7 +82,7 @@ class _Path:
         field: Field,
         start: Sequence[float],
         times: Vector,
-        watch: Watcher | None,
+        watch: StepObserver | None,
         since: float | None = None,
     ) -> None:
         self.field, self._model, self._watcher = field, field.kinetics.model, watch

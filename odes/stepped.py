@@ -12,7 +12,7 @@ from scipy.integrate import LSODA
 from lifecycles.errors import BroodcastError, quoted
 from lifecycles.mesa_model import PROGRAMS, Equations, MesaModel, Numbers, Steps, steps_by
 from lifecycles.user_code import blaming
-from odes.solver import Enough, Solution, Watcher
+from odes.solution import Solution, StepObserver, TerminalEvent
 from odes.terms import Vector
 
 MOST_STEPS = 10_000_000
@@ -28,7 +28,7 @@ def has_counterpart(model: MesaModel) -> bool:
 
 
 def solve_by_steps(
-    model: MesaModel, start: Sequence[float], times: Vector, watch: Watcher | None = None
+    model: MesaModel, start: Sequence[float], times: Vector, watch: StepObserver | None = None
 ) -> Solution:
     """Counts are held between steps. With no counterpart they stay at the start, as a forecast."""
     wanted = steps_by(times)
@@ -37,7 +37,7 @@ def solve_by_steps(
     path = np.full((wanted[-1] + 1, len(start)), np.nan)
     path[0], done, runaway = start, 0, None
     following = _following(model, dict(zip(model.stages, start, strict=True)))
-    with suppress(Enough):
+    with suppress(TerminalEvent):
         while done < wanted[-1]:
             with blaming(f"the counterpart, in step {done + 1},"):
                 counts = _by_stage(model, next(following, None))

@@ -2,13 +2,13 @@
 
 from collections.abc import Sequence
 
-from lifecycles.arithmetic import COMPARISONS
-from lifecycles.derivatives import rates_of_change
-from lifecycles.graph import STATE, Node, apply, rewrite
-from lifecycles.intervals import enclose
+from lifecycles.expressions.arithmetic import COMPARISONS
+from lifecycles.expressions.derivatives import rates_of_change
+from lifecycles.expressions.graph import STATE, Node, apply, rewrite
+from lifecycles.expressions.intervals import enclose
+from lifecycles.expressions.to_python import to_python
+from lifecycles.expressions.to_text import to_text
 from lifecycles.kinetics import Kinetics
-from lifecycles.to_python import to_python
-from lifecycles.to_text import to_text
 
 
 class Surfaces:

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from lifecycles.channels import Channel
-from lifecycles.graph import STATE, Node, apply, vanishes
+from lifecycles.expressions.graph import STATE, Node, apply, vanishes
 from lifecycles.kinetics import Kinetics
 
 Vector = NDArray[np.float64]
@@ -40,7 +40,7 @@ class Terms:
         self.delayed = [delay.stage for delay in kinetics.delays]
         self.all = [term for channel in kinetics.channels for term in _of_channel(channel)]
         for delay, ripening in zip(kinetics.delays, self.ripening, strict=True):
-            self.all += [term for way in delay.ways for term in _of_delay(way, ripening)]
+            self.all += [term for way in delay.channels for term in _of_delay(way, ripening)]
         self.flows = [term.flow for term in self.all]
 
         def matrix(part: str) -> Vector:
@@ -65,7 +65,14 @@ def _of_channel(channel: Channel) -> list[Term]:
     if max(needs.values(), default=0) > 1:
         flow = apply("positive", flow)
     own = Term(
-        flow, channel.flow, channel, channel.change, channel.gains, channel.losses, needs, True
+        flow,
+        channel.flow,
+        channel,
+        channel.stoichiometry,
+        channel.gains,
+        channel.losses,
+        needs,
+        True,
     )
     return [own, *_litters(own)]
 
@@ -73,7 +80,10 @@ def _of_channel(channel: Channel) -> list[Term]:
 def _of_delay(way: Channel, ripening: Node) -> list[Term]:
     """What it consumes is taken apart, since a shortage does not hold the delay back."""
     flow = apply("per", way.flow, ripening)
-    change = {s: way.change.get(s, 0) + way.consumes.get(s, 0) for s in way.change | way.consumes}
+    change = {
+        s: way.stoichiometry.get(s, 0) + way.consumes.get(s, 0)
+        for s in way.stoichiometry | way.consumes
+    }
     own = Term(flow, flow, way, change, way.gains, {}, {}, True)
     meals = [Term(flow, flow, way, {s: -n}, {}, {s: n}, {s: 1}) for s, n in way.consumes.items()]
     return [own, *meals, *_litters(own)]

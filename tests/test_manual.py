@@ -13,7 +13,7 @@ from matplotlib import pyplot
 from typer.testing import CliRunner
 
 import broodcast as bc
-from broodcast.cli import app
+from broodcast.cli.app import app
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]

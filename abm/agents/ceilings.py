@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from math import inf
 
 from abm.thinning import INSTANT
-from lifecycles.to_python import Formula
+from lifecycles.expressions.to_python import Formula
 
 # In place of a candidate's height: there is none so far, or no ceiling is known from here on.
 NONE_YET, UNBOUNDED = 0.0, -1.0

@@ -13,10 +13,10 @@ from abm.agents.roster import Roster
 from abm.batch import TooManyEvents
 from abm.thinning import (
     CLOCK_STALLS,
-    DOUBTS_TO_REOPEN,
     INSTANT,
-    MOST_EXPECTED_DOUBTS,
+    MOST_EXPECTED_SQUEEZE_FAILURES,
     MOST_INSTANTS_IN_A_ROW,
+    SQUEEZE_FAILURES_TO_REOPEN,
 )
 from lifecycles.faults import runaway
 
@@ -110,16 +110,16 @@ class Clock:
 
     def _resolve(self, excess: float) -> int:
         """The channel that a doubtful pick falls in, or one past the last if it is rejected."""
-        total, *beyond_sure = self._formulas.resolve(self.now, *self._counts, *self._bounds)
+        total, *excess_over_lower = self._formulas.resolve(self.now, *self._counts, *self._bounds)
         if math.isnan(total):
             raise self._formulas.thinning.fault(self.now, self._counts)
         self._doubts += 1
-        self._reopen = self._timed and self._doubts >= DOUBTS_TO_REOPEN
-        for channel, share in enumerate(beyond_sure):
+        self._reopen = self._timed and self._doubts >= SQUEEZE_FAILURES_TO_REOPEN
+        for channel, share in enumerate(excess_over_lower):
             excess -= share
             if excess < 0:
                 return channel
-        return len(beyond_sure)
+        return len(excess_over_lower)
 
     def _open_window(self) -> None:
         now = self.now
@@ -127,7 +127,7 @@ class Clock:
         while True:
             end = now + span if span > instant else now
             looseness, *self._bounds[:] = self._formulas.window(now, end, *self._counts)
-            if span <= instant or looseness * span <= MOST_EXPECTED_DOUBTS:
+            if span <= instant or looseness * span <= MOST_EXPECTED_SQUEEZE_FAILURES:
                 break
             span /= 2
         self._instants = self._instants + 1 if span <= instant else 0

@@ -7,9 +7,9 @@ from itertools import count
 from random import Random
 
 from abm.agents.formulas import Formulas
+from lifecycles.distributions import Distribution
 from lifecycles.errors import BroodcastError
 from lifecycles.faults import whose
-from lifecycles.laws import Law
 from lifecycles.timing import ticks_per_unit
 
 # When it ends, a serial number, the delay's number, and whose it is.
@@ -27,7 +27,9 @@ class Durations:
             stage: [number for number, delay in enumerate(delays) if delay.stage == stage]
             for stage in {delays[number].stage for number in self._arguments}
         }
-        self._laws = [d.law if all(x.constant for x in d.arguments) else None for d in delays]
+        self._laws = [
+            d.distribution if all(x.constant for x in d.arguments) else None for d in delays
+        ]
         self._ticks = ticks_per_unit(formulas.kinetics.model.until)
         self._heap: list[_Entry] = []
         self._current: dict[Hashable, _Entry] = {}
@@ -42,7 +44,7 @@ class Durations:
 
     def start(self, stage: int, member: Hashable, now: float, founder: bool = False) -> float:
         """Return when it will leave."""
-        draw = Law.remainder if founder else Law.draw
+        draw = Distribution.remainder if founder else Distribution.draw
         duration, number = min(
             (draw(self._laws[n] or self._own_law(n, member), self._random), n)
             for n in self.stages[stage]
@@ -68,12 +70,14 @@ class Durations:
     def ripe(self, now: float) -> tuple[int, Hashable] | None:
         return self._heap[0][2:] if self.due <= now else None
 
-    def _own_law(self, number: int, member: Hashable) -> Law:
+    def _own_law(self, number: int, member: Hashable) -> Distribution:
         kinetics, traits = self._kinetics, getattr(member, "_trait_values", ())
         delay = kinetics.delays[number]
         try:
-            return Law(delay.kind, *self._arguments[number](*traits)).checked(duration=True)
+            return Distribution(delay.kind, *self._arguments[number](*traits)).checked(
+                duration=True
+            )
         except BroodcastError as error:
             values = dict(zip(kinetics.scope.traits.values(), traits, strict=True))
             who = whose(kinetics, delay.arguments, values)
-            raise BroodcastError(f"{delay.ways[0].place}: {error}{who}.") from None
+            raise BroodcastError(f"{delay.channels[0].place}: {error}{who}.") from None

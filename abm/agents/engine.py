@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from abm.agents.population import Population
 from abm.agents.roster import AgentClasses
-from abm.batch import Batch, Falls, TooManyEvents
+from abm.batch import Batch, FirstPassages, TooManyEvents
 from lifecycles.errors import BroodcastError
 from lifecycles.model import Model
 from lifecycles.passage import ESCAPED, Passage
@@ -51,7 +51,9 @@ class AgentsEngine:
         return population
 
 
-def falls(model: Model, seed: int, passage: Passage, replicates: range, most_events: int) -> Falls:
+def first_passages(
+    model: Model, seed: int, passage: Passage, replicates: range, most_events: int
+) -> FirstPassages:
     """Up to its fall, each replicate is the one that `AgentsEngine.run` gives."""
     margin, events = passage.margin_reader(model), 0
     times, margins = np.empty((2, len(replicates)))
@@ -67,7 +69,7 @@ def falls(model: Model, seed: int, passage: Passage, replicates: range, most_eve
         events += clock.events
     if np.isnan(margins).any():
         raise passage.undefined()
-    return Falls(times, margins, events)
+    return FirstPassages(times, margins, events)
 
 
 @contextmanager

@@ -50,7 +50,7 @@ class Events:
         """Fire one thing that is due, if any, and count its events. Delays go before pulses."""
         schedule, events = self._roster.schedule, 0
         if ripe := schedule.ripe(now):
-            [way] = self._choose_ways(self._kinetics.delays[ripe[0]].ways, 1, now)
+            [way] = self._choose_ways(self._kinetics.delays[ripe[0]].channels, 1, now)
             self._fire([(way, ripe[1])], now)
             events = 1
         elif (number := schedule.next_pulse(now)) is not None:
@@ -70,7 +70,7 @@ class Events:
         self._fire([(channel, subject)], now)
 
     def _fire_pulse(self, pulse: Pulse, now: float) -> int:
-        counts, way = self._roster.counts, pulse.ways[0]
+        counts, way = self._roster.counts, pulse.channels[0]
         if pulse.source is not None:
             present = int(counts[pulse.source])
             chance = self._detail(pulse.amount, way, now, counts, 1) if present else 0
@@ -82,7 +82,7 @@ class Events:
         number = min([number, *(int(counts[stage] // n) for stage, n in way.needs.items())])
         if number:
             self._roster.make_room(now, number)
-            ways = self._choose_ways(pulse.ways, number, now)
+            ways = self._choose_ways(pulse.channels, number, now)
             self._fire(list(zip(ways, self._roster.sample(pulse.source, number), strict=True)), now)
         return number
 

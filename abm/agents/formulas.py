@@ -8,14 +8,14 @@ from abm.agents.hazard_formulas import HazardFormulas, straying
 from abm.groups import find_groups
 from abm.thinning import Thinning
 from lifecycles.channels import Channel
+from lifecycles.expressions.graph import Node
+from lifecycles.expressions.to_python import Formula, to_python
 from lifecycles.faults import explain, usable
-from lifecycles.fields import MAX_COUNT
-from lifecycles.graph import Node
+from lifecycles.format.fields import MAX_COUNT
+from lifecycles.format.scope import trait_distributions
 from lifecycles.kinetics import Kinetics
 from lifecycles.loading import from_toml
 from lifecycles.model import Model
-from lifecycles.scope import trait_laws
-from lifecycles.to_python import Formula, to_python
 
 
 class Formulas:
@@ -24,7 +24,7 @@ class Formulas:
         self.thinning = thinning = Thinning(
             kinetics, [c for c in kinetics.channels if c.bearer is None]
         )
-        self.traits = trait_laws(model.definition)
+        self.traits = trait_distributions(model.definition)
         bearers = sorted({c.bearer for c in kinetics.channels if c.bearer is not None})
         self.hazards = {stage: HazardFormulas(kinetics, stage) for stage in bearers}
         self.strays = straying(kinetics, self.hazards.values())
@@ -35,9 +35,11 @@ class Formulas:
             if delay.differs
         }
         time, counts, bounds = kinetics.time, kinetics.counts, thinning.bounds
-        self.propose = to_python([*counts, *bounds], [*thinning.running_sure, thinning.ceiling])
+        self.propose = to_python(
+            [*counts, *bounds], [*thinning.cumulative_lower, thinning.upper_bound]
+        )
         self.resolve = to_python(
-            [time, *counts, *bounds], [thinning.actual_total, *thinning.beyond_sure]
+            [time, *counts, *bounds], [thinning.actual_total, *thinning.excess_over_lower]
         )
         self.window = to_python(
             [time, thinning.window_end, *counts], [thinning.looseness, *thinning.window_bounds]

@@ -6,8 +6,8 @@ from itertools import accumulate
 from operator import itemgetter
 
 from abm.groups import Groups
-from lifecycles.graph import Node, needed
-from lifecycles.to_python import to_python
+from lifecycles.expressions.graph import Node, needed
+from lifecycles.expressions.to_python import to_python
 
 
 class GroupFormulas:

@@ -5,11 +5,11 @@ from math import inf
 
 from lifecycles.channels import ROUNDING
 from lifecycles.errors import BroodcastError
+from lifecycles.expressions.graph import INDIVIDUAL, STATE, TIME, apply, needed, rewrite
+from lifecycles.expressions.intervals import enclose
+from lifecycles.expressions.to_python import Formula, to_python
 from lifecycles.faults import explain
-from lifecycles.graph import INDIVIDUAL, STATE, TIME, apply, needed, rewrite
-from lifecycles.intervals import enclose
 from lifecycles.kinetics import Kinetics
-from lifecycles.to_python import Formula, to_python
 
 # Bounds this close, as a share of the upper one, are tight enough for a window of any length.
 _SHARED_SLACK, _OWN_SLACK = 0.05, 0.3

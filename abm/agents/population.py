@@ -21,13 +21,13 @@ from abm.agents.roster import AgentClasses, Roster
 from abm.agents.schedule import Schedule
 from abm.histories import to_table
 from abm.streams import choose_seed, stream_states
+from lifecycles.distributions import Distribution
 from lifecycles.errors import BroodcastError, quoted, unknown
 from lifecycles.faults import check_constants
-from lifecycles.laws import Law
+from lifecycles.format.typed_numbers import read_whole
 from lifecycles.loading import ModelLike, as_model
 from lifecycles.model import require_individuals, whole_start
 from lifecycles.timing import last_moment
-from lifecycles.typed_numbers import read_whole
 
 
 class Population(LeanModel):
@@ -154,7 +154,7 @@ class Population(LeanModel):
 
 
 def _drawer(
-    laws: Collection[Law], seed: np.random.SeedSequence
+    laws: Collection[Distribution], seed: np.random.SeedSequence
 ) -> Callable[[], tuple[float, ...]] | None:
     """Traits have a generator of their own, so that one which nothing reads changes no path."""
     if not laws:

@@ -175,8 +175,8 @@ class Roster:
     def _check_memory(self, now: float, more: int) -> None:
         if more * (BYTES_PER_AGENT + BYTES_PER_STAY) > usable_bytes():
             raise BroodcastError(
-                f"at t = {now:.6g} the agents would outgrow this machine's memory. Use --engine "
-                "exact, or lower --size or --until."
+                f"at t = {now:.6g} the agents would outgrow this machine's memory. Use "
+                "`engine='exact'`, or lower `size` or `until`."
             )
         self._unchecked = 0
 

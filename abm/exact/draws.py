@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from abm.exact.jit import helper, inlined
 from abm.exact.layout import STREAM, Words
+from lifecycles.codegen.jit import helper, inlined
 
 
 @inlined

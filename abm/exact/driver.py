@@ -8,7 +8,6 @@ fault. `abm.thinning` has the method.
 import math
 
 from abm.exact.effects import fire_channel, fire_scheduled, start_schedule
-from abm.exact.jit import cached, call, helper, inlined, lowest_bit
 from abm.exact.layout import (
     BAD_FLOW,
     CEILING,
@@ -19,7 +18,6 @@ from abm.exact.layout import (
     EXCESS,
     FINISHED,
     INSTANTS,
-    LANES,
     MARGIN,
     OUTPUT,
     OWNER,
@@ -41,13 +39,15 @@ from abm.exact.legs import Leg, finish, resume
 from abm.exact.tables import Code, Tables
 from abm.thinning import (
     CLOCK_STALLS,
-    DOUBTS_TO_REOPEN,
     INSTANT,
-    MOST_EXPECTED_DOUBTS,
+    MOST_EXPECTED_SQUEEZE_FAILURES,
     MOST_INSTANTS_IN_A_ROW,
+    SQUEEZE_FAILURES_TO_REOPEN,
 )
-from lifecycles.arrays import Reals, Wholes
-from lifecycles.fields import MAX_COUNT
+from lifecycles.arrays import Floats, Integers
+from lifecycles.codegen.ir import LANES
+from lifecycles.codegen.jit import cached, call, helper, inlined, lowest_bit
+from lifecycles.format.fields import MAX_COUNT
 
 _STEPS_BETWEEN_CHECKS = 1024
 # So few are quicker one by one than in a vector, with up to this many events in a call.
@@ -60,11 +60,11 @@ def drive(
     tables: Tables,
     lanes: Lanes,
     streams: Words,
-    times: Reals,
-    paths: Reals,
+    times: Floats,
+    paths: Floats,
     leg: Leg,
     most_events: int,
-    stop: Wholes,
+    stop: Integers,
 ) -> tuple[int, int]:
     """Run a replicate for each stream, into `paths`. Returns the outcome and its lane."""
     reals, words, events = lanes.reals, lanes.words, lanes.events
@@ -147,7 +147,9 @@ def _start(
 
 
 @inlined
-def _attend(code: Code, tables: Tables, lanes: Lanes, lane: int, times: Reals, paths: Reals) -> int:
+def _attend(
+    code: Code, tables: Tables, lanes: Lanes, lane: int, times: Floats, paths: Floats
+) -> int:
     reals = lanes.reals
     proposed, end, scheduled = reals[PROPOSED, lane], reals[END, lane], reals[SCHEDULED, lane]
     output, outcome, reopen = int(reals[OUTPUT, lane]), RUNNING, False
@@ -176,7 +178,7 @@ def _attend(code: Code, tables: Tables, lanes: Lanes, lane: int, times: Reals, p
             reals[TIME, lane], reals[PICK, lane] = min(proposed, barrier), 0.0
             if proposed < barrier:
                 outcome = _settle(code, tables, lanes, lane)
-                reopen = code.bounds > 0 and reals[DOUBTS, lane] >= DOUBTS_TO_REOPEN
+                reopen = code.bounds > 0 and reals[DOUBTS, lane] >= SQUEEZE_FAILURES_TO_REOPEN
             elif scheduled <= end:
                 outcome = fire_scheduled(code, tables, lanes, lane)
             else:
@@ -223,7 +225,7 @@ def _open_window(code: Code, stages: int, lanes: Lanes, lane: int) -> bool:
     while True:
         reals[END, lane] = now + span if span > instant else now
         call(code.window, reals.ctypes.data + 8 * lane, code.constants, values.ctypes.data)
-        if span <= instant or values[0] * span <= MOST_EXPECTED_DOUBTS:
+        if span <= instant or values[0] * span <= MOST_EXPECTED_SQUEEZE_FAILURES:
             break
         span /= 2
     reals[INSTANTS, lane] = reals[INSTANTS, lane] + 1 if span <= instant else 0.0

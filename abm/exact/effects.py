@@ -6,7 +6,6 @@ import numpy as np
 
 from abm.exact import queues
 from abm.exact.draws import binomial, poisson, uniform
-from abm.exact.jit import call, helper, inlined
 from abm.exact.layout import (
     BAD_WAY,
     COUNTS,
@@ -21,7 +20,8 @@ from abm.exact.layout import (
 )
 from abm.exact.tables import ADD, CHANCE, LITTER, NEED, NONE, POISSON, TAKE, Code, Tables
 from lifecycles.channels import ROUNDING
-from lifecycles.fields import MAX_COUNT
+from lifecycles.codegen.jit import call, helper, inlined
+from lifecycles.format.fields import MAX_COUNT
 
 
 @helper

@@ -5,19 +5,20 @@ from concurrent.futures import CancelledError
 
 import numpy as np
 
-from abm.batch import Batch, Falls, TooManyEvents
+from abm.batch import Batch, FirstPassages, TooManyEvents
 from abm.exact import layout
 from abm.exact.driver import drive
 from abm.exact.generate import FUNCTIONS, generate
 from abm.exact.layout import Lanes, Words
 from abm.exact.legs import Leg, States, new_leg
-from abm.exact.machine_code import load_library, vector_width
 from abm.exact.tables import Code, tabulate
 from abm.groups import WIDTH, find_groups
 from abm.memory import usable_bytes
 from abm.streams import stream_states
 from abm.thinning import Thinning
-from lifecycles.arrays import Reals, Wholes
+from lifecycles.arrays import Floats, Integers
+from lifecycles.codegen.ir import LANES
+from lifecycles.codegen.machine_code import load_library, vector_width
 from lifecycles.errors import BroodcastError
 from lifecycles.faults import check_constants, explain, runaway
 from lifecycles.kinetics import Kinetics
@@ -28,7 +29,7 @@ from lifecycles.timing import last_moment
 _FIRST_RING, _GROWTH = 1024, 4
 _NO_ROOM = (
     "a delayed stage holds more individuals than this machine's memory can keep times for. "
-    "Lower --size, {} or --workers."
+    "Lower `size`, {} or `workers`."
 )
 
 
@@ -55,35 +56,37 @@ class ExactEngine:
         """Make every running batch give up."""
         self._stop[0] = 1
 
-    def run(self, times: Reals, replicates: range, most_events: int) -> Batch:
+    def run(self, times: Floats, replicates: range, most_events: int) -> Batch:
         streams = stream_states(self._seed, "exact", replicates)
         times = np.append(times[:-1], self._end)
         return self._drive(None, times, streams, most_events, replicates.start, 0)[0]
 
-    def falls(self, replicates: range, most_events: int) -> Falls:
+    def first_passages(self, replicates: range, most_events: int) -> FirstPassages:
         """Up to its fall, each replicate is the one that `run` gives."""
         streams, times = stream_states(self._seed, "exact", replicates), np.array([self._end])
         return self._falls(*self._drive(None, times, streams, most_events, replicates.start, 0))
 
     def advance(
         self, start: States | None, end: float, streams: Words, most_events: int
-    ) -> tuple[Falls, States]:
+    ) -> tuple[FirstPassages, States]:
         """From some states, or from the model's start. Only the survivors' states mean anything."""
         store = 0 if not len(self._rings) else _FIRST_RING + (2 * len(start.dues) if start else 0)
         batch, leg = self._drive(start, np.array([end]), streams, most_events, None, store)
         dues = leg.kept_dues[: leg.kept_firsts[-1]]
         return self._falls(batch, leg), States(end, batch.paths[:, 0], dues, leg.kept_firsts[:-1])
 
-    def _falls(self, batch: Batch, leg: Leg) -> Falls:
+    def _falls(self, batch: Batch, leg: Leg) -> FirstPassages:
         assert self._passage is not None
         if np.isnan(leg.margins).any():
             raise self._passage.undefined()
-        return Falls(np.where(leg.margins == ESCAPED, np.inf, leg.falls), leg.margins, batch.events)
+        return FirstPassages(
+            np.where(leg.margins == ESCAPED, np.inf, leg.falls), leg.margins, batch.events
+        )
 
     def _drive(
         self,
         start: States | None,
-        times: Reals,
+        times: Floats,
         streams: Words,
         most_events: int,
         first: int | None,
@@ -108,7 +111,7 @@ class ExactEngine:
             elif outcome != layout.STORE_FULL:
                 break
             elif 16 * (store := store * _GROWTH) * self._threads > usable_bytes():
-                raise BroodcastError(_NO_ROOM.format("--replicates"))
+                raise BroodcastError(_NO_ROOM.format("`replicates`"))
         if outcome == layout.FINISHED:
             return Batch(paths, int(lanes.events[0])), leg
         if outcome == layout.STOPPED:
@@ -136,23 +139,23 @@ class ExactEngine:
             watching=self._margin is not None,
         )
 
-    def _allocate(self, code: Code, rings: Wholes, replicates: int) -> Lanes:
+    def _allocate(self, code: Code, rings: Integers, replicates: int) -> Lanes:
         rows = layout.COUNTS + len(self._tables.start) + code.bounds + code.channels - code.plain
         groups = len(self._groups.channels) if self._groups else 0
         rows += groups
-        cells = rows * layout.LANES
+        cells = rows * LANES
         # A vector that straddles two cache lines is slower to load and store.
         memory = np.zeros(cells + 8)
-        reals = memory[-memory.ctypes.data % 64 // 8 :][:cells].reshape(rows, layout.LANES)
-        reals[layout.DUE], reals[layout.SLOT] = -np.inf, range(layout.LANES)
+        reals = memory[-memory.ctypes.data % 64 // 8 :][:cells].reshape(rows, LANES)
+        reals[layout.DUE], reals[layout.SLOT] = -np.inf, range(LANES)
         # NaN is passed by no pick, and fills the groups that are not full.
-        sums = np.full((layout.LANES, groups * WIDTH), np.nan)
+        sums = np.full((LANES, groups * WIDTH), np.nan)
         reals.view(np.int64)[layout.SUMS] = [row.ctypes.data for row in sums]
-        slots, length = min(replicates, layout.LANES), int(rings.sum())
+        slots, length = min(replicates, LANES), int(rings.sum())
         if length:
             slots = min(slots, int(usable_bytes() / (8 * length * self._threads)))
         if slots == 0:
-            raise BroodcastError(_NO_ROOM.format("--until"))
+            raise BroodcastError(_NO_ROOM.format("`until`"))
         return Lanes(
             reals=reals,
             words=reals.view(np.uint64),
@@ -173,7 +176,7 @@ class ExactEngine:
             return runaway(kinetics.model, time, counts)
         if outcome == layout.BAD_FLOW:
             return self._thinning.fault(time, counts)
-        way = kinetics.ways[culprit]
+        way = kinetics.all_channels[culprit]
         if way.clock == "after" and way.source is not None:
             counts[way.source] += 1  # As it was when the chances were worked out.
         return explain(kinetics, way, time, counts)

@@ -9,11 +9,11 @@ from dataclasses import dataclass
 
 from abm.exact import layout
 from abm.exact.grouped_steps import GroupedSteps
-from abm.exact.ir import Writer
 from abm.exact.steps import scalar_steps, vector_step
 from abm.groups import Groups
 from abm.thinning import Thinning
-from lifecycles.graph import Node
+from lifecycles.codegen.ir import Writer, scalar_function
+from lifecycles.expressions.graph import Node
 
 FUNCTIONS = ("step", "alone", "resolve", "window", "details")
 
@@ -48,7 +48,7 @@ def generate(
     doubts = [kinetics.graph.literal(0)] * (1 + len(kinetics.channels))
     windows: list[Node] = []
     if thinning.bounds:
-        doubts = [thinning.actual_total, *thinning.beyond_sure]
+        doubts = [thinning.actual_total, *thinning.excess_over_lower]
         windows = [thinning.looseness, *thinning.window_bounds]
     if groups:
         functions = GroupedSteps(thinning, groups, margin, writer).functions(width)
@@ -59,11 +59,3 @@ def generate(
         functions.append(scalar_function(name, writer(1), outputs))
     declarations = sorted({line for code in writers for line in code.declarations})
     return Source("\n".join([*declarations, *functions]), [node.value for node in constants])
-
-
-def scalar_function(name: str, code: Writer, outputs: Sequence[Node]) -> str:
-    for place, node in enumerate(outputs):
-        code.store_at("%out", place, code.value(node))
-    arguments = "ptr noalias %lane, ptr noalias %constants, ptr noalias %out"
-    head = f"define i64 @{name}({arguments}) nounwind {{"
-    return "\n".join([head, *code.lines, "ret i64 0", "}"])

@@ -8,12 +8,12 @@ from collections.abc import Callable
 from itertools import accumulate
 
 from abm.exact import layout
-from abm.exact.ir import Writer
 from abm.exact.steps import Candidate, candidates, draw_if_used, function, over_lanes
 from abm.exact.vector_random import minus_log
 from abm.groups import WIDTH, Groups
 from abm.thinning import Thinning
-from lifecycles.graph import STATE, Node
+from lifecycles.codegen.ir import LANES, Writer
+from lifecycles.expressions.graph import STATE, Node
 
 # Places in the table of effects for each group. The last is for a pick that rounding put past it.
 _PLACES = WIDTH + 1
@@ -38,7 +38,7 @@ class GroupedSteps:
         # Numbered from 1, since 0 is all of them.
         self._stale = {some: n for n, some in enumerate(dict.fromkeys([(), *groups.touched]), 1)}
         self._sets = [everything, *self._stale]
-        self._changes = [channel.change for channel in thinning.channels]
+        self._changes = [channel.stoichiometry for channel in thinning.channels]
         self._most_changes = max(map(len, self._changes))
 
     def functions(self, width: int) -> list[str]:
@@ -59,7 +59,7 @@ class GroupedSteps:
                     *change.items(),
                     *[(0, 0)] * (self._most_changes - len(change)),
                 ]:
-                    numbers += [(layout.COUNTS + stage) * layout.LANES, step]
+                    numbers += [(layout.COUNTS + stage) * LANES, step]
         entries = ", ".join(f"i64 {number}" for number in numbers)
         return f"@effects = private constant [{len(numbers)} x i64] [{entries}]"
 

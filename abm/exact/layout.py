@@ -5,11 +5,10 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from lifecycles.arrays import Reals, Wholes
+from lifecycles.arrays import Floats, Integers
 
 Words = NDArray[np.uint64]
 
-LANES = 64
 
 # Read by the generated step. A lane stops, unchanged, unless its next candidate is before DUE.
 TIME, DUE = 0, 1
@@ -43,18 +42,18 @@ STORE_FULL = 8
 class Lanes(NamedTuple):
     """One thread's memory. `reals` and `words` are two views of the block above."""
 
-    reals: Reals
+    reals: Floats
     words: Words
-    scratch: Reals
+    scratch: Floats
     # How many of an occasion's events go each way.
-    numbers: Reals
+    numbers: Floats
     # The events so far that the vector step did not fire, and the way or queue that is at fault.
-    events: Wholes
-    culprit: Wholes
+    events: Integers
+    culprit: Integers
     # By slot: the times at which delays end, and for each queue its head and tail in them.
-    dues: Reals
-    ends: Wholes
+    dues: Floats
+    ends: Integers
     # Where each queue's ring starts in a row of `dues`, and its length less one.
-    rings: Wholes
+    rings: Integers
     # By lane: the running sums of its groups.
-    sums: Reals
+    sums: Floats

@@ -6,7 +6,6 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from abm.exact import queues
-from abm.exact.jit import helper
 from abm.exact.layout import (
     COUNTS,
     FINISHED,
@@ -21,7 +20,8 @@ from abm.exact.layout import (
     Lanes,
 )
 from abm.exact.tables import Tables
-from lifecycles.arrays import Reals, Wholes
+from lifecycles.arrays import Floats, Integers
+from lifecycles.codegen.jit import helper
 
 
 @dataclass(frozen=True)
@@ -29,12 +29,12 @@ class States:
     """Of some replicates, just after all that is due at one time."""
 
     time: float
-    counts: Reals
+    counts: Floats
     # The times at which delays end. A replicate's are together, from its entry in `firsts`.
-    dues: Reals
-    firsts: Wholes
+    dues: Floats
+    firsts: Integers
 
-    def take(self, chosen: Wholes) -> Self:
+    def take(self, chosen: Integers) -> Self:
         return replace(self, counts=self.counts[chosen], firsts=self.firsts[chosen])
 
 
@@ -43,16 +43,16 @@ class Leg(NamedTuple):
 
     # `States`, with no counts if the leg begins at the model's start, and the next pulse.
     time: float
-    counts: Reals
-    dues: Reals
-    firsts: Wholes
+    counts: Floats
+    dues: Floats
+    firsts: Integers
     pulse: int
     # When each fell, and its last margin.
-    falls: Reals
-    margins: Reals
+    falls: Floats
+    margins: Floats
     # Where to keep the survivors' dues, if anywhere. One more of `kept_firsts` says how many are.
-    kept_dues: Reals
-    kept_firsts: Wholes
+    kept_dues: Floats
+    kept_firsts: Integers
 
 
 def new_leg(tables: Tables, start: States | None, replicates: int, store: int) -> Leg:

@@ -8,9 +8,9 @@ the rest, so that a random place is likely to hold someone.
 import math
 
 from abm.exact.draws import uniform
-from abm.exact.jit import helper, inlined
 from abm.exact.layout import SCHEDULED, SLOT, Lanes
-from lifecycles.arrays import Reals
+from lifecycles.arrays import Floats
+from lifecycles.codegen.jit import helper, inlined
 
 _HEAD, _TAIL, _GAP = 0, 1, -1.0
 
@@ -82,7 +82,7 @@ def take_at_random(lanes: Lanes, lane: int, queue: int, present: float) -> None:
 
 
 @inlined
-def copy(lanes: Lanes, lane: int, queue: int, store: Reals, place: int) -> int:
+def copy(lanes: Lanes, lane: int, queue: int, store: Floats, place: int) -> int:
     """Write the times in order from a place in the store, and return the next place."""
     slot = int(lanes.reals[SLOT, lane])
     for position in range(lanes.ends[slot, queue, _HEAD], lanes.ends[slot, queue, _TAIL]):

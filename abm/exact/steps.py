@@ -9,10 +9,10 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
 from abm.exact import layout
-from abm.exact.ir import Writer
 from abm.exact.vector_random import minus_log, uniform
 from abm.thinning import Thinning
-from lifecycles.graph import Node
+from lifecycles.codegen.ir import Writer
+from lifecycles.expressions.graph import Node
 
 _FULL_WIDTH = '"min-legal-vector-width"="512" "prefer-vector-width"="512"'
 
@@ -67,13 +67,13 @@ def scalar_steps(code: Writer, thinning: Thinning, margin: Node | None) -> str:
     lines += ["br label %event", "event:", "%count = phi i64 [0, %entry], [%drawn, %draw]"]
     found = _candidate(code, thinning, margin, minus_log(code, code.load(layout.WAIT)))
     channels = thinning.kinetics.channels[: thinning.plain]
-    limits = [code.value(node) for node in thinning.running_sure[: thinning.plain]]
+    limits = [code.value(node) for node in thinning.cumulative_lower[: thinning.plain]]
     lines.append(f"br i1 {found.fires}, label %try0, label %stopped")
     for number, (channel, limit) in enumerate(zip(channels, limits, strict=True)):
         lines.append(f"try{number}:")
         within = code.real_op("fcmp olt", found.pick, limit)
         lines += [f"br i1 {within}, label %fire{number}, label %try{number + 1}", f"fire{number}:"]
-        for stage, change in channel.change.items():
+        for stage, change in channel.stoichiometry.items():
             row = layout.COUNTS + stage
             code.store(row, code.real_op("fadd", code.load(row), change))
         lines.append("br label %fired")
@@ -142,11 +142,11 @@ class Candidate:
 
 def _candidate(code: Writer, thinning: Thinning, margin: Node | None, wait: str) -> Candidate:
     kinetics = thinning.kinetics
-    sure = kinetics.graph.total(thinning.sure[: thinning.plain])
-    rates = thinning.unchecked, sure, thinning.ceiling
+    sure = kinetics.graph.total(thinning.lower_bounds[: thinning.plain])
+    rates = thinning.unchecked, sure, thinning.upper_bound
     found = Candidate(code, kinetics.time, rates, margin, wait)
     first_row = layout.COUNTS + len(kinetics.counts) + len(thinning.bounds)
-    for row, part in enumerate(thinning.sure[thinning.plain :], first_row):
+    for row, part in enumerate(thinning.lower_bounds[thinning.plain :], first_row):
         code.store(row, code.value(part))
     return found
 
@@ -166,9 +166,13 @@ def over_lanes(code: Writer, name: str, then: str, *phis: str, stride: int = 0) 
 
 def _changes(code: Writer, thinning: Thinning, pick: str) -> dict[int, str]:
     """What the picked channel adds to each stage, updated wherever neighbouring channels differ."""
-    changes = [channel.change for channel in thinning.kinetics.channels[: thinning.plain]] or [{}]
+    changes = [
+        channel.stoichiometry for channel in thinning.kinetics.channels[: thinning.plain]
+    ] or [{}]
     chosen = {stage: code.number(step) for stage, step in changes[0].items()}
-    for passed, before, change in zip(thinning.running_sure, changes, changes[1:], strict=False):
+    for passed, before, change in zip(
+        thinning.cumulative_lower, changes, changes[1:], strict=False
+    ):
         beyond = code.real_op("fcmp oge", pick, code.value(passed))
         for stage in sorted(before | change):
             if change.get(stage) != before.get(stage):

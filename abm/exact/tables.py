@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lifecycles.arrays import Reals, Wholes
+from lifecycles.arrays import Floats, Integers
 from lifecycles.channels import Channel, Delay, Pulse
-from lifecycles.graph import Node
+from lifecycles.expressions.graph import Node
 from lifecycles.kinetics import Kinetics
 from lifecycles.timing import calendar, last_moment, ticks_per_unit
 
@@ -36,18 +36,18 @@ class Code(NamedTuple):
 class Tables(NamedTuple):
     """A detail is a chance, count or mean that `Code.details` works out when it is needed."""
 
-    start: Reals
-    # For each of `Kinetics.ways`: its first effect, one past its last, and its chance's detail.
-    ways: Wholes
+    start: Floats
+    # For each of `Kinetics.channels`: its first effect, one past its last, and its chance's detail.
+    ways: Integers
     # Kind, stage, number or detail, and the stage's queue.
-    effects: Wholes
+    effects: Integers
     # For each delay and then each pulse: kind, source, first way, one past the last, and detail.
-    scheduled: Wholes
-    durations: Reals
+    scheduled: Integers
+    durations: Floats
     ticks: float
     # The calendar, which ends with an infinite time: when, and which row of `scheduled`.
-    pulse_times: Reals
-    pulse_rows: Wholes
+    pulse_times: Floats
+    pulse_rows: Integers
 
 
 def tabulate(kinetics: Kinetics, start: list[float]) -> tuple[Tables, list[Node]]:
@@ -69,7 +69,7 @@ def tabulate(kinetics: Kinetics, start: list[float]) -> tuple[Tables, list[Node]
         ]
 
     ways, effects = [], list[tuple[int, int, int, int]]()
-    for number, way in enumerate(kinetics.ways):
+    for number, way in enumerate(kinetics.all_channels):
         own = effects_of(way)
         chance = NONE if number < len(kinetics.channels) else detail(way.flow)
         ways.append((len(effects), len(effects) + len(own), chance))
@@ -83,8 +83,8 @@ def tabulate(kinetics: Kinetics, start: list[float]) -> tuple[Tables, list[Node]
         else:
             kind = CHANCE if one.source is not None else POISSON if one.poisson else COUNT
             source, amount = one.source or 0, detail(one.amount)
-        rows.append((kind, source, first, first + len(one.ways), amount))
-        first += len(one.ways)
+        rows.append((kind, source, first, first + len(one.channels), amount))
+        first += len(one.channels)
 
     until = kinetics.model.until
     last, dates = last_moment(until), calendar(kinetics.pulses, until, idle=False)

@@ -2,7 +2,7 @@
 
 import math
 
-from abm.exact.ir import Writer
+from lifecycles.codegen.ir import Writer
 
 _ONE = 0x3FF << 52
 _ROOT_HALF = 0x3FE6A09E667F3BCD

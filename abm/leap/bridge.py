@@ -8,7 +8,6 @@ it is. So all the outputs in a leap lie on one path, whichever of them are asked
 import numpy as np
 
 from abm.exact.draws import binomial
-from abm.exact.jit import helper, inlined
 from abm.exact.layout import STREAM, Words
 from abm.exact.tables import ADD, LITTER, NONE, TAKE, Tables
 from abm.leap.layout import (
@@ -25,6 +24,7 @@ from abm.leap.layout import (
     Job,
     Work,
 )
+from lifecycles.codegen.jit import helper, inlined
 
 # Those of SplitMix64 (Steele, Lea and Flood 2014), as signed words.
 _STEP, _MIX, _REMIX = -0x61C8864680B583EB, -0x40A7B892E31B1A47, -0x6B2FB644ECCEEE15

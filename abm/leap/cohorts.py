@@ -21,7 +21,6 @@ import math
 import numpy as np
 
 from abm.exact.draws import binomial, uniform
-from abm.exact.jit import helper, inlined
 from abm.leap.draws import first_of, hypergeometric
 from abm.leap.layout import (
     BACK,
@@ -39,6 +38,7 @@ from abm.leap.layout import (
     Work,
 )
 from abm.leap.rules import SMALL
+from lifecycles.codegen.jit import helper, inlined
 
 # A cohort's fields. For the founders, _OLDER is how many they were.
 _FIRST, _LAST, _NUMBER, _OLDER = range(4)

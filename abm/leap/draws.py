@@ -5,9 +5,9 @@ import math
 import numpy as np
 
 from abm.exact.draws import uniform
-from abm.exact.jit import helper
 from abm.exact.layout import Words
 from abm.leap.layout import PATH
+from lifecycles.codegen.jit import helper
 
 # Above this variance, a rounded normal with the same mean and variance stands in.
 _NEARLY_NORMAL = 16.0

@@ -4,7 +4,6 @@ import hashlib
 import math
 from pathlib import Path
 
-from abm.exact.jit import Function, cached, helper
 from abm.exact.layout import (
     FINISHED,
     RUNNING,
@@ -40,7 +39,8 @@ from abm.leap.layout import (
 from abm.leap.leaping import first_half, second_half
 from abm.leap.planning import plan_leap
 from abm.leap.singly import has_fallen, run_singly, write_output
-from lifecycles.arrays import Reals
+from lifecycles.arrays import Floats
+from lifecycles.codegen.jit import Function, cached, helper
 
 
 def _versioned(function: Function) -> Function:
@@ -127,7 +127,7 @@ def _fire_scheduled(code: Code, tables: Tables, work: Work) -> int:
 
 
 @helper
-def _stop_leaping(code: Code, tables: Tables, cells: Reals) -> None:
+def _stop_leaping(code: Code, tables: Tables, cells: Floats) -> None:
     for stage in range(len(tables.start)):
         cells[LARGE, stage] = cells[MOVED, stage] = 0.0
     for way in range(code.ways):

@@ -5,7 +5,6 @@ import math
 import numpy as np
 
 from abm.exact.draws import binomial, poisson, uniform
-from abm.exact.jit import call, helper, inlined
 from abm.exact.layout import BAD_WAY, QUEUE_FULL, RUNAWAY, RUNNING
 from abm.exact.tables import ADD, CHANCE, LITTER, NONE, POISSON, TAKE, Tables
 from abm.leap import cohorts
@@ -30,33 +29,34 @@ from abm.leap.layout import (
     Work,
 )
 from abm.leap.rules import SMALL
-from lifecycles.arrays import Reals
+from lifecycles.arrays import Floats
 from lifecycles.channels import ROUNDING
-from lifecycles.fields import MAX_COUNT
+from lifecycles.codegen.jit import call, helper, inlined
+from lifecycles.format.fields import MAX_COUNT
 
 # In tolerances: the share of a delay within which single arrivals at a large stage are one cohort.
 _BLUR = 1 / 30
 
 
 @inlined
-def evaluate(function: int, code: Code, cells: Reals) -> None:
+def evaluate(function: int, code: Code, cells: Floats) -> None:
     call(function, cells.ctypes.data, code.constants, cells.ctypes.data)
 
 
 @inlined
-def evaluate_at(function: int, code: Code, cells: Reals, time: float) -> None:
+def evaluate_at(function: int, code: Code, cells: Floats, time: float) -> None:
     cells[ONE, TIME] = time
     evaluate(function, code, cells)
 
 
 @inlined
-def _usable(cells: Reals, way: int, value: float, most: float) -> bool:
+def _usable(cells: Floats, way: int, value: float, most: float) -> bool:
     cells[ONE, CULPRIT] = way
     return -ROUNDING <= value <= most + ROUNDING
 
 
 @inlined
-def affordable(tables: Tables, cells: Reals, way: int, number: float) -> float:
+def affordable(tables: Tables, cells: Floats, way: int, number: float) -> float:
     """As many of the events as the stages have enough for. No count is ever negative."""
     for effect in range(tables.ways[way, 0], tables.ways[way, 1]):
         if tables.effects[effect, 0] <= TAKE:

@@ -7,10 +7,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from abm.batch import Batch, Falls, TooManyEvents
+from abm.batch import Batch, FirstPassages, TooManyEvents
 from abm.exact import layout as outcomes
 from abm.exact.layout import STREAM
-from abm.exact.machine_code import load_library
 from abm.exact.tables import tabulate
 from abm.leap import cohorts, layout
 from abm.leap.driver import drive
@@ -21,7 +20,8 @@ from abm.leap.rules import DEFAULT_TOLERANCE, choose_tolerance, units_taken
 from abm.memory import usable_bytes
 from abm.streams import stream_states
 from abm.thinning import Thinning
-from lifecycles.arrays import Reals
+from lifecycles.arrays import Floats
+from lifecycles.codegen.machine_code import load_library
 from lifecycles.errors import BroodcastError
 from lifecycles.faults import check_constants, explain, runaway
 from lifecycles.kinetics import Kinetics
@@ -62,10 +62,10 @@ class LeapEngine:
         """Make every running batch give up."""
         self._stop[0] = 1
 
-    def run(self, times: Reals, replicates: range, most_events: int) -> Batch:
+    def run(self, times: Floats, replicates: range, most_events: int) -> Batch:
         return self._drive(np.append(times[:-1], self._end), replicates, most_events)[0]
 
-    def falls(self, replicates: range, most_events: int) -> Falls:
+    def first_passages(self, replicates: range, most_events: int) -> FirstPassages:
         """Leaps shorten near the level, so that no fall is missed or late.
 
         So a replicate is the one that `run` gives until a large stage brings it near the level.
@@ -74,9 +74,9 @@ class LeapEngine:
         batch, (times, margins) = self._drive(np.array([self._end]), replicates, most_events)
         if np.isnan(margins).any():
             raise self._passage.undefined()
-        return Falls(np.where(margins == ESCAPED, np.inf, times), margins, batch.events)
+        return FirstPassages(np.where(margins == ESCAPED, np.inf, times), margins, batch.events)
 
-    def _drive(self, times: Reals, replicates: range, most_events: int) -> tuple[Batch, Reals]:
+    def _drive(self, times: Floats, replicates: range, most_events: int) -> tuple[Batch, Floats]:
         # Compiling here, on a worker's thread, leaves the main one free to answer Ctrl-C.
         with self._lock:
             self._compiled = code, limits = self._compiled or self._compile()
@@ -121,7 +121,7 @@ class LeapEngine:
             **{name: self._library.address(name) for name in formulas.names},
             constants=self._constants.ctypes.data,
             channels=len(kinetics.channels),
-            ways=len(kinetics.channels) + sum(len(delay.ways) for delay in kinetics.delays),
+            ways=len(kinetics.channels) + sum(len(delay.channels) for delay in kinetics.delays),
             detail_count=len(self._details),
             forcings=len(formulas.forcings),
             watching=passage is not None,
@@ -136,17 +136,17 @@ class LeapEngine:
         if ring > _FIRST_RING and 8 * math.prod(shape) * self._threads > usable_bytes():
             raise BroodcastError(
                 "a delayed stage holds more cohorts than this machine's memory can keep. "
-                "Raise --tolerance, or lower --workers."
+                "Raise `tolerance`, or lower `workers`."
             )
         cells, words = np.zeros((layout.ROWS, self._columns)), np.zeros((STREAM + 4, 2), np.uint64)
         return Work(cells, words, np.zeros(shape), ring, self._columns)
 
-    def _fault(self, outcome: int, cells: Reals) -> BroodcastError:
+    def _fault(self, outcome: int, cells: Floats) -> BroodcastError:
         kinetics, numbers = self._kinetics, cells[layout.ONE].tolist()
         counts = cells[layout.COUNT, : len(kinetics.counts)].tolist()
         if outcome == outcomes.RUNAWAY:
             return runaway(kinetics.model, numbers[layout.NOW], counts)
         if outcome == outcomes.BAD_FLOW:
             return Thinning(kinetics).fault(numbers[layout.TIME], counts)
-        way = kinetics.ways[int(numbers[layout.CULPRIT])]
+        way = kinetics.all_channels[int(numbers[layout.CULPRIT])]
         return explain(kinetics, way, numbers[layout.TIME], counts)

@@ -4,12 +4,12 @@ from collections.abc import Sequence
 from math import nan
 
 from abm.exact.generate import Source
-from abm.exact.ir import Writer
 from abm.leap import layout
 from abm.leap.guards import Guard
 from lifecycles.channels import ROUNDING
-from lifecycles.graph import STATE, TIME, Node, apply, forcings_of, rewrite, select
-from lifecycles.intervals import Interval, enclose
+from lifecycles.codegen.ir import Writer
+from lifecycles.expressions.graph import STATE, TIME, Node, apply, forcings_of, rewrite, select
+from lifecycles.expressions.intervals import Interval, enclose
 from lifecycles.kinetics import Kinetics
 
 Rows = dict[int, Sequence[Node]]
@@ -36,7 +36,7 @@ class Formulas:
         graph, counts = kinetics.graph, kinetics.counts
         flows = [channel.propensity(counts) for channel in kinetics.channels]
         self.forcings = forcings = forcings_of([*flows, *details])
-        lengths = len(counts), len(kinetics.ways), len(details), len(guards), len(forcings)
+        lengths = len(counts), len(kinetics.all_channels), len(details), len(guards), len(forcings)
         self.columns = max(layout.SINGLE_NUMBERS, least_columns, *lengths)
 
         end = graph.variable(TIME)

@@ -8,10 +8,10 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Literal
 
-from lifecycles.arithmetic import COMPARISONS
 from lifecycles.channels import ROUNDING
-from lifecycles.graph import STATE, Node, apply, needed, select
-from lifecycles.intervals import Interval, enclose
+from lifecycles.expressions.arithmetic import COMPARISONS
+from lifecycles.expressions.graph import STATE, Node, apply, needed, select
+from lifecycles.expressions.intervals import Interval, enclose
 from lifecycles.kinetics import Kinetics
 
 
@@ -41,7 +41,7 @@ class Guard:
 
 
 def find_guards(kinetics: Kinetics, margin: Node | None) -> list[Guard]:
-    ways = [*kinetics.channels, *(way for delay in kinetics.delays for way in delay.ways)]
+    ways = [*kinetics.channels, *(way for delay in kinetics.delays for way in delay.channels)]
     nodes = [quantity.node for way in ways for quantity in way.quantities]
     guards = [Guard(node, "jumping") for node in nodes if _switches(node)]
     for way in ways:

@@ -7,7 +7,7 @@ else that row is about. One array is much cheaper to hand between compiled funct
 from typing import NamedTuple
 
 from abm.exact.layout import Words
-from lifecycles.arrays import Reals, Wholes
+from lifecycles.arrays import Floats, Integers
 
 # The row of single numbers.
 ONE = 0
@@ -65,9 +65,9 @@ PATH, ASIDE = 0, 1
 class Work(NamedTuple):
     """One thread's memory. `cohorts` has a ring of rows for each queue in turn."""
 
-    cells: Reals
+    cells: Floats
     words: Words
-    cohorts: Reals
+    cohorts: Floats
     ring: int
     columns: int
 
@@ -98,21 +98,21 @@ class Limits(NamedTuple):
     """What the choice of a leap needs to know of a model."""
 
     # By stage: the most that one event takes from it, or 1.
-    units: Reals
+    units: Floats
     # Each row is a guard, and a stage that it reads.
-    guarded: Wholes
+    guarded: Integers
 
 
 class Job(NamedTuple):
     """A replicate to run for each stream, and where its results go."""
 
     streams: Words
-    times: Reals
+    times: Floats
     # A row for each time of each replicate in turn.
-    paths: Reals
+    paths: Floats
     # By replicate: the time of its fall, if it has one, and its last margin.
-    falls: Reals
-    margins: Reals
+    falls: Floats
+    margins: Floats
     most_events: float
     # Set by another thread to end the job.
-    stop: Wholes
+    stop: Integers

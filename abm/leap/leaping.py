@@ -6,7 +6,6 @@ the pull back to balance within that leap, and both means and variances are righ
 """
 
 from abm.exact.draws import poisson
-from abm.exact.jit import helper, inlined
 from abm.exact.layout import QUEUE_FULL, RUNNING
 from abm.exact.tables import Tables
 from abm.leap import cohorts
@@ -35,7 +34,8 @@ from abm.leap.layout import (
     Code,
     Work,
 )
-from lifecycles.arrays import Reals
+from lifecycles.arrays import Floats
+from lifecycles.codegen.jit import helper, inlined
 
 
 @inlined
@@ -135,7 +135,7 @@ def _fire_leavers(code: Code, tables: Tables, work: Work, means: int) -> int:
 
 
 @inlined
-def _extrapolate_details(code: Code, cells: Reals, middle: float) -> None:
+def _extrapolate_details(code: Code, cells: Floats, middle: float) -> None:
     """So that the two halves average to the middle. An invalid one is kept, to be reported."""
     for detail in range(code.detail_count):
         cells[DETAIL_LATE, detail] = cells[DETAIL, detail]

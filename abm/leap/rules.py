@@ -1,8 +1,8 @@
 """The numbers that say when to leap and how far. Seeded results depend on them."""
 
 from lifecycles.errors import BroodcastError, located
+from lifecycles.format.typed_numbers import read_number
 from lifecycles.kinetics import Kinetics
-from lifecycles.typed_numbers import read_number
 
 DEFAULT_TOLERANCE = 0.03
 LEAST_TOLERANCE, MOST_TOLERANCE = 1e-6, 0.1
@@ -26,13 +26,13 @@ def choose_tolerance(tolerance: float | str | None) -> float:
     """The tolerance given, checked, or the default."""
     if tolerance is None:
         return DEFAULT_TOLERANCE
-    with located("--tolerance"):
+    with located("`tolerance`"):
         value = read_number(tolerance)
     if not LEAST_TOLERANCE <= value <= MOST_TOLERANCE:
         raise BroodcastError(
-            f"--tolerance must be from {LEAST_TOLERANCE:g} to {MOST_TOLERANCE:g}, not {value:g}. "
+            f"`tolerance` must be from {LEAST_TOLERANCE:g} to {MOST_TOLERANCE:g}, not {value:g}. "
             f"It is the share by which a stage may change in one leap, {DEFAULT_TOLERANCE:g} by "
-            "default. For no error at all, use --engine exact."
+            "default. For no error at all, use `engine='exact'`."
         )
     return value
 
@@ -40,7 +40,7 @@ def choose_tolerance(tolerance: float | str | None) -> float:
 def units_taken(kinetics: Kinetics) -> list[int]:
     """For each stage, the most that one event other than a pulse takes from it, or 1."""
     units = [1] * len(kinetics.counts)
-    for way in kinetics.ways:
+    for way in kinetics.all_channels:
         for stage, number in way.losses.items() if way.clock != "at" else ():
             units[stage] = max(units[stage], number)
     return units

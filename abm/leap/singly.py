@@ -9,7 +9,6 @@ import math
 import numpy as np
 
 from abm.exact.draws import uniform
-from abm.exact.jit import helper, inlined
 from abm.exact.layout import (
     BAD_FLOW,
     FINISHED,
@@ -57,12 +56,13 @@ from abm.leap.layout import (
 from abm.leap.rules import SINGLE_EVENTS
 from abm.thinning import (
     CLOCK_STALLS,
-    DOUBTS_TO_REOPEN,
     INSTANT,
-    MOST_EXPECTED_DOUBTS,
+    MOST_EXPECTED_SQUEEZE_FAILURES,
     MOST_INSTANTS_IN_A_ROW,
+    SQUEEZE_FAILURES_TO_REOPEN,
 )
-from lifecycles.arrays import Reals
+from lifecycles.arrays import Floats
+from lifecycles.codegen.jit import helper, inlined
 
 # A window is this much less willing to hide a negative flow than a doubtful one.
 _SUSPICION = 1e3
@@ -77,7 +77,7 @@ def run_singly(code: Code, tables: Tables, work: Work, job: Job, end: float, lea
     now, doubts, candidates = start, 0, 0
     window_end = start if code.forcings else math.inf
     while leaping or candidates < SINGLE_EVENTS:
-        reopen = window_end <= now or doubts >= DOUBTS_TO_REOPEN
+        reopen = window_end <= now or doubts >= SQUEEZE_FAILURES_TO_REOPEN
         if not reopen:
             evaluate(code.envelope, code, cells)
         if reopen or math.isnan(cells[ONE, VALID]):
@@ -143,14 +143,14 @@ def run_singly(code: Code, tables: Tables, work: Work, job: Job, end: float, lea
 
 
 @inlined
-def has_fallen(code: Code, cells: Reals) -> bool:
+def has_fallen(code: Code, cells: Floats) -> bool:
     if code.watching:
         evaluate(code.margin, code, cells)
     return code.watching and not cells[ONE, MARGIN] > 0
 
 
 @inlined
-def write_output(tables: Tables, cells: Reals, job: Job, until: float, inclusive: bool) -> None:
+def write_output(tables: Tables, cells: Floats, job: Job, until: float, inclusive: bool) -> None:
     """Without what the present leap has moved, of which `abm.leap.bridge` adds a part later."""
     output, times = int(cells[ONE, OUTPUT]), job.times
     while output < len(times) and (times[output] < until or (inclusive and times[output] == until)):
@@ -162,7 +162,7 @@ def write_output(tables: Tables, cells: Reals, job: Job, until: float, inclusive
 
 
 @inlined
-def _list_channels(code: Code, cells: Reals) -> int:
+def _list_channels(code: Code, cells: Floats) -> int:
     """Those that go singly. Returns how many they are."""
     listed = 0
     for channel in range(code.channels):
@@ -173,7 +173,7 @@ def _list_channels(code: Code, cells: Reals) -> int:
 
 
 @inlined
-def _count_deferred(code: Code, cells: Reals) -> float:
+def _count_deferred(code: Code, cells: Floats) -> float:
     """The ends of delays that wait to go singly."""
     waiting = 0.0
     for way in range(code.channels, code.ways):
@@ -182,7 +182,7 @@ def _count_deferred(code: Code, cells: Reals) -> float:
 
 
 @inlined
-def _pick(cells: Reals, listed: int, pick: float) -> int:
+def _pick(cells: Floats, listed: int, pick: float) -> int:
     """The channel in whose bound the pick lands. EXCESS gets how far into it."""
     chosen = 0
     for place in range(listed):
@@ -211,7 +211,7 @@ def _pick_deferred(tables: Tables, work: Work, waiting: float) -> int:
 
 
 @helper
-def _open_window(code: Code, cells: Reals, listed: int, end: float) -> float:
+def _open_window(code: Code, cells: Floats, listed: int, end: float) -> float:
     """Bound the rates over a window from now, and return its end, or NaN if a flow is invalid."""
     now = cells[ONE, TIME] = cells[ONE, NOW]
     if not code.forcings:
@@ -226,7 +226,7 @@ def _open_window(code: Code, cells: Reals, listed: int, end: float) -> float:
             channel = int(cells[SINGLY, place])
             sure = cells[SURE, channel]
             looseness += cells[TOP, channel] - sure + max(-sure, 0.0) * _SUSPICION
-        if span <= instant or looseness * min(span, end - now) <= MOST_EXPECTED_DOUBTS:
+        if span <= instant or looseness * min(span, end - now) <= MOST_EXPECTED_SQUEEZE_FAILURES:
             break
         span /= 2
     cells[ONE, INSTANTS] = cells[ONE, INSTANTS] + 1 if span <= instant else 0.0

@@ -7,10 +7,10 @@ from math import inf, prod
 import numpy as np
 from scipy import stats
 
-from lifecycles.arrays import Wholes
+from lifecycles.arrays import Integers
 from lifecycles.channels import Channel, Pulse
 from lifecycles.errors import BroodcastError
-from lifecycles.graph import TIME, Node, needed
+from lifecycles.expressions.graph import TIME, Node, needed
 from lifecycles.kinetics import Kinetics
 from lifecycles.model import Model
 from lifecycles.passage import Passage
@@ -32,7 +32,7 @@ class Jump:
 
     channel: int
     share: float
-    change: Wholes
+    change: Integers
 
 
 class Chain:
@@ -50,8 +50,8 @@ class Chain:
             if len(self.stages) > _MOST_STAGES:
                 raise Unsuitable(f"over {_MOST_STAGES} stages have too many states")
             self.channels = [c for c in kinetics.channels if self._touches(c)]
-            self.pulses = [p for p in live if any(map(self._touches, p.ways))]
-            ways = [*self.channels, *(way for pulse in self.pulses for way in pulse.ways)]
+            self.pulses = [p for p in live if any(map(self._touches, p.channels))]
+            ways = [*self.channels, *(way for pulse in self.pulses for way in pulse.channels)]
             read = [way.propensity(kinetics.counts) for way in ways]
             stages = self._read_by([self.margin, *read, *(p.amount for p in self.pulses)])
             if stages == self.stages:
@@ -60,7 +60,7 @@ class Chain:
         self.counts = [kinetics.counts[stage] for stage in self.stages]
         self.rates = read[: len(self.channels)]
 
-        if any(self._touches(way) for delay in kinetics.delays for way in delay.ways):
+        if any(self._touches(way) for delay in kinetics.delays for way in delay.channels):
             raise Unsuitable("a delay makes the future depend on more than the counts")
         place = {id(pulse): number for number, pulse in enumerate(self.pulses)}
         # When each of `pulses` happens.
@@ -76,18 +76,18 @@ class Chain:
         """Whether it follows the same rules for ever, after the end of the run too."""
         kinetics = self.kinetics
         pulses = (p for p in kinetics.pulses if not p.idle)
-        pulsed = any(self._touches(way) for pulse in pulses for way in pulse.ways)
+        pulsed = any(self._touches(way) for pulse in pulses for way in pulse.channels)
         return not pulsed and never_change(self.rates, kinetics.time)
 
-    def change(self, way: Channel) -> Wholes:
-        return np.array([way.change.get(stage, 0) for stage in self.stages], np.int64)
+    def change(self, way: Channel) -> Integers:
+        return np.array([way.stoichiometry.get(stage, 0) for stage in self.stages], np.int64)
 
     def _read_by(self, nodes: list[Node]) -> list[int]:
         read = set(needed(nodes))
         return [stage for stage, count in enumerate(self.kinetics.counts) if count in read]
 
     def _touches(self, way: Channel) -> bool:
-        return not set(self.stages).isdisjoint([*way.change, *way.litters])
+        return not set(self.stages).isdisjoint([*way.stoichiometry, *way.litters])
 
     def _jumps(self, number: int) -> list[Jump]:
         channel, options = self.channels[number], []
@@ -115,4 +115,4 @@ def poisson_outcomes(mean: float) -> list[tuple[int, float]]:
 
 def _simple(pulse: Pulse) -> bool:
     steady = pulse.amount.constant if pulse.poisson else not pulse.amount.uses & TIME
-    return steady and len(pulse.ways) == 1 and not pulse.ways[0].litters
+    return steady and len(pulse.channels) == 1 and not pulse.channels[0].litters

@@ -15,8 +15,8 @@ from scipy.special import gammaln, xlogy
 
 from abm.master.chain import Chain, Unsuitable
 from abm.master.space import Space
-from lifecycles.arrays import Reals
-from lifecycles.graph import forcings_of
+from lifecycles.arrays import Floats
+from lifecycles.expressions.graph import forcings_of
 from lifecycles.timetable import bounds_over_time, timetable
 
 # Poisson weights are cut where their tail is below exp(-700), about the smallest double.
@@ -56,7 +56,7 @@ def work(space: Space, plan: list[Stretch]) -> float:
     return products * (space.effects.nnz / 2 + space.length + _OVERHEAD)
 
 
-def evolve(space: Space, plan: list[Stretch], times: Reals, floor: float) -> tuple[Reals, Reals]:
+def evolve(space: Space, plan: list[Stretch], times: Floats, floor: float) -> tuple[Floats, Floats]:
     """The chance of having fallen by each time, and the last probabilities of states and sinks.
 
     Where rates change, probabilities below `floor` have no right digits.
@@ -85,14 +85,16 @@ def _reach(mean: float) -> float:
     return _LOG_TAIL / 3 + math.sqrt(_LOG_TAIL**2 / 9 + 2 * mean * _LOG_TAIL)
 
 
-def _weights(mean: float) -> tuple[slice, Reals]:
+def _weights(mean: float) -> tuple[slice, Floats]:
     first, last = max(0, int(mean - _reach(mean))), int(mean + _reach(mean))
     numbers = np.arange(first, last)
     weights = np.exp(xlogy(numbers, mean) - mean - gammaln(numbers + 1))
     return slice(first, last), weights / weights.sum()
 
 
-def _uniformised(space: Space, stretch: Stretch, now: Reals, times: Reals) -> tuple[Reals, Reals]:
+def _uniformised(
+    space: Space, stretch: Stretch, now: Floats, times: Floats
+) -> tuple[Floats, Floats]:
     generator = space.generator((stretch.start + stretch.end) / 2)
     pace = float(-generator.diagonal().min()) or 1.0
     step = sparse.csr_array(generator / pace + sparse.eye_array(space.length))
@@ -108,9 +110,9 @@ def _uniformised(space: Space, stretch: Stretch, now: Reals, times: Reals) -> tu
 
 
 def _integrated(
-    space: Space, stretch: Stretch, now: Reals, times: Reals, floor: float
-) -> tuple[Reals, Reals]:
-    def velocity(elapsed: float, chances: Reals) -> Reals:
+    space: Space, stretch: Stretch, now: Floats, times: Floats, floor: float
+) -> tuple[Floats, Floats]:
+    def velocity(elapsed: float, chances: Floats) -> Floats:
         rates = space.rates(min(stretch.start + elapsed, stretch.end))
         return np.asarray(space.effects @ (rates * chances[: space.fallen]).ravel())
 

@@ -13,7 +13,7 @@ from scipy.sparse.csgraph import breadth_first_order
 from scipy.sparse.linalg import splu
 
 from abm.master.space import Space
-from lifecycles.arrays import Reals
+from lifecycles.arrays import Floats
 
 _MOST_ITERATIONS, _SETTLED = 2_000, 1e-10
 # Each event of an excursion costs the answer about one rounding error.
@@ -24,7 +24,7 @@ _MOST_EVENTS = 1e9
 class LongRun:
     mean_time: float
     # Over the states. None if the iteration does not settle.
-    quasi_stationary: Reals | None
+    quasi_stationary: Floats | None
     # The largest share of either that lies where a cap has blocked a jump.
     at_the_caps: float
 
@@ -58,7 +58,7 @@ def long_run(space: Space, hub: int) -> LongRun | None:
 
 
 class _Occupation:
-    def __init__(self, between: sparse.csc_array, falling: Reals, hub: int) -> None:
+    def __init__(self, between: sparse.csc_array, falling: Floats, hub: int) -> None:
         self._hub, self._others = hub, np.arange(len(falling)) != hub
         self._leaving = between.sum(axis=0) + falling
         leaving = sparse.diags_array(self._leaving)
@@ -78,7 +78,7 @@ class _Occupation:
         events = leaving * self._solve(np.full(len(leaving), 1 / len(self._others)))
         return bool((events >= 0).all() and events.sum() < _MOST_EVENTS)
 
-    def shares(self, start: Reals) -> Reals:
+    def shares(self, start: Floats) -> Floats:
         """The expected time in each state from this distribution, times `leak`."""
         first = self._solve(start[self._others])
         at_hub = start[self._hub] + self._returning @ first

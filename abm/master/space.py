@@ -12,13 +12,13 @@ from numpy.typing import NDArray
 from scipy import sparse, stats
 
 from abm.master.chain import Chain, Unsuitable, poisson_outcomes
-from lifecycles.arrays import Reals, Wholes
+from lifecycles.arrays import Floats, Integers
 from lifecycles.channels import ROUNDING, Channel, Pulse
 from lifecycles.errors import BroodcastError
+from lifecycles.expressions.intervals import enclose
+from lifecycles.expressions.to_numpy import to_numpy
 from lifecycles.faults import explain
-from lifecycles.intervals import enclose
 from lifecycles.model import whole_start
-from lifecycles.to_numpy import to_numpy
 
 _MOST_ENTRIES = 10_000_000
 
@@ -26,7 +26,7 @@ _MOST_ENTRIES = 10_000_000
 class Space:
     """Matrices act on a column of probabilities. The start is state 0."""
 
-    def __init__(self, chain: Chain, caps: Wholes, most_states: float) -> None:
+    def __init__(self, chain: Chain, caps: Integers, most_states: float) -> None:
         self.chain, self.caps = chain, caps
         if prod((caps + 1).tolist()) > 2**62:
             raise Unsuitable(f"{len(caps)} stages have too many states")
@@ -60,7 +60,7 @@ class Space:
         """For each stage, whether any jump can pass its cap."""
         return np.diff(self.effects.indptr)[self.fallen + 1 :] > 0
 
-    def rates(self, time: float) -> Reals:
+    def rates(self, time: float) -> Floats:
         """By channel and state."""
         rates = self._rates(time, *self._columns)
         if not (rates.min(initial=0) >= -ROUNDING and rates.max(initial=0) < np.inf):
@@ -83,7 +83,7 @@ class Space:
         chances = np.append(chances, np.ones(len(sinks)))
         return sparse.csr_array((chances, places), (self.length, self.length))
 
-    def _explore(self, most: float) -> Wholes:
+    def _explore(self, most: float) -> Integers:
         chain, time = self.chain, self.chain.kinetics.time
         whole_run = {time: (time.graph.literal(0), time.graph.setting(chain.model.until))}
         bounds = [end for pair in enclose(chain.rates, whole_run) for end in pair]
@@ -106,26 +106,26 @@ class Space:
                 raise Unsuitable("it has too many states for so many events")
         return np.vstack(found)
 
-    def _open(self, states: Wholes) -> NDArray[np.bool_]:
+    def _open(self, states: Integers) -> NDArray[np.bool_]:
         """By channel and state, whether it may fire at some time."""
         return ~(self._bounds(*states.T.astype(float))[1::2] <= 0)
 
-    def _has_fallen(self, states: Wholes) -> NDArray[np.bool_]:
+    def _has_fallen(self, states: Integers) -> NDArray[np.bool_]:
         [margins] = self._margin(*states.T.astype(float))
         if np.isnan(margins).any():
             raise self.chain.passage.undefined()
         return np.asarray(margins <= 0)
 
-    def _places(self, states: Wholes) -> Wholes:
+    def _places(self, states: Integers) -> Integers:
         over = states > self.caps
         keys = np.minimum(states, self.caps) @ self._strides
         places = self._order[np.searchsorted(self._keys, keys).clip(max=self.fallen - 1)]
         places = np.where(over.any(axis=1), self.fallen + 1 + over.argmax(axis=1), places)
         return np.where(self._has_fallen(states), self.fallen, places)
 
-    def _pulsed(self, pulse: Pulse, states: Wholes) -> tuple[Wholes, Wholes, Reals]:
+    def _pulsed(self, pulse: Pulse, states: Integers) -> tuple[Integers, Integers, Floats]:
         """Each outcome's place in `states`, the state that it reaches, and its chance."""
-        chain, [way] = self.chain, pulse.ways
+        chain, [way] = self.chain, pulse.channels
         held = dict(zip(chain.stages, states.T[:, :, None], strict=True))
         [amounts] = to_numpy(chain.counts, [pulse.amount])(*states.T[:, :, None].astype(float))
         if pulse.source is not None:
@@ -150,7 +150,7 @@ class Space:
         steps = np.outer(numbers[sources, outcomes].astype(np.int64), chain.change(way))
         return sources, states[sources] + steps, chances[sources, outcomes]
 
-    def _fault(self, way: Channel, time: float, state: Wholes) -> BroodcastError:
+    def _fault(self, way: Channel, time: float, state: Integers) -> BroodcastError:
         counts = np.array(whole_start(self.chain.model))
         counts[self.chain.stages] = state
         return explain(self.chain.kinetics, way, time, counts.tolist())

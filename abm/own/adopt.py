@@ -16,7 +16,7 @@ from abm.own.isolation import isolated, release, seed_globals
 from abm.own.recipe import RESERVED, Counter, Recipe, Reporters, accepted_by, own_counts
 from abm.own.stepper import as_counts, whole_count
 from lifecycles.errors import BroodcastError, quoted, unknown
-from lifecycles.expressions import KEYWORDS
+from lifecycles.expressions.parser import KEYWORDS
 from lifecycles.mesa_model import Equations, MesaModel, Steps, outline
 from lifecycles.model import Model
 from lifecycles.user_code import blaming

@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from abm.batch import Batch, Falls
+from abm.batch import Batch, FirstPassages
 from abm.own.isolation import isolated
 from abm.own.stepper import Stepper
 from lifecycles.mesa_model import MesaModel, steps_by
@@ -26,9 +26,9 @@ def run(
 
 
 @isolated()
-def falls(
+def first_passages(
     model: MesaModel, seed: int, passage: Passage, replicates: range, most_events: int
-) -> Falls:
+) -> FirstPassages:
     """The level is tested at the start and after each step."""
     margin, events = passage.margin_reader(model), 0
     times, margins = np.empty((2, len(replicates)))
@@ -40,4 +40,4 @@ def falls(
         events += replicate.events
     if np.isnan(margins).any():
         raise passage.undefined()
-    return Falls(times, margins, events)
+    return FirstPassages(times, margins, events)

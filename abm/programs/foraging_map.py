@@ -19,7 +19,7 @@ from numpy.typing import NDArray
 
 from abm.own.recipe import Recipe, own_counts
 from abm.replicate import Map
-from lifecycles.arrays import Reals
+from lifecycles.arrays import Floats
 from lifecycles.mesa_model import MesaModel
 from lifecycles.programs.foraging_map import STAGES, Landscape
 
@@ -67,7 +67,7 @@ class ForagingMap(mesa.Model):  # type: ignore[misc]
         new = self._add(self.rng.poisson(land.recruits(at_home)))
         self.counts = {"U": at_home - carriers + len(new), "C": carriers}
 
-    def _fly(self, places: Reals, contaminated: Flags) -> Flags:
+    def _fly(self, places: Floats, contaminated: Flags) -> Flags:
         """Move the places and mark the contaminated, over one day. Returns who is alive."""
         land, random = self.land, self.rng
         alive, left = np.ones(len(places), bool), np.ones(len(places))
@@ -94,10 +94,10 @@ class ForagingMap(mesa.Model):  # type: ignore[misc]
             self.space.place_agent(forager, (x, y))
         return new
 
-    def _near_the_hive(self, number: int) -> Reals:
+    def _near_the_hive(self, number: int) -> Floats:
         return self._reflected(self.rng.normal(0, self.land.spread, (number, 2)))
 
-    def _reflected(self, places: Reals) -> Reals:
+    def _reflected(self, places: Floats) -> Floats:
         reach = self.land.reach
         return np.abs((places - reach) % (4 * reach) - 2 * reach) - reach
 
@@ -111,7 +111,7 @@ class ForagingMap(mesa.Model):  # type: ignore[misc]
         return Map(self.land.reach, "km", contamination, "contamination (1/day)", positions)
 
 
-def _places(foragers: Iterable[Forager]) -> Reals:
+def _places(foragers: Iterable[Forager]) -> Floats:
     coordinates = chain.from_iterable([forager.pos for forager in foragers])
     return np.fromiter(coordinates, float).reshape(-1, 2)
 

@@ -8,8 +8,8 @@ import solara
 
 from broodcast.dashboard.ensemble import Estimate
 from broodcast.dashboard.live import MOST_POINTS, Course
-from broodcast.drawing import BLUE
-from lifecycles.arrays import Reals
+from broodcast.output.drawing import BLUE
+from lifecycles.arrays import Floats
 from lifecycles.model import Model
 
 Option = dict[str, Any]
@@ -74,7 +74,7 @@ def _line(name: str, points: list[list[float]], colour: str, width: float) -> Op
     return _LINE | style | {"id": name, "name": name, "data": points}
 
 
-def _points(time: Reals, values: Reals) -> list[list[float]]:
+def _points(time: Floats, values: Floats) -> list[list[float]]:
     """Evenly thinned if there are many, with the last one kept."""
     kept = np.unique(
         [*range(0, len(time), math.ceil(len(time) / (MOST_POINTS + 1))), len(time) - 1]

@@ -2,14 +2,14 @@
 
 from dataclasses import dataclass
 
+from broodcast.commands.risk.findings import of_risk
 from broodcast.dashboard import worker
 from broodcast.dashboard.choice import Choice, exactly, with_its_start
-from broodcast.descriptions import provenance
-from broodcast.extinction.findings import of_risk
-from experiments import forecast
+from broodcast.output.descriptions import provenance
+from experiments.execution import cost
 from experiments.extinction.question import ask
 from experiments.extinction.risk import assess, choose_effort
-from lifecycles.arrays import Reals
+from lifecycles.arrays import Floats
 from lifecycles.model import Model, agents_only
 from lifecycles.passage import Passage, choose_passage
 
@@ -30,10 +30,10 @@ class Request:
 @dataclass(frozen=True, eq=False)
 class Estimate:
     # The chance of having fallen by each time, and the ends of its interval.
-    time: Reals
-    curve: Reals
-    low: Reals
-    high: Reals
+    time: Floats
+    curve: Floats
+    low: Floats
+    high: Floats
     sentences: tuple[str, ...]
     # The command that gives the same answer.
     command: str
@@ -58,7 +58,7 @@ def estimate(request: Request) -> Estimate:
 def _affordable(model: Model, passage: Passage) -> int:
     equations = ask(model, passage).ode
     if agents_only(model):
-        quick = _AGENT_WORK / forecast.agent_work(equations)
+        quick = _AGENT_WORK / cost.agent_work(equations)
     else:
-        quick = _EXACT_WORK / forecast.exact_work(model, equations)
+        quick = _EXACT_WORK / cost.exact_work(model, equations)
     return int(min(_MOST, max(_FEWEST, float(f"{quick:.1g}"))))

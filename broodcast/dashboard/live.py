@@ -10,14 +10,14 @@ import numpy as np
 from abm import replicate
 from broodcast.dashboard.choice import with_its_start
 from broodcast.dashboard.map_picture import picture
-from broodcast.display import amount
-from experiments.counterpart import has_equations, solve
-from experiments.forecast import refuse_runaway
+from broodcast.output.blocks import amount
+from experiments.execution.cost import refuse_runaway
 from experiments.output_grid import output_times
-from lifecycles.arrays import Reals
+from lifecycles.arrays import Floats
 from lifecycles.errors import BroodcastError, quoted
 from lifecycles.model import Model, living_stages, whole_start
-from odes.solver import Solution
+from odes.counterpart import has_equations, solve
+from odes.solution import Solution
 
 MOST_POINTS = 1200
 _MOST_AGENTS, _MOST_STEPS, _MOST_EVENTS_IN_A_STEP = 250_000, 100_000, 1_000_000
@@ -25,9 +25,9 @@ _MOST_AGENTS, _MOST_STEPS, _MOST_EVENTS_IN_A_STEP = 250_000, 100_000, 1_000_000
 
 @dataclass(frozen=True, eq=False)
 class Course:
-    time: Reals
+    time: Floats
     # By time and stage.
-    counts: Reals
+    counts: Floats
 
     def then(self, more: "Course") -> "Course":
         return Course(np.append(self.time, more.time), np.vstack([self.counts, more.counts]))
@@ -58,7 +58,7 @@ def begin(model: Model, seed: int) -> tuple[Course | None, Frame]:
     while _held:
         replicate.finish(_held.pop().live)
     if model.until > _MOST_STEPS:
-        raise BroodcastError(f"the page shows at most {_MOST_STEPS:,} steps. Lower --until.")
+        raise BroodcastError(f"the page shows at most {_MOST_STEPS:,} steps. Lower `until`.")
     model, reason = with_its_start(model), model.definition.deterministic.rstrip(".")
     start = list(model.initial.values()) if reason else whole_start(model)
     times = output_times(model, _spacing(model), 0, 1)
@@ -114,7 +114,7 @@ def _refuse_a_crowd(model: Model, counts: Mapping[str, float]) -> None:
     if (agents := sum(counts[stage] for stage in living_stages(model))) > _MOST_AGENTS:
         raise BroodcastError(
             f"{amount(agents)} agents are too many to watch: the limit is {_MOST_AGENTS:,}. "
-            "Lower --size."
+            "Lower `size`."
         )
 
 
@@ -124,5 +124,5 @@ def _refuse_a_long_step(shown: _Shown) -> None:
     if after - before > _MOST_EVENTS_IN_A_STEP:
         raise BroodcastError(
             f"the next step would take about {after - before:.2g} events, and the limit is "
-            f"{_MOST_EVENTS_IN_A_STEP:,}. Lower --size, or a rate."
+            f"{_MOST_EVENTS_IN_A_STEP:,}. Lower `size`, or a rate."
         )

@@ -9,7 +9,7 @@ from matplotlib.colors import LinearSegmentedColormap
 from matplotlib.figure import Figure
 
 from abm.replicate import Map
-from broodcast.drawing import PALETTE
+from broodcast.output.drawing import PALETTE
 from lifecycles.model import Model
 
 # More would hide the ground, and each other.

@@ -16,11 +16,11 @@ from broodcast.dashboard.parts import Field, box, component, text
 from broodcast.dashboard.player import RUN_SECONDS, Player, View
 from broodcast.dashboard.risk_panel import RiskPanel
 from broodcast.dashboard.settings import Change, Settings
-from broodcast.descriptions import heading, provenance
-from broodcast.display import amount, at_time
-from broodcast.drawing import equations_style, unit_of
+from broodcast.output.blocks import amount, at_time
+from broodcast.output.descriptions import heading, provenance
+from broodcast.output.drawing import equations_style, unit_of
+from lifecycles.format.typed_numbers import read_whole
 from lifecycles.loading import models
-from lifecycles.typed_numbers import read_whole
 
 # What each new page starts from. The server sets it.
 opening: Choice | None = None

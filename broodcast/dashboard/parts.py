@@ -1,6 +1,6 @@
 """Small parts of the page. Vue escapes an element's children, so users' text stays text."""
 
-import re
+import ast
 from collections.abc import Callable, Sequence
 from typing import Any, ParamSpec, cast
 
@@ -9,17 +9,18 @@ from mesa.visualization import Slider
 from mesa.visualization.solara_viz import UserInputs
 
 from broodcast.dashboard.scales import nearest
+from broodcast.output.spelling import as_flags, as_typed, respell
 from lifecycles.errors import BroodcastError
 
 Arguments = ParamSpec("Arguments")
 
-# What the page calls the flags that messages name.
+# What the page calls the options that messages name.
 _FIELDS = {
-    "--size": "the size",
-    "--until": "the end time",
-    "--of": "Of",
-    "--below": "Falls to",
-    "--replicates": "Replicates",
+    "size": "the size",
+    "until": "the end time",
+    "of": "Of",
+    "below": "Falls to",
+    "replicates": "Replicates",
 }
 
 
@@ -36,8 +37,15 @@ def text(kind: str, words: str, tag: str = "div", **attributes: str) -> Any:
     return solara.v.Html(tag=tag, class_=f"bc-{kind}", attributes=attributes, children=[words])
 
 
+def _as_field(option: str, value: ast.expr | None) -> str | None:
+    """An option that the page has no field for is left, to be spelt as a flag."""
+    if option not in _FIELDS or value is None:
+        return _FIELDS.get(option)
+    return f"{_FIELDS[option]} at {as_typed(value)}"
+
+
 def problem(message: str) -> Any:
-    worded = re.sub(r"--[a-z-]+", lambda flag: _FIELDS.get(flag[0], flag[0]), message)
+    worded = as_flags(respell(message, _as_field))
     return text("problem", worded, role="alert")
 
 

@@ -9,8 +9,8 @@ from broodcast.dashboard import parts, scales
 from broodcast.dashboard.choice import Choice
 from broodcast.dashboard.parts import Field, box, component, text
 from lifecycles.errors import BroodcastError
+from lifecycles.format.typed_numbers import read_number
 from lifecycles.mesa_model import has_a_size
-from lifecycles.typed_numbers import read_number
 
 # Takes a function of the latest choice, which may be later than the one that was drawn.
 Change = Callable[[Callable[[Choice], Choice]], None]

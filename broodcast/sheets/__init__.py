@@ -14,9 +14,8 @@ Rows keep the file's order, and may repeat a time. Titles, empty rows, totals an
 left out. Whatever is ambiguous raises a BroodcastError that names the row and the flag to use.
 Call `notes` last, and show what it returns.
 
-A command takes the five flags of `broodcast.sheets.flags`, whose `reading_options` turns them into
-the keyword arguments of `Reading`. A public function takes the same five keywords. Importing this
-package loads no heavy library.
+A public function that reads a table takes the five keywords of `Reading`, and its command takes
+them as flags. Importing this package loads no heavy library.
 """
 
 from broodcast.sheets.headings import Role

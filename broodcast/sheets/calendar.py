@@ -131,8 +131,8 @@ def one_date(given: object, order: str | None) -> dt.date:
 def either_order(text: object, readings: dict[str, dt.datetime]) -> str:
     dmy, mdy = (f"{date.day} {date:%B}" for date in (readings["dmy"], readings["mdy"]))
     return (
-        f"{quoted(text)} could be {dmy} or {mdy}. Choose with --dates dmy (day first) or "
-        "--dates mdy (month first)"
+        f"{quoted(text)} could be {dmy} or {mdy}. Choose with `dates='dmy'` (day first) or "
+        "`dates='mdy'` (month first)"
     )
 
 

@@ -13,7 +13,7 @@ from pathlib import Path
 from broodcast.sheets.cells import Cell, tidy, to_cell
 from broodcast.sheets.reading import Source
 from lifecycles.errors import BroodcastError, quoted
-from lifecycles.text_files import decode, read_bytes
+from lifecycles.format.text_files import decode, read_bytes
 
 MAX_BYTES = 100_000_000
 # A row's number as a spreadsheet shows it, and its cells.

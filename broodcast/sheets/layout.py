@@ -37,7 +37,7 @@ def read_table(source: Source, roles: Sequence[Role], reading: Reading | None = 
     reading = reading or Reading()
     for name in reading.columns or {}:
         if name not in (names := [role.name for role in roles]):
-            raise BroodcastError(f"--column: {unknown('role', name, names)}")
+            raise BroodcastError(f"`columns`: {unknown('role', name, names)}")
     named = [Role(text) for role in roles for text in reading.named(role.name)]
     sought = [*roles, *(role for role in named if not role.name.isdigit())]
     with open_grids(source) as grids:
@@ -50,7 +50,8 @@ def read_table(source: Source, roles: Sequence[Role], reading: Reading | None = 
         if len(best) > 1:
             sheets = ", ".join(quoted(start.grid.sheet) for start in best[:12])
             raise BroodcastError(
-                f"{grid.file} has a table on several sheets: {sheets}. Choose one with --sheet NAME"
+                f"{grid.file} has a table on several sheets: {sheets}. Choose one with "
+                "`sheet='NAME'`"
             )
         name = grid.file + (f", sheet {quoted(grid.sheet)}" if len(grids) > 1 else "")
         return _table(best[0], name, roles, reading)
@@ -69,7 +70,7 @@ def _offered(grids: list[Grid], sheet: str | int | None) -> list[Grid]:
     if sheet is None:
         return [grid for grid in grids if not grid.hidden]
     if not grids or grids[0].sheet is None:
-        raise BroodcastError("--sheet is for workbooks, and this table is not in one")
+        raise BroodcastError("`sheet` is for workbooks, and this table is not in one")
     found = (
         [grid for grid in grids if grid.sheet == str(sheet)]
         or [grid for grid in grids if folded(grid.sheet or "") == folded(str(sheet))]

@@ -6,7 +6,7 @@ import re
 from broodcast.sheets.cells import Cell, is_numeral, shown, tidy
 from broodcast.sheets.table import Column, Table
 from lifecycles.errors import located, quoted
-from lifecycles.typed_numbers import read_number
+from lifecycles.format.typed_numbers import read_number
 
 # What statistics packages and people write for "no value". A dash is not here: it may mean zero.
 _GAPS = ("na", "n/a", "#n/a", "#n/d", "nan", "null", "n/d", "s/d", "sin dato", "sin datos")
@@ -51,7 +51,7 @@ def _meanings(table: Table) -> dict[str, float]:
     meanings = dict.fromkeys(("", *_GAPS), math.nan)
     for word, value in (table.reading.words or {}).items():
         if text := tidy(str(word)):
-            with located(f"--word {quoted(word)}"):
+            with located(f"`words` {quoted(word)}"):
                 meanings[text.casefold()] = (
                     math.nan if value in (None, "gap") else read_number(value)
                 )
@@ -78,10 +78,10 @@ def _chosen(text: str, readings: dict[str, float], mark: str | None, asked: str 
     if not readings:
         raise _Unreadable(
             f"{quoted(text)} is not a number. Correct it, or say what it means with "
-            f"--word {quoted(text + '=NUMBER')} or --word {quoted(text + '=gap')}"
+            f"`words={{{quoted(text)}: NUMBER}}` or `words={{{quoted(text)}: 'gap'}}`"
         )
     if asked and asked not in readings:
-        raise _Unreadable(f"{quoted(text)} is not a number with --decimal {asked}")
+        raise _Unreadable(f"{quoted(text)} is not a number with `decimal={asked!r}`")
     return readings[mark] if mark in readings else next(iter(readings.values()))
 
 
@@ -99,7 +99,7 @@ def _decimal_mark(table: Table, column: Column, text: str, whole: bool) -> str:
         point, comma = _readings(text).values()
         raise _Unreadable(
             f"{quoted(text)} is {point:g} with a decimal point and {comma:g} with a decimal "
-            "comma. Choose with --decimal point or --decimal comma"
+            "comma. Choose with `decimal='point'` or `decimal='comma'`"
         )
     (mark,) = marks
     if mark == "comma" or "," in text:

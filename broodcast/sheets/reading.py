@@ -28,8 +28,8 @@ class Reading:
 
     def __post_init__(self) -> None:
         for flag, value, choices in (
-            ("--dates", self.dates, ("dmy", "mdy")),
-            ("--decimal", self.decimal, ("point", "comma")),
+            ("`dates`", self.dates, ("dmy", "mdy")),
+            ("`decimal`", self.decimal, ("point", "comma")),
         ):
             if value is not None and value not in choices:
                 raise BroodcastError(f"{flag} is {' or '.join(choices)}, not {quoted(value)}")

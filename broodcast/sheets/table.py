@@ -45,7 +45,8 @@ class Table:
         if len(found) > 1:
             raise BroodcastError(
                 f"{self.name}: {_listed(found)} could each be the {role.name} column. Choose one "
-                f"with --column {role.name}=HEADING, or by its place: {role.name}={found[0].place}"
+                f"with `columns={{{role.name!r}: 'HEADING'}}`, or by its place: "
+                f"{role.name}={found[0].place}"
             )
         return self.use(found[0], role.name) if found else None
 
@@ -85,7 +86,7 @@ class Table:
     def lacks(self, role: Role) -> BroodcastError:
         return BroodcastError(
             f"{self.name} has no {role.name} column. Its columns are {_listed(self.columns)}. "
-            f"Name it with --column {role.name}=HEADING"
+            f"Name it with `columns={{{role.name!r}: 'HEADING'}}`"
         )
 
     def fault(self, index: int, problem: str, column: Column | None = None) -> BroodcastError:
@@ -115,7 +116,7 @@ class Table:
         ):
             if len(found) > 1:
                 raise BroodcastError(
-                    f"{self.name} has {len(found)} columns headed {quoted(text)}. Give --column "
+                    f"{self.name} has {len(found)} columns headed {quoted(text)}. Give `columns` "
                     f"the place of one: {' or '.join(str(column.place) for column in found[:5])}"
                 )
             if found:

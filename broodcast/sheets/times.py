@@ -119,7 +119,7 @@ def _numbers(table: Table, column: Column) -> list[float]:
         if not is_numeral(cell):
             problem = (
                 f"{quoted(shown(cell))} is not a number, a week or a date. Correct it, or name "
-                "another column with --column time=HEADING"
+                "another column with `columns={'time': 'HEADING'}`"
             )
             raise table.fault(column.cells.index(cell), problem, column)
     return read_numbers(table, column)
@@ -214,7 +214,7 @@ def _order(table: Table, column: Column, readings: list[dict[str, dt.datetime]])
     for index, reading in enumerate(readings):
         if not orders & set(reading):
             first = "day" if "dmy" in orders else "month"
-            why = f"--dates {asked} says" if asked else "in the rows above"
+            why = f"`dates={asked!r}` says" if asked else "in the rows above"
             how = f" with the {first} first, as {why}" if reading else ""
             raise table.fault(
                 index, f"{quoted(shown(column.cells[index]))} is not a date{how}", column

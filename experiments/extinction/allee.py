@@ -6,18 +6,18 @@ from itertools import pairwise
 
 import numpy as np
 
-from experiments.counterpart import has_equations
-from experiments.ensemble import silent
-from experiments.extinction.by_ensemble import by_ensemble, cost
+from experiments.execution.progress import silent
+from experiments.extinction.by_ensemble import by_ensemble, exact_cost
 from experiments.extinction.fate import Judge, boundary
 from experiments.extinction.question import Answer, Effort, ask
 from experiments.extinction.risk import has_fallen_at_the_start, try_master
 from experiments.extinction.safety import notes_on_safety
-from lifecycles.arrays import Reals
+from lifecycles.arrays import Floats
 from lifecycles.errors import BroodcastError, located
+from lifecycles.format.typed_numbers import read_number
 from lifecycles.model import Model, agents_only, living_stages
 from lifecycles.passage import Passage
-from lifecycles.typed_numbers import read_number
+from odes.counterpart import has_equations
 
 # Totals go up to this many times the larger of the start and the equations' peak.
 _REACH = 10
@@ -74,7 +74,7 @@ class Viability:
 def find_viability(
     model: Model, passage: Passage, survival: float, effort: Effort, sampled: bool
 ) -> Viability:
-    with located("--survival"):
+    with located("`survival`"):
         if not 0 < (survival := read_number(survival)) < 1:
             raise BroodcastError(
                 f"must be a chance between 0 and 1, such as 0.95, not {survival:g}"
@@ -87,13 +87,13 @@ def find_viability(
     living = [model.stages.index(stage) for stage in living_stages(model)]
     start = sum(model.initial[stage] for stage in living_stages(model))
     if start == 0:
-        raise BroodcastError("the start has no individuals to scale. Set one with --initial.")
+        raise BroodcastError("the start has no individuals to scale. Set one with `initial`.")
     effort, question = effort.suited_to(model), ask(model, passage)
     top = math.ceil(_REACH * max(start, question.ode.peak[living].sum(), passage.below))
     if has_fallen_at_the_start(scaled(model, top, whole=True), passage):
         raise BroodcastError(
-            "--of is at or below the level at the start, however that is scaled. Give its stages "
-            "a start with --initial, or lower --below."
+            "`of` is at or below the level at the start, however that is scaled. Give its stages "
+            "a start with `initial`, or lower `below`."
         )
     judge = Judge(passage)
     threshold, ode_survives = allee_threshold(model, judge, top)
@@ -112,7 +112,7 @@ def find_viability(
     if threshold and even_odds and even_odds < 0.9 * threshold:
         notes.append(
             "Many populations below the threshold are still dying when the run ends, and count as "
-            "survivors. A longer --until would give larger totals."
+            "survivors. A longer `until` would give larger totals."
         )
     widest = max(starts.found)
     if high is not None:
@@ -122,14 +122,14 @@ def find_viability(
 
     curves, totals = [starts.curve()], np.linspace(0, widest, _POINTS + 1)[1:]
     steep = np.linspace(0.7, 1.3, 7) * threshold if threshold else totals[0] / np.arange(2, 5)
-    dearest = cost(ask(scaled(model, widest, whole=True), passage))
+    dearest = exact_cost(ask(scaled(model, widest, whole=True), passage))
     for factor in _LARGER:
         if agents_only(model):
             notes.append("The curves at larger sizes need the exact engine, and are left out.")
             break
         affordable = int(_LARGER_EVENTS / (factor * dearest))
         if (level := passage.at_scale(model, factor)) is None:
-            notes.append("--of is neither a count nor a share, so there are no larger sizes.")
+            notes.append("`of` is neither a count nor a share, so there are no larger sizes.")
             break
         if affordable < _LARGER_FEWEST:
             notes.append(f"The curve at {factor} times the size would be slow, and is left out.")
@@ -204,7 +204,7 @@ class _Starts:
             self._effort.progress(f"starts at size {self._model.size:g}", len(self.found), 0)
         return self.found[total]
 
-    def fill(self, totals: Reals) -> None:
+    def fill(self, totals: Floats) -> None:
         for total in totals.tolist():
             self.at(math.ceil(total))
 
@@ -216,7 +216,7 @@ class _Starts:
         if not isinstance(answer, Answer):
             effort = replace(self._effort, progress=silent)
             if effort.engine != "agents" and not effort.replicates:
-                affordable = np.clip(round(_EVENTS / cost(question), -2), _FEWEST, _MOST)
+                affordable = np.clip(round(_EVENTS / exact_cost(question), -2), _FEWEST, _MOST)
                 effort = replace(effort, replicates=int(affordable))
             answer = by_ensemble(question, effort)
             self.passages.append(question.passage)

@@ -8,16 +8,16 @@ from functools import partial
 
 import numpy as np
 
-from abm.batch import Falls, TooManyEvents
-from experiments import forecast
-from experiments.dispatch import dispatching
-from experiments.engines import Agents, Compiled, Engine
+from abm.batch import FirstPassages, TooManyEvents
+from experiments.execution import cost
+from experiments.execution.dispatch import dispatching
+from experiments.execution.engines import Agents, Compiled, Engine
 from experiments.extinction.question import Answer, Effort, Question
 from experiments.summary import Z_95, wilson
-from lifecycles.arrays import Reals
+from lifecycles.arrays import Floats
 from lifecycles.errors import BroodcastError
 from lifecycles.model import agents_only
-from odes.solver import Solution
+from odes.solution import Solution
 
 # By default as many as these events allow, within these bounds.
 _EVENTS, _FEWEST, _MOST = 1e9, 1_000, 10_000
@@ -26,17 +26,17 @@ _FEWEST_AGENTS, _MOST_KEPT = 16, 50_000_000
 
 def by_ensemble(question: Question, effort: Effort) -> Answer:
     model, ode = question.model, question.ode
-    most = forecast.most_events(effort.engine, effort.max_events)
+    most = cost.most_events(effort.engine, effort.max_events)
     wanted = effort.replicates or _default_replicates(question, effort)
     found, events = np.zeros(0), 0
-    with forecast.explaining_overrun(effort.engine, most), _engine(question, effort, wanted) as run:
+    with cost.explaining_overrun(effort.engine, most), _engine(question, effort, wanted) as run:
         while wanted > len(found):
             if wanted > _MOST_KEPT:
                 raise BroodcastError(
                     f"{wanted:.2g} replicates are past the limit of {_MOST_KEPT:,}. Lower "
-                    "--replicates, or ask for a wider --precision."
+                    "`replicates`, or ask for a wider `precision`."
                 )
-            forecast.refuse_too_much_work(model, ode, effort.engine, wanted, most)
+            cost.refuse_too_much_work(model, ode, effort.engine, wanted, most)
             parts, done = [found], len(found)
             for batch in run(range(len(found), wanted), most - events):
                 parts.append(batch.times)
@@ -49,7 +49,7 @@ def by_ensemble(question: Question, effort: Effort) -> Answer:
     return summarise(question.times, found)
 
 
-def summarise(times: Reals, falls: Reals) -> Answer:
+def summarise(times: Floats, falls: Floats) -> Answer:
     """Every survivor is censored at the same time, so Kaplan and Meier's curve is a plain share."""
     ordered = np.sort(falls)
     curve = np.searchsorted(ordered, np.append(times[:-1], np.finfo(float).max), "right") / len(
@@ -60,14 +60,14 @@ def summarise(times: Reals, falls: Reals) -> Answer:
     return Answer("ensemble", curve, low, high, len(falls), falls=falls, mean_time=mean_time)
 
 
-def cost(question: Question) -> float:
-    return forecast.exact_work(question.model, question.ode)
+def exact_cost(question: Question) -> float:
+    return cost.exact_work(question.model, question.ode)
 
 
 def _agent_replicates(question: Question) -> int:
     """More than is quick, where no other engine could be asked for a narrower interval."""
     fewest = _FEWEST_AGENTS if agents_only(question.model) else 2
-    return forecast.affordable_agents(_without_output(question.ode), _FEWEST, fewest)
+    return cost.affordable_agents(_without_output(question.ode), _FEWEST, fewest)
 
 
 def _without_output(ode: Solution) -> Solution:
@@ -78,11 +78,11 @@ def _without_output(ode: Solution) -> Solution:
 def _default_replicates(question: Question, effort: Effort) -> int:
     if effort.engine == "agents":
         return _agent_replicates(question)
-    affordable = int(_EVENTS / cost(question)) // _FEWEST * _FEWEST
+    affordable = int(_EVENTS / exact_cost(question)) // _FEWEST * _FEWEST
     return _FEWEST if effort.precision else min(_MOST, max(_FEWEST, affordable))
 
 
-def _needed(falls: Reals, precision: float | None) -> int:
+def _needed(falls: Floats, precision: float | None) -> int:
     share = float((falls < np.inf).mean())
     low, high = map(float, wilson(share, len(falls)))
     if precision is None or high - low <= precision:
@@ -94,23 +94,23 @@ def _needed(falls: Reals, precision: float | None) -> int:
 @contextmanager
 def _engine(
     question: Question, effort: Effort, replicates: int
-) -> Iterator[Callable[[range, int], Iterator[Falls]]]:
+) -> Iterator[Callable[[range, int], Iterator[FirstPassages]]]:
     model, ode, workers = question.model, _without_output(question.ode), effort.workers
     engine: Engine
     if effort.engine == "agents":
-        work = forecast.agent_work(ode)
-        workers = forecast.agent_workers(model, ode, workers, replicates, False)
+        work = cost.agent_work(ode)
+        workers = cost.agent_workers(model, ode, workers, replicates, False)
         engine = Agents(
             model, effort.seed, workers if replicates * work > 5e5 else 1, question.passage
         )
         size = int(5e4 / work) or 1
     else:
         engine = Compiled(model, effort.seed, workers, question.passage, effort.tolerance)
-        size = min(max(64, int(1e7 / cost(question)) // 64 * 64), 65_536)
+        size = min(max(64, int(1e7 / exact_cost(question)) // 64 * 64), 65_536)
 
-    def run(numbers: range, most_events: int) -> Iterator[Falls]:
+    def run(numbers: range, most_events: int) -> Iterator[FirstPassages]:
         jobs = (
-            partial(engine.falls, range(i, min(i + size, numbers.stop)), most_events)
+            partial(engine.first_passages, range(i, min(i + size, numbers.stop)), most_events)
             for i in numbers[::size]
         )
         return dispatcher.results(jobs, f"{numbers} by {size}")

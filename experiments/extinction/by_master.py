@@ -7,10 +7,10 @@ import numpy as np
 from abm.master.chain import Chain, Unsuitable
 from abm.master.evolve import evolve, stretches, work
 from abm.master.space import Space
+from experiments.execution.cost import events_per_replicate
 from experiments.extinction.mean_time import room_above, with_mean_time
 from experiments.extinction.question import Answer, Question
-from experiments.forecast import events_per_replicate
-from lifecycles.arrays import Reals
+from lifecycles.arrays import Floats
 
 # In entries of a matrix: about a minute.
 MOST_WORK = 5e10
@@ -57,7 +57,7 @@ def by_master(question: Question, most_work: float, *, with_long_run: bool = Tru
     return answer
 
 
-def _answer(space: Space, curve: Reals, lost: float, floor: float) -> Answer:
+def _answer(space: Space, curve: Floats, lost: float, floor: float) -> Answer:
     blur = _SOLVER * curve + floor * space.length
     # A risk that is too small for a double is not zero, if there is any way to fall.
     possible = bool(space.effects[[space.fallen]].nnz or space.chain.pulses)

@@ -7,13 +7,13 @@ import numpy as np
 from scipy.special import stdtrit
 
 from abm.batch import Batch, TooManyEvents
-from experiments import forecast
-from experiments.dispatch import dispatching
-from experiments.engines import Compiled
-from experiments.extinction.by_ensemble import cost
+from experiments.execution import cost
+from experiments.execution.dispatch import dispatching
+from experiments.execution.engines import Compiled
+from experiments.extinction.by_ensemble import exact_cost
 from experiments.extinction.question import Answer, Effort, Question
 from experiments.summary import wilson
-from lifecycles.arrays import Reals
+from lifecycles.arrays import Floats
 from lifecycles.errors import BroodcastError
 from lifecycles.timing import last_moment
 
@@ -34,17 +34,17 @@ def by_splitting(question: Question, effort: Effort) -> Answer | None:
     model, legs, replicates = question.model, _legs(question), effort.replicates or _usual(question)
     if not _FEWEST_REPLICATES <= replicates <= _MOST_REPLICATES:
         raise BroodcastError(
-            f"splitting needs --replicates from {_FEWEST_REPLICATES} to {_MOST_REPLICATES:,}"
+            f"splitting needs `replicates` from {_FEWEST_REPLICATES} to {_MOST_REPLICATES:,}"
         )
-    most = forecast.most_events("exact", effort.max_events)
+    most = cost.most_events("exact", effort.max_events)
     engine = Compiled(model, effort.seed, effort.workers, question.passage)
     repeat = partial(_repeat, engine, effort.seed, legs, question.times, replicates, most)
     layout = f"{replicates} in {len(legs)} legs"
-    curves, wanted, events = list[Reals](), _REPEATS, 0
-    forecast.refuse_too_much_work(model, question.ode, "exact", wanted * replicates, most)
+    curves, wanted, events = list[Floats](), _REPEATS, 0
+    cost.refuse_too_much_work(model, question.ode, "exact", wanted * replicates, most)
     with (
         dispatching(engine.pool(), effort.workers) as dispatcher,
-        forecast.explaining_overrun("exact", most),
+        cost.explaining_overrun("exact", most),
     ):
 
         def report() -> None:
@@ -70,20 +70,18 @@ def by_splitting(question: Question, effort: Effort) -> Answer | None:
                 wanted = math.ceil(min(1.1 * wanted * ratio**2, 1e30))
                 if wanted > _MOST_REPEATS:
                     raise BroodcastError(
-                        f"that --precision needs about {wanted:.2g} repeats of splitting, past the "
+                        f"that `precision` needs about {wanted:.2g} repeats of splitting, past the "
                         f"limit of {_MOST_REPEATS:,}. The risk is about {answer.curve[-1]:.2g}."
                     )
-                forecast.refuse_too_much_work(
-                    model, question.ode, "exact", wanted * replicates, most
-                )
+                cost.refuse_too_much_work(model, question.ode, "exact", wanted * replicates, most)
     return answer if answer.curve[-1] > 0 else None
 
 
 def _repeat(
     engine: Compiled,
     seed: int,
-    legs: Reals,
-    times: Reals,
+    legs: Floats,
+    times: Floats,
     replicates: int,
     most_events: int,
     number: int,
@@ -105,14 +103,14 @@ def splitting_cost(question: Question) -> float:
 
 
 def _cost_of_each(question: Question) -> float:
-    return _REPEATS * (cost(question) + _RESTART * len(_legs(question)))
+    return _REPEATS * (exact_cost(question) + _RESTART * len(_legs(question)))
 
 
 def _usual(question: Question) -> int:
     return int(np.clip(round(_COST / _cost_of_each(question), -3), *_USUAL))
 
 
-def _legs(question: Question) -> Reals:
+def _legs(question: Question) -> Floats:
     """Short where individuals come and go quickly, so that no tail can dissolve within one."""
     ode, times = question.ode, question.times
     events = np.diff(np.interp(times, ode.step_times, ode.step_events))
@@ -123,7 +121,7 @@ def _legs(question: Question) -> Reals:
     return np.append(np.interp(marks[1:-1], progress, times), last_moment(times[-1]))
 
 
-def _summarise(curves: Reals, replicates: int) -> Answer:
+def _summarise(curves: Floats, replicates: int) -> Answer:
     """Student's interval, on a logarithmic scale because the repeats are skewed."""
     repeats, mean = len(curves), curves.mean(axis=0)
     shares = curves / np.where(mean > 0, mean, 1)
@@ -134,7 +132,7 @@ def _summarise(curves: Reals, replicates: int) -> Answer:
     if shares[:, -1].max() > repeats / 4:
         notes = (
             "One repeat carries much of the estimate, so the interval may be too narrow. Raise "
-            "--replicates.",
+            "`replicates`.",
         )
     curve, low, high = (values.clip(0, 1) for values in (mean, mean / factor, high))
     # Where every replicate has fallen, the repeats agree, and they are a plain ensemble.

@@ -6,15 +6,15 @@ from contextlib import suppress
 
 import numpy as np
 
-from experiments.counterpart import solve
 from lifecycles.errors import BroodcastError
-from lifecycles.graph import forcings_of
+from lifecycles.expressions.graph import forcings_of
 from lifecycles.kinetics import Kinetics
 from lifecycles.model import Model, agents_only
 from lifecycles.passage import Passage
 from lifecycles.timetable import never_change
 from lifecycles.timing import MOST_INTERVALS
-from odes.solver import Enough
+from odes.counterpart import solve
+from odes.solution import TerminalEvent
 from odes.steady.phases import is_periodic
 from odes.terms import Vector
 
@@ -44,7 +44,7 @@ class Judge:
             yield (
                 "Near their threshold, the equations had neither died nor settled after "
                 f"{self._shortest:.3g} times the length of the run. Their fate was read from the "
-                "trend, so the threshold is approximate. A longer --until sharpens it."
+                "trend, so the threshold is approximate. A longer `until` sharpens it."
             )
         if self._lost_sight:
             yield (
@@ -86,16 +86,16 @@ class _Course:
         self._peak = max(self._peak, margin)
         if margin <= 0 or self._sinks_for_good(time, margin):
             self.dies = True
-            raise Enough
+            raise TerminalEvent
         if time >= self._due:
             if self._peaks and abs(self._peak - self._peaks[-1]) < _SETTLED * self._peak:
                 self.dies = False
-                raise Enough
+                raise TerminalEvent
             self._peaks.append(self._peak)
             self._due *= 2 ** math.floor(math.log2(time / self._due) + 1)
             self._peak = margin
             if self._steps > _MOST_STEPS and len(self._peaks) > 2:
-                raise Enough
+                raise TerminalEvent
 
     def _sinks_for_good(self, time: float, margin: float) -> bool:
         """A trough can be just as deep, but the way down to one gets slower."""

@@ -10,19 +10,19 @@ import numpy as np
 from abm.master.chain import Chain, Unsuitable
 from abm.master.long_run import long_run
 from abm.master.space import Space
-from experiments.ensemble import read_only
 from experiments.extinction.question import Answer
-from lifecycles.arrays import Reals, Wholes
+from lifecycles.arrays import Floats, Integers, read_only
 from lifecycles.errors import BroodcastError
 from lifecycles.model import whole_start
-from odes.solver import Enough, solve
+from odes.solution import TerminalEvent
+from odes.solver import solve
 
 _MOST_STATES, _MOST_WIDENINGS = 125_000, 4
 # The equations are started at these multiples of the caps, and get this many steps to come back.
 _FAR, _MOST_STEPS = (2, 10, 1e3, 1e6), 3_000
 
 
-def room_above(counts: Reals) -> Reals:
+def room_above(counts: Floats) -> Floats:
     return np.asarray(10 * np.sqrt(counts) + 25)
 
 
@@ -53,7 +53,7 @@ def with_mean_time(answer: Answer, space: Space, hub: int) -> Answer:
     return replace(answer, notes=(*answer.notes, f"There is no mean time, because {why}."))
 
 
-def _rest_beyond(space: Space) -> Reals | None:
+def _rest_beyond(space: Space) -> Floats | None:
     """Where the equations stay outside the caps, from starts far beyond them.
 
     Below an Allee threshold, few populations ever get there. They last so long that they can make
@@ -66,19 +66,19 @@ def _rest_beyond(space: Space) -> Reals | None:
     return np.max(outside, axis=0) if outside else None
 
 
-def _end(space: Space, counts: Reals) -> Reals | None:
+def _end(space: Space, counts: Floats) -> Floats | None:
     """None if they come back within the caps, or fall."""
     chain, model = space.chain, space.chain.model
     start, margin = np.array(whole_start(model)), chain.passage.margin_reader(model)
     start[chain.stages], steps = counts, 0
-    last: Reals | None = None
+    last: Floats | None = None
 
-    def watch(_time: float, now: Reals) -> None:
+    def watch(_time: float, now: Floats) -> None:
         nonlocal last, steps
         back = (now[chain.stages] <= space.caps)[space.passable].all() or margin(now.tolist()) <= 0
         last, steps = None if back else now[chain.stages], steps + 1
         if back or steps > _MOST_STEPS:
-            raise Enough
+            raise TerminalEvent
 
     scheduled = chain.kinetics.delays or chain.kinetics.pulses
     until = min(1e15, model.until * (1 if scheduled else 1e6))
@@ -87,7 +87,7 @@ def _end(space: Space, counts: Reals) -> Reals | None:
     return last
 
 
-def _marginals(chain: Chain, states: Wholes, shares: Reals) -> MappingProxyType[str, Reals]:
+def _marginals(chain: Chain, states: Integers, shares: Floats) -> MappingProxyType[str, Floats]:
     names = (chain.model.stages[stage] for stage in chain.stages)
     found = (read_only(np.bincount(counts, shares).astype(float)) for counts in states.T)
     return MappingProxyType(dict(zip(names, found, strict=True)))

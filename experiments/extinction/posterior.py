@@ -7,23 +7,23 @@ from dataclasses import replace
 import numpy as np
 from scipy.special import betainc
 
-from experiments import forecast
-from experiments.ensemble import read_only, silent
-from experiments.extinction.by_ensemble import by_ensemble, cost
+from experiments.execution import cost
+from experiments.execution.progress import silent
+from experiments.extinction.by_ensemble import by_ensemble, exact_cost
 from experiments.extinction.drawn import Posterior
 from experiments.extinction.question import Effort, Question, ask
 from experiments.extinction.risk import Assessment, assess, has_fallen_at_the_start, try_master
 from experiments.extinction.safety import with_safe_margin
 from experiments.fitting.draws import plausible
 from experiments.fitting.inference import Inference
-from experiments.paths.compiled import with_values
 from experiments.summary import wilson
-from lifecycles.arrays import Reals
+from lifecycles.arrays import Floats, read_only
 from lifecycles.errors import BroodcastError, quoted
 from lifecycles.faults import check_constants
 from lifecycles.kinetics import Kinetics
 from lifecycles.model import Model, agents_only
 from lifecycles.passage import Passage
+from odes.batch.compiled import with_values
 
 DRAWS = 200
 # For each draw: the work of the master equation under auto and when it is named, and the events.
@@ -36,7 +36,7 @@ def assess_over(
 ) -> tuple[Assessment, Posterior]:
     """The curve is the mean over the draws, and its interval holds 95% of their risks."""
     if method == "splitting" or effort.precision:
-        raise BroodcastError("--posterior goes with neither --method splitting nor --precision")
+        raise BroodcastError("`posterior` goes with neither `method='splitting'` nor `precision`")
     _require_the_same(model, fit)
     names, sampled = tuple(fit.parameters), effort.named or effort.replicates is not None
     centre = with_values(model, {name: p.estimate for name, p in fit.parameters.items()})
@@ -49,7 +49,7 @@ def assess_over(
         if curves is None and method == "master":
             raise BroodcastError(
                 f"the master equation cannot be solved {len(drawn)} times for this model. Use "
-                "--method ensemble."
+                "`method='ensemble'`."
             )
     settled = method if method != "auto" else "ensemble" if curves is None else "master"
     # Whoever asks for few replicates gets no more than their sum at the estimates.
@@ -89,7 +89,7 @@ def assess_over(
     ), Posterior(names, fit.method, len(drawn), error, alone.probability)
 
 
-def spread(shares: Reals, replicates: int | None) -> Reals:
+def spread(shares: Floats, replicates: int | None) -> Floats:
     """The middle 95% of the draws' true risks, from their shares of replicates by draw and time.
 
     The shares scatter more than the risks, by the luck of the replicates. So a beta law is fitted
@@ -118,7 +118,7 @@ def _require_the_same(model: Model, fit: Inference) -> None:
     known = {*model.parameters, *model.stages}
     if model.name != fit.model.name or not known >= set(fit.parameters):
         raise BroodcastError(
-            f"--posterior is a fit of {', '.join(fit.parameters)} in {quoted(fit.model.name)}, "
+            f"`posterior` is a fit of {', '.join(fit.parameters)} in {quoted(fit.model.name)}, "
             f"which does not go with this model, {quoted(model.name)}"
         )
 
@@ -131,7 +131,7 @@ def _notes_on_changes(model: Model, fit: Inference) -> Iterator[str]:
         yield f"This is not the population that was fitted. It has {values}."
 
 
-def _valid(model: Model, names: Sequence[str], draws: Reals) -> Iterator[Model]:
+def _valid(model: Model, names: Sequence[str], draws: Floats) -> Iterator[Model]:
     """A normal law may reach past what is possible, such as a chance of 1."""
     kept = 0
     for values in draws.tolist():
@@ -142,12 +142,12 @@ def _valid(model: Model, names: Sequence[str], draws: Reals) -> Iterator[Model]:
             kept += 1
             yield changed
     if kept < len(draws) / 2:
-        raise BroodcastError("--posterior: most of the fit's draws are not valid in this model")
+        raise BroodcastError("`posterior`: most of the fit's draws are not valid in this model")
 
 
 def _by_master(
     question: Question, drawn: Sequence[Model], work: float, effort: Effort
-) -> Reals | None:
+) -> Floats | None:
     curves = np.ones((len(drawn), len(question.times)))
     for number, model in enumerate(drawn):
         effort.progress("draws", number, len(drawn))
@@ -161,18 +161,18 @@ def _by_master(
 
 def _replicates(question: Question, effort: Effort) -> int:
     if effort.engine == "agents":
-        quick = forecast.affordable_agents(question.ode, _MOST * DRAWS)
+        quick = cost.affordable_agents(question.ode, _MOST * DRAWS)
         return max(_FEWEST_AGENTS, quick // DRAWS)
-    return int(np.clip(round(_EVENTS / cost(question), -1), _FEWEST, _MOST))
+    return int(np.clip(round(_EVENTS / exact_cost(question), -1), _FEWEST, _MOST))
 
 
 def _by_ensembles(
     question: Question, passage: Passage, drawn: Sequence[Model], effort: Effort
-) -> Reals:
+) -> Floats:
     """Each draw has replicates of its own. The equations at the estimates forecast the work."""
-    most = forecast.most_events(effort.engine, effort.max_events)
+    most = cost.most_events(effort.engine, effort.max_events)
     everyone = len(drawn) * (effort.replicates or 1)
-    forecast.refuse_too_much_work(question.model, question.ode, effort.engine, everyone, most)
+    cost.refuse_too_much_work(question.model, question.ode, effort.engine, everyone, most)
     seeds = np.random.SeedSequence(effort.seed, spawn_key=(8,)).generate_state(
         len(drawn), np.uint64
     )

@@ -6,18 +6,18 @@ from itertools import islice
 
 import numpy as np
 
-from experiments.counterpart import solve
-from experiments.ensemble import Progress
+from experiments.execution.cost import refuse_runaway
+from experiments.execution.progress import Progress
 from experiments.extinction.safety import with_safe_margin
-from experiments.forecast import refuse_runaway
 from experiments.output_grid import output_times
-from lifecycles.arrays import Reals
+from lifecycles.arrays import Floats
 from lifecycles.kinetics import Kinetics
 from lifecycles.mesa_model import MesaModel
 from lifecycles.model import Model, agents_only, require_counts, whole_start
 from lifecycles.passage import ESCAPED, Passage
 from lifecycles.timing import calendar
-from odes.solver import Enough, Solution
+from odes.counterpart import solve
+from odes.solution import Solution, TerminalEvent
 
 _FINE, _UNDERFLOW = 400, 1e-60
 
@@ -27,7 +27,7 @@ class Question:
     model: Model
     passage: Passage
     # The times of the curve. The last is the model's end.
-    times: Reals
+    times: Floats
     # The equations from the same whole counts, at those times.
     ode: Solution
     # Whether they come so near the level that they reach it only by underflow.
@@ -61,19 +61,19 @@ class Answer:
     """Over the question's times: the chance of having fallen, and the ends of its interval."""
 
     method: str
-    curve: Reals
-    low: Reals
-    high: Reals
+    curve: Floats
+    low: Floats
+    high: Floats
     # Independent replicates, or for splitting those in each of its repeats.
     replicates: int | None = None
     repeats: int | None = None
     # From an ensemble: when each replicate fell, or infinity.
-    falls: Reals | None = None
+    falls: Floats | None = None
     mean_time: float | None = None
     states: int | None = None
     truncation_error: float | None = None
     # For each stage that matters, the chance of each count from 0.
-    quasi_stationary: Mapping[str, Reals] | None = None
+    quasi_stationary: Mapping[str, Floats] | None = None
     notes: tuple[str, ...] = ()
 
 
@@ -88,11 +88,11 @@ def ask(model: Model, passage: Passage, every: float | None = None) -> Question:
     passage = with_safe_margin(model, passage)
     margin, underflows = passage.margin_reader(model), False
 
-    def watch(_time: float, counts: Reals) -> None:
+    def watch(_time: float, counts: Floats) -> None:
         nonlocal underflows
         underflows |= 0 < (now := margin(counts.tolist())) < _UNDERFLOW
         if now == ESCAPED:
-            raise Enough
+            raise TerminalEvent
 
     ode = solve(model, whole_start(model), times, watch)
     refuse_runaway(ode)
@@ -101,7 +101,7 @@ def ask(model: Model, passage: Passage, every: float | None = None) -> Question:
     return Question(model, passage, times, ode, underflows)
 
 
-def _jumps(model: Model) -> Reals:
+def _jumps(model: Model) -> Floats:
     """The first pulses, and the moments just before them."""
     if isinstance(model, MesaModel):
         return np.arange(min(_FINE**2, model.until // 1) + 1)

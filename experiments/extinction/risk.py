@@ -7,23 +7,23 @@ import numpy as np
 
 from abm.master.chain import Unsuitable
 from abm.streams import choose_seed
-from experiments.counterpart import has_equations
-from experiments.engines import STOCHASTIC, tolerance_for
-from experiments.ensemble import Progress, read_only
+from experiments.execution.engines import STOCHASTIC, tolerance_for
+from experiments.execution.progress import Progress
+from experiments.execution.workers import choose_workers
 from experiments.extinction.by_ensemble import by_ensemble
 from experiments.extinction.by_master import MOST_WORK, by_master
 from experiments.extinction.by_splitting import by_splitting, splitting_cost
 from experiments.extinction.question import Answer, Effort, Question, ask
 from experiments.extinction.safety import notes_on_safety
 from experiments.output_grid import output_times
-from experiments.workers import choose_workers
-from lifecycles.arrays import Reals
+from lifecycles.arrays import Floats, read_only
 from lifecycles.errors import BroodcastError, located, unknown
+from lifecycles.format.typed_numbers import read_number, read_whole
 from lifecycles.kinetics import Kinetics
 from lifecycles.mesa_model import MesaModel
 from lifecycles.model import Model, agents_only, living_stages, require_counts, whole_start
 from lifecycles.passage import Passage
-from lifecycles.typed_numbers import read_number, read_whole
+from odes.counterpart import has_equations
 
 METHODS = ("auto", "ensemble", "master", "splitting")
 # What `auto` will spend: some seconds on the master equation, and half a minute on splitting.
@@ -47,19 +47,19 @@ class Assessment:
     repeats: int | None
     precision: float | None
     # The chance of having fallen by each time, and the ends of its interval.
-    time: Reals
-    curve: Reals
-    curve_low: Reals
-    curve_high: Reals
+    time: Floats
+    curve: Floats
+    curve_low: Floats
+    curve_high: Floats
     # None where survivors, or the method, leave it unknown.
     mean_time: float | None
     median_time: float | None
     # From an ensemble: when each replicate fell, or infinity if it had not by the end.
-    times: Reals | None
+    times: Floats | None
     # From the master equation.
     states: int | None
     truncation_error: float | None
-    quasi_stationary: Mapping[str, Reals] | None
+    quasi_stationary: Mapping[str, Floats] | None
     # The least that `of` gets in the equations, or NaN if there are none. Then when they reach the
     # level, if they do.
     ode_lowest: float
@@ -93,13 +93,15 @@ def choose_effort(
     tolerance: float | None = None,
 ) -> Effort:
     if engine == "ode":
-        raise BroodcastError("the equations have no chance in them. Use --engine exact or agents.")
+        raise BroodcastError(
+            "the equations have no chance in them. Use `engine='exact'` or agents."
+        )
     if engine is not None and engine not in STOCHASTIC:
         raise BroodcastError(unknown("engine", engine, STOCHASTIC))
     if replicates is not None:
-        replicates = read_whole("--replicates", replicates, least=1)
+        replicates = read_whole("`replicates`", replicates, least=1)
     if precision is not None:
-        with located("--precision"):
+        with located("`precision`"):
             if not 0 < (precision := read_number(precision)) < 1:
                 raise BroodcastError(f"is an interval's width, between 0 and 1, not {precision:g}")
     seed, workers = choose_seed(seed), choose_workers(workers)
@@ -114,9 +116,11 @@ def assess(
     if method not in METHODS:
         raise BroodcastError(unknown("method", method, METHODS))
     if method in ("master", "splitting"):
-        require_counts(model, f"--method {method}", "Use --method ensemble, on the agents engine.")
+        require_counts(
+            model, f"`method={method!r}`", "Use `method='ensemble'`, on the agents engine."
+        )
         if effort.engine != "exact":
-            raise BroodcastError(f"--engine {effort.engine} goes only with --method ensemble")
+            raise BroodcastError(f"`engine={effort.engine!r}` goes only with `method='ensemble'`")
     effort = effort.suited_to(model)
     question = ask(model, passage, every)
     read = passage.reader(model)
@@ -182,7 +186,9 @@ def has_fallen_at_the_start(model: Model, passage: Passage) -> bool:
 def _never_shrinks(model: Model) -> bool:
     living = [model.stages.index(stage) for stage in living_stages(model)]
     kinetics = Kinetics(model)
-    changes = (sum(way.change.get(stage, 0) for stage in living) for way in kinetics.ways)
+    changes = (
+        sum(way.stoichiometry.get(stage, 0) for stage in living) for way in kinetics.all_channels
+    )
     return not kinetics.pulses and all(change >= 0 for change in changes)
 
 
@@ -210,7 +216,7 @@ def _automatic(question: Question, effort: Effort, sampled: bool) -> tuple[Answe
     if falls >= _FEW_FALLS or effort.precision:
         return answer, reason
     if splitting_cost(question) > _QUICK_SPLITTING:
-        note = "For a smaller risk than this ensemble can see, try --method splitting."
+        note = "For a smaller risk than this ensemble can see, try `method='splitting'`."
     elif rare := by_splitting(question, effort):
         return rare, f"{reason}, and {falls} of {answer.replicates:,} replicates fell"
     else:
@@ -224,8 +230,8 @@ def _named(question: Question, effort: Effort, method: str) -> tuple[Answer, str
             return by_master(question, MOST_WORK), ""
         except Unsuitable as obstacle:
             raise BroodcastError(
-                f"the master equation does not suit this model, because {obstacle}. Use --method "
-                "ensemble, or --method splitting for a small risk."
+                f"the master equation does not suit this model, because {obstacle}. Use "
+                "`method='ensemble'`, or `method='splitting'` for a small risk."
             ) from None
     if method == "ensemble":
         return by_ensemble(question, effort), ""
@@ -235,7 +241,7 @@ def _named(question: Question, effort: Effort, method: str) -> tuple[Answer, str
     return bound, "splitting saw no fall, and has no bound of its own"
 
 
-def _median(times: Reals, answer: Answer) -> float | None:
+def _median(times: Floats, answer: Answer) -> float | None:
     if answer.curve[-1] < 0.5:
         return None
     if answer.falls is not None:

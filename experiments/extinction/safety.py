@@ -7,12 +7,13 @@ from dataclasses import replace
 import numpy as np
 
 from lifecycles.errors import BroodcastError
-from lifecycles.graph import needed
+from lifecycles.expressions.graph import needed
 from lifecycles.kinetics import Kinetics
 from lifecycles.model import Model, agents_only, living_stages, whole_start
 from lifecycles.passage import PLENTY, Passage
 from lifecycles.timetable import never_change
-from odes.solver import Enough, solve
+from odes.solution import TerminalEvent
+from odes.solver import solve
 from odes.terms import Vector
 
 # The safe total is at least this, and at least this many times the start.
@@ -34,11 +35,11 @@ def with_safe_margin(model: Model, passage: Passage) -> Passage:
     total = float(np.sum(start, where=alive))
     if kinetics.pulses or not total:
         return passage
-    if not never_change([way.flow for way in kinetics.ways], kinetics.time):
+    if not never_change([way.flow for way in kinetics.all_channels], kinetics.time):
         return passage
     large = np.where(alive, max(_FEWEST / total, _ABOVE_THE_START), 1) * start
     safe = passage.margin_reader(model)(large.tolist())
-    read = set(needed(way.propensity(kinetics.counts) for way in kinetics.ways))
+    read = set(needed(way.propensity(kinetics.counts) for way in kinetics.all_channels))
     vital = [stage for stage, count in enumerate(kinetics.counts) if count in read]
     with suppress(BroodcastError):  # A formula need not hold for so many.
         end = _end(model, passage, large.tolist(), safe) if 0 < safe < np.inf else None
@@ -70,7 +71,7 @@ def _end(model: Model, passage: Passage, start: Sequence[float], safe: float) ->
         reached |= (now := margin(counts.tolist())) >= safe
         last = None if reached and not now > safe / 2 else counts
         if last is None:
-            raise Enough
+            raise TerminalEvent
 
     solve(model, start, np.array([model.until]), watch)
     return last

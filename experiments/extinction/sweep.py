@@ -9,23 +9,23 @@ from types import MappingProxyType
 
 import numpy as np
 
-from abm.batch import Falls, TooManyEvents
-from experiments import forecast
-from experiments.counterpart import has_equations
-from experiments.dispatch import dispatching
-from experiments.engines import Compiled
-from experiments.ensemble import Progress, silent
+from abm.batch import FirstPassages, TooManyEvents
+from experiments.execution import cost
+from experiments.execution.dispatch import dispatching
+from experiments.execution.engines import Compiled
+from experiments.execution.progress import Progress, silent
+from experiments.execution.workers import threads
 from experiments.extinction.by_ensemble import by_ensemble, summarise
 from experiments.extinction.fate import Judge
 from experiments.extinction.frontier import Place, frontier
 from experiments.extinction.question import Answer, Effort, ask
 from experiments.extinction.safety import notes_on_safety, with_safe_margin
-from experiments.workers import threads
 from lifecycles.errors import BroodcastError, located, unknown
+from lifecycles.format.typed_numbers import read_number, read_whole
 from lifecycles.model import Model, agents_only
 from lifecycles.passage import Passage
 from lifecycles.patches import counts_patches
-from lifecycles.typed_numbers import read_number, read_whole
+from odes.counterpart import has_equations
 
 _REPLICATES, _MOST_POINTS, _MOST_REPLICATES = 1_000, 100_000, 10_000_000
 _FEWEST_AGENTS, _RISKS_OF_WORK = 8, 4
@@ -70,8 +70,8 @@ def survey(
         _agents_at_each(model, passage, len(places)) if agents_only(model) else _REPLICATES
     )
     if replicates > _MOST_REPLICATES:
-        raise BroodcastError(f"--replicates is past the limit of {_MOST_REPLICATES:,} for a point")
-    most = forecast.most_events(effort.engine, effort.max_events)
+        raise BroodcastError(f"`replicates` is past the limit of {_MOST_REPLICATES:,} for a point")
+    most = cost.most_events(effort.engine, effort.max_events)
     grid.refuse_too_much_work(vary, effort.engine, len(places) * replicates, most)
     effort = replace(effort, replicates=replicates)
     answers = (
@@ -111,7 +111,7 @@ def survey(
 
 def _agents_at_each(model: Model, passage: Passage, points: int) -> int:
     """The whole sweep gets the work of some single risks."""
-    alone = forecast.affordable_agents(ask(model, passage).ode, _REPLICATES * points)
+    alone = cost.affordable_agents(ask(model, passage).ode, _REPLICATES * points)
     return min(_REPLICATES, max(_FEWEST_AGENTS, _RISKS_OF_WORK * alone // points))
 
 
@@ -126,12 +126,12 @@ def _notes_on_size(model: Model, vary: Mapping[str, Place]) -> Iterator[str]:
 
 def _grids(model: Model, ranges: Mapping[str, Sequence[float]]) -> dict[str, tuple[float, ...]]:
     if not 1 <= len(ranges) <= 2:
-        raise BroodcastError("a sweep needs --vary NAME=LOW:HIGH:POINTS, once or twice")
+        raise BroodcastError("a sweep needs `vary`, with a range for one setting or two")
     known, grids, total = [*model.parameters, *model.stages, "size"], {}, 1
     for name, given in ranges.items():
         if name not in known:
-            raise BroodcastError(f"--vary: {unknown('parameter or stage', name, known)}")
-        with located(f"--vary {name}"):
+            raise BroodcastError(f"`vary`: {unknown('parameter or stage', name, known)}")
+        with located(f"`vary` {name}"):
             if np.shape(given) != (3,):
                 raise BroodcastError("give the low end, the high end and the number of points")
             low, high = map(read_number, given[:2])
@@ -149,13 +149,13 @@ def _grids(model: Model, ranges: Mapping[str, Sequence[float]]) -> dict[str, tup
             values = np.floor(values + 0.5)
         grids[name] = tuple(dict.fromkeys(float(f"{value:.14g}") for value in values))
         if len(grids[name]) < 2:
-            raise BroodcastError(f"--vary {name}: the range is empty, once it is rounded")
+            raise BroodcastError(f"`vary` {name}: the range is empty, once it is rounded")
     return grids
 
 
-def _point(where: str, engine: Compiled, replicates: range, most_events: int) -> Falls:
+def _point(where: str, engine: Compiled, replicates: range, most_events: int) -> FirstPassages:
     try:
-        return engine.falls(replicates, most_events)
+        return engine.first_passages(replicates, most_events)
     except TooManyEvents:
         raise
     except BroodcastError as error:
@@ -184,14 +184,12 @@ class _Grid:
         events = []
         for place in product(*((v[0], v[len(v) // 2], v[-1]) for v in vary.values())):
             with located(self._where(place)):
-                events.append(
-                    forecast.events_per_replicate(ask(self._at(place), self._passage).ode)
-                )
+                events.append(cost.events_per_replicate(ask(self._at(place), self._passage).ode))
         total = replicates * float(np.mean(events))
-        if forecast.is_forecast(engine) and total > most:
+        if cost.is_forecast(engine) and total > most:
             raise BroodcastError(
                 f"the equations forecast {total:.3g} events, past the limit of {most:.3g}. Take "
-                f"{total / most:.2g} times fewer points or --replicates, or raise --max-events."
+                f"{total / most:.2g} times fewer points or `replicates`, or raise `max_events`."
             )
 
     def on_agents(self, places: list[Place], effort: Effort) -> Iterator[Answer]:
@@ -207,7 +205,7 @@ class _Grid:
         running: dict[Place, Compiled] = {}
         replicates = range(effort.replicates or 0)
 
-        def jobs() -> Iterator[partial[Falls]]:
+        def jobs() -> Iterator[partial[FirstPassages]]:
             for place in places:
                 with located(self._where(place)):
                     model = self._at(place)
@@ -225,7 +223,7 @@ class _Grid:
         local = threads(effort.workers, stop)
         with (
             dispatching(local, effort.workers) as dispatcher,
-            forecast.explaining_overrun(effort.engine, most),
+            cost.explaining_overrun(effort.engine, most),
         ):
             results = dispatcher.results(jobs(), f"{len(places)} points of {replicates}")
             for falls, place in zip(results, places, strict=True):

@@ -14,7 +14,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.special import fdtrc
 
-from lifecycles.arrays import Reals
+from lifecycles.arrays import Floats
 from lifecycles.errors import BroodcastError
 
 Rows = NDArray[np.bool_]
@@ -30,10 +30,10 @@ FEWEST_STATES = 10
 class Harvests:
     """One entry for each state and year."""
 
-    colonies: Reals
-    production: Reals
+    colonies: Floats
+    production: Floats
     # "year", and those of "latitude" and "area" that the file has.
-    covariates: dict[str, Reals]
+    covariates: dict[str, Floats]
     states: NDArray[np.int64] | None
     notes: tuple[str, ...] = ()
 
@@ -145,7 +145,7 @@ class _Sample:
     def scale(self, name: str) -> float:
         return 1.0 if name == "colonies" else float(np.ptp(self._columns[name])) or 1.0
 
-    def design(self, covariates: Sequence[str]) -> Reals:
+    def design(self, covariates: Sequence[str]) -> Floats:
         """Centred, and with the covariates scaled, so that their units cannot cost precision."""
         names = self.names(covariates)
         columns = [(self._columns[n] - self._columns[n].mean()) / self.scale(n) for n in names]
@@ -159,7 +159,9 @@ class _Sample:
         return float(self.fit([*without, name]).aic - self.fit(without).aic)
 
 
-def _least_squares(response: Reals, design: Reals, states: NDArray[np.int64] | None = None) -> Any:
+def _least_squares(
+    response: Floats, design: Floats, states: NDArray[np.int64] | None = None
+) -> Any:
     from statsmodels.regression.linear_model import OLS
 
     if states is None:

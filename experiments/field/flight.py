@@ -7,7 +7,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from lifecycles.arrays import Reals
+from lifecycles.arrays import Floats
 
 _MOST_STEPS, _MOST_HALVINGS, _SETTLED = 100, 30, 1e-13
 _TINY = 1e-300
@@ -15,19 +15,19 @@ _TINY = 1e-300
 _LULL, _FEWEST_AT_PEAK = 0.2, 10
 
 
-def shares(ends: Reals, shape: float | Reals, scale: float | Reals) -> Reals:
+def shares(ends: Floats, shape: float | Floats, scale: float | Floats) -> Floats:
     """The share of the flight in each interval, with a row for each curve."""
     line = np.column_stack([shape, -shape * np.log(scale)])
     return _shares(_hazards(line, np.log(ends[:-1])))
 
 
-def fit_flights(ends: Reals, counts: Reals) -> tuple[Reals, Reals]:
+def fit_flights(ends: Floats, counts: Floats) -> tuple[Floats, Floats]:
     """The likeliest shape and scale for each row, which needs catches in three intervals."""
     line = _fit(np.log(ends[:-1]), counts)
     return line[:, 0], np.exp(-line[:, 1] / line[:, 0])
 
 
-def fitted_shares(ends: Reals, counts: Reals) -> Reals:
+def fitted_shares(ends: Floats, counts: Floats) -> Floats:
     """These have a limit even for counts that have no likeliest curve, such as all in one week."""
     logs = np.log(ends[:-1])
     return _shares(_hazards(_fit(logs, counts), logs))
@@ -48,18 +48,18 @@ def lull_between_flights(ends: Sequence[float], counts: Sequence[int]) -> int | 
     return first + int(pace[first : first + quiet[first:].argmin()].argmin())
 
 
-def _hazards(line: Reals, logs: Reals) -> Reals:
+def _hazards(line: Floats, logs: Floats) -> Floats:
     """(t / scale)^shape at each visit but the last. Its logarithm is a line in log t."""
     return np.exp(np.clip(line[:, :1] * logs + line[:, 1:], -600, 600))
 
 
-def _shares(hazards: Reals) -> Reals:
+def _shares(hazards: Floats) -> Floats:
     before = np.pad(hazards, ((0, 0), (1, 0)))
     after = np.pad(hazards, ((0, 0), (0, 1)), constant_values=np.inf)
     return np.asarray(np.exp(-before) * -np.expm1(before - after))
 
 
-def _likelihood(line: Reals, logs: Reals, weights: Reals) -> Reals:
+def _likelihood(line: Floats, logs: Floats, weights: Floats) -> Floats:
     """In logarithms throughout, so that a stray moth far out in the tail still counts."""
     hazards = _hazards(line, logs)
     before = np.pad(hazards, ((0, 0), (1, 0)))
@@ -67,7 +67,7 @@ def _likelihood(line: Reals, logs: Reals, weights: Reals) -> Reals:
     return np.asarray((weights * (np.pad(within, ((0, 0), (0, 1))) - before)).sum(axis=1))
 
 
-def _newton_step(line: Reals, logs: Reals, weights: Reals) -> tuple[Reals, Reals]:
+def _newton_step(line: Floats, logs: Floats, weights: Floats) -> tuple[Floats, Floats]:
     """The step, and the gain in the log-likelihood that it promises."""
     slopes = np.column_stack([logs, np.ones_like(logs)])
     hazards = _hazards(line, logs)
@@ -87,7 +87,7 @@ def _newton_step(line: Reals, logs: Reals, weights: Reals) -> tuple[Reals, Reals
     return step, (step * gradient).sum(axis=1)
 
 
-def _fit(logs: Reals, counts: Reals) -> Reals:
+def _fit(logs: Floats, counts: Floats) -> Floats:
     """Newton's method on all rows at once, since a bootstrap has thousands.
 
     The logarithm of a Weibull time has a log-concave density, which makes the log-likelihood

@@ -7,14 +7,15 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import gammaincinv
 
-from experiments.ensemble import Progress, silent, simulate
+from experiments.ensemble import simulate
+from experiments.execution.progress import Progress, silent
 from experiments.field.seasons import Seasons
 from experiments.plan import DEFAULT_REPLICATES, make_plan
-from lifecycles.arrays import Reals
+from lifecycles.arrays import Floats
 from lifecycles.errors import BroodcastError, quoted
+from lifecycles.format.typed_numbers import read_whole
 from lifecycles.loading import load
 from lifecycles.model import Model, whole_start
-from lifecycles.typed_numbers import read_whole
 
 # The stronger of the thesis's two, for a model that has no insecticide.
 STRENGTH = 10.0
@@ -91,7 +92,7 @@ def with_insecticide(model: Model) -> Model:
             "other stages or transitions"
         )
     if not 1 <= model.until <= _LONGEST:
-        raise BroodcastError(f"--until must be from 1 to {_LONGEST} days, not {model.until:g}")
+        raise BroodcastError(f"`until` must be from 1 to {_LONGEST} days, not {model.until:g}")
     values = model.parameters
     if values["k"] < 0 or values["c"] < 0 or values["d"] <= 0:
         raise BroodcastError(
@@ -116,7 +117,7 @@ def advise(
     progress: Progress = silent,
 ) -> Advice:
     if replicates is not None:
-        replicates = read_whole("--replicates", replicates, least=2)
+        replicates = read_whole("`replicates`", replicates, least=2)
     # Says what is wrong with a negative rate, a runaway or an option, as `run` would.
     make_plan(model.replace(parameters={"a": 0}), engine="ode", every=model.until, workers=workers)
     pupae = int(whole_start(model)[model.stages.index("P")])
@@ -143,7 +144,7 @@ def advise(
     )
 
 
-def _choice(pupae: int, curve: Reals, untreated: float) -> Choice:
+def _choice(pupae: int, curve: Floats, untreated: float) -> Choice:
     if untreated - curve.min() <= 1e-6 * max(untreated, 1):
         raise BroodcastError(
             "no day is best, since a spray prevents no damage here. There must be larvae to kill, "

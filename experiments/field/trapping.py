@@ -13,11 +13,11 @@ from fractions import Fraction
 import numpy as np
 from scipy.special import betainc, betaln
 
-from experiments.ensemble import Progress, silent
+from experiments.execution.progress import Progress, silent
 from experiments.field.flight import fit_flights, fitted_shares, shares
-from lifecycles.arrays import Reals
+from lifecycles.arrays import Floats
 from lifecycles.errors import BroodcastError, located, quoted
-from lifecycles.typed_numbers import read_number
+from lifecycles.format.typed_numbers import read_number
 
 Prior = tuple[float, float]
 
@@ -126,12 +126,12 @@ def take_census(
 
 def read_prior(given: object) -> Prior:
     if isinstance(given, str) or not isinstance(given, Sequence | np.ndarray) or len(given) != 2:
-        raise BroodcastError(f"--prior takes the two numbers of a Beta, not {quoted(given)}")
-    with located("--prior"):
+        raise BroodcastError(f"`prior` takes the two numbers of a Beta, not {quoted(given)}")
+    with located("`prior`"):
         a, b = map(read_number, given)
     least, most = _PRIOR_RANGE
     if not (least <= a <= most and least <= b <= most):
-        raise BroodcastError(f"--prior takes numbers from {least} to {most:,.0f}, not {a:g},{b:g}")
+        raise BroodcastError(f"`prior` takes numbers from {least} to {most:,.0f}, not {a:g},{b:g}")
     return a, b
 
 
@@ -179,14 +179,14 @@ def _last(holds: Callable[[int], bool], inside: int, outside: int) -> int:
     return inside
 
 
-def _pearson(counts: Reals, expected: Reals) -> Reals:
+def _pearson(counts: Floats, expected: Floats) -> Floats:
     return np.asarray(((counts - expected) ** 2 / np.maximum(expected, 1e-100)).sum(axis=-1))
 
 
 def _test_fit(
-    ends: Reals,
-    counts: Reals,
-    curve: Reals,
+    ends: Floats,
+    counts: Floats,
+    curve: Floats,
     found: Males,
     samples: int,
     seed: int,

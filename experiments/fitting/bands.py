@@ -7,11 +7,11 @@ import numpy as np
 
 from experiments.fitting.estimation import Estimation
 from experiments.fitting.problem import Problem, slopes
-from experiments.paths.compiled import with_values
-from experiments.paths.family import Paths
-from lifecycles.arrays import Reals
+from lifecycles.arrays import Floats
 from lifecycles.errors import BroodcastError
 from lifecycles.model import agents_only
+from odes.batch.compiled import with_values
+from odes.batch.family import Paths
 from odes.steady.phases import timeline
 
 # With the compiled solver and without: the draws in a band, and the multiples of the run that are
@@ -30,10 +30,10 @@ class Interval:
     high: float
 
 
-def band(problem: Problem, found: Estimation, paths: Paths, weights: Reals) -> Reals:
+def band(problem: Problem, found: Estimation, paths: Paths, weights: Floats) -> Floats:
     """The path at the estimate and the ends of its band, each by time and row of `weights`."""
 
-    def follow(places: Reals) -> Reals:
+    def follow(places: Floats) -> Floats:
         return np.asarray(paths(problem.unknowns.values(places)) @ weights.T)
 
     paths.confirm(problem.unknowns.values(found.place))
@@ -82,7 +82,7 @@ def equilibrium(problem: Problem, found: Estimation, until: float) -> Mapping[st
     return {name: Interval(*row) for name, row in zip(names, ends.tolist(), strict=True)}
 
 
-def evenly(chain: Reals, count: int) -> Reals:
+def evenly(chain: Floats, count: int) -> Floats:
     """Some of a chain's places, from all its steps and each walker in turn."""
     steps, walkers, _ = chain.shape
     count = min(count, steps * walkers)

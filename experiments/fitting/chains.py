@@ -8,11 +8,11 @@ from types import MappingProxyType
 import numpy as np
 from scipy import stats
 
-from experiments.ensemble import Progress
+from experiments.execution.progress import Progress
 from experiments.fitting.curvature import curvature, inverse
 from experiments.fitting.problem import Problem
 from experiments.fitting.search import descend
-from lifecycles.arrays import Reals
+from lifecycles.arrays import Floats
 
 STEPS = 10_000
 # The walkers have converged if R-hat is no more than this for every value, the chains are this
@@ -35,12 +35,12 @@ class Mixing:
 
 
 def sample(
-    problem: Problem, best: Reals, most_steps: int, seed: int, progress: Progress
-) -> tuple[Reals, Mixing]:
+    problem: Problem, best: Floats, most_steps: int, seed: int, progress: Progress
+) -> tuple[Floats, Mixing]:
     """Places by step and walker, after the warm-up. `best` is that of the likelihood."""
     import emcee
 
-    def log_density(places: Reals) -> Reals:
+    def log_density(places: Floats) -> Floats:
         found = problem.unknowns.log_prior(places)
         allowed = np.isfinite(found)
         found[allowed] -= problem.deviance(problem.there(places[allowed])) / 2
@@ -82,7 +82,7 @@ def sample(
         steps = steps * 4 // 3
 
 
-def judge(chain: Reals, names: Sequence[str], steps: int, acceptance: float) -> Mixing:
+def judge(chain: Floats, names: Sequence[str], steps: int, acceptance: float) -> Mixing:
     """By step, walker and value. R-hat is split and rank-normalised (Vehtari et al. 2021)."""
     from emcee.autocorr import integrated_time
 
@@ -95,19 +95,19 @@ def judge(chain: Reals, names: Sequence[str], steps: int, acceptance: float) -> 
     effective = length * walkers / times
     enough = (r_hat <= R_HAT) & (length >= LENGTHS * times) & (effective >= EFFECTIVE)
 
-    def named(values: Reals) -> Mapping[str, float]:
+    def named(values: Floats) -> Mapping[str, float]:
         return MappingProxyType(dict(zip(names, values.tolist(), strict=True)))
 
     figures = named(r_hat), named(times), named(effective)
     return Mixing(walkers, steps, acceptance, *figures, bool(enough.all()))
 
 
-def _rough_posterior(problem: Problem, best: Reals) -> tuple[Reals, Reals]:
+def _rough_posterior(problem: Problem, best: Floats) -> tuple[Floats, Floats]:
     """Its mode and covariance, if the prior were normal."""
     unknowns, near = problem.unknowns, float(problem.deviance(problem.there(best[np.newaxis]))[0])
     centre, spread = unknowns.rough_prior()
 
-    def residuals(places: Reals) -> Reals:
+    def residuals(places: Floats) -> Floats:
         own = problem.residuals(problem.there(places), near)
         return np.hstack([own, (places - centre) / spread])
 
@@ -118,8 +118,8 @@ def _rough_posterior(problem: Problem, best: Reals) -> tuple[Reals, Reals]:
 
 
 def _fresh_places(
-    mode: Reals, covariance: Reals, places: Reals, random: np.random.RandomState
-) -> tuple[Reals, Reals]:
+    mode: Floats, covariance: Floats, places: Floats, random: np.random.RandomState
+) -> tuple[Floats, Floats]:
     """Proposals from Student's law, wherever the walkers are, with Hastings' log ratio."""
     variances, directions = np.linalg.eigh(covariance)
     scales = np.sqrt(variances.clip(1e-30))
@@ -129,12 +129,12 @@ def _fresh_places(
     return mode + (new * scales) @ directions.T, (_FREEDOM + len(mode)) / 2 * (at_new - at_old)
 
 
-def _normal_scores(chain: Reals) -> Reals:
+def _normal_scores(chain: Floats) -> Floats:
     ranks = stats.rankdata(chain.reshape(-1, chain.shape[2]), axis=0)
     return np.asarray(stats.norm.ppf((ranks - 0.375) / (len(ranks) + 0.25))).reshape(chain.shape)
 
 
-def _split_r_hat(chain: Reals) -> Reals:
+def _split_r_hat(chain: Floats) -> Floats:
     half = len(chain) // 2
     halves = np.concatenate([chain[:half], chain[-half:]], axis=1)
     within = halves.var(axis=0, ddof=1).mean(axis=0) + 1e-12

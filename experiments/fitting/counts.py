@@ -4,31 +4,31 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from lifecycles.arrays import Reals
-from lifecycles.graph import Node
+from lifecycles.arrays import Floats
+from lifecycles.expressions.graph import Node
+from lifecycles.format.scope import Scope
 from lifecycles.model import Model
-from lifecycles.scope import Scope
 
 
 @dataclass(frozen=True)
 class Counts:
     """One entry a count, in individuals. A time may repeat, and a gap has no entry."""
 
-    time: Reals
+    time: Floats
     # A stage, or a total of stages.
     column: tuple[str, ...]
-    value: Reals
+    value: Floats
 
     @property
     def columns(self) -> tuple[str, ...]:
         return tuple(dict.fromkeys(self.column))
 
 
-def countable(model: Model) -> dict[str, Reals]:
+def countable(model: Model) -> dict[str, Floats]:
     """Each stage, and each `[let]` entry that is a plain sum of stages, with its weight on each."""
     scope = Scope(model.definition)
     weights = dict(zip(model.stages, np.eye(len(model.stages)), strict=True))
-    sums: dict[Node, Reals] = {scope.names[stage]: row for stage, row in weights.items()}
+    sums: dict[Node, Floats] = {scope.names[stage]: row for stage, row in weights.items()}
     for name in model.definition.let:
         total, waiting = np.zeros(len(model.stages)), [scope.names[name]]
         while waiting and total.max() <= 1 and (waiting[-1] in sums or waiting[-1].op == "add"):

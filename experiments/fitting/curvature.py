@@ -9,7 +9,7 @@ from scipy.sparse.csgraph import connected_components
 
 from experiments.fitting.problem import Problem, slopes
 from experiments.summary import Z_95
-from lifecycles.arrays import Reals
+from lifecycles.arrays import Floats
 
 # No standard deviation of a coordinate is taken to be more.
 _VAST = 1e3
@@ -21,21 +21,21 @@ _LOOSE, _TIED = 0.35, 10
 @dataclass(frozen=True)
 class Curvature:
     # Of the place.
-    covariance: Reals
-    information: Reals
+    covariance: Floats
+    information: Floats
     # For each count: the slopes of its mean, its variance, and its pull on its own fitted value.
-    gradient: Reals
-    variances: Reals
-    leverages: Reals
+    gradient: Floats
+    variances: Floats
+    leverages: Floats
     # The standard errors in half of a 95% interval.
     multiple: float
 
     @property
-    def sd(self) -> Reals:
+    def sd(self) -> Floats:
         return np.asarray(np.sqrt(np.diag(self.covariance)))
 
 
-def curvature(problem: Problem, place: Reals, *, weighted: bool) -> Curvature:
+def curvature(problem: Problem, place: Floats, *, weighted: bool) -> Curvature:
     """Unweighted, the covariance is the sandwich, since the counts' variances differ."""
     [there], members = problem.there(place[np.newaxis]), problem.members
     gradient = problem.scatter.share[:, np.newaxis] * slopes(problem.there, place)
@@ -62,17 +62,17 @@ def curvature(problem: Problem, place: Reals, *, weighted: bool) -> Curvature:
     return Curvature(covariance, information, gradient, variances, leverages, multiple)
 
 
-def inverse(information: Reals) -> Reals:
+def inverse(information: Floats) -> Floats:
     strengths, directions = np.linalg.eigh(information)
     return np.asarray(directions / (strengths.clip(0) + _VAST**-2) @ directions.T)
 
 
-def correlations(covariance: Reals) -> Reals:
+def correlations(covariance: Floats) -> Floats:
     sd = np.sqrt(np.diag(covariance)) + 1e-150
     return np.asarray((covariance / np.outer(sd, sd)).clip(-1, 1))
 
 
-def unidentified(information: Reals, names: Sequence[str]) -> tuple[tuple[str, ...], ...]:
+def unidentified(information: Floats, names: Sequence[str]) -> tuple[tuple[str, ...], ...]:
     """Groups that the counts cannot tell apart, and single values that they say little of."""
     covariance = inverse(information)
     sd, alone = np.sqrt(np.diag(covariance)), (np.diag(information) + _VAST**-2) ** -0.5

@@ -5,11 +5,11 @@ from scipy import stats
 
 from experiments.fitting.inference import Inference
 from experiments.summary import Z_95
-from lifecycles.arrays import Reals
+from lifecycles.arrays import Floats
 from lifecycles.errors import BroodcastError
 
 
-def plausible(fit: Inference, count: int, seed: int) -> Reals:
+def plausible(fit: Inference, count: int, seed: int) -> Floats:
     """By draw and value. Without mcmc, a normal law is stretched to each side of each interval."""
     random = np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(7,)))
     if fit.draws is not None:
@@ -19,8 +19,8 @@ def plausible(fit: Inference, count: int, seed: int) -> Reals:
     doubtful = fit.unidentified or fit.bounded or fit.rivals
     if doubtful or not (np.isfinite(low).all() and np.isfinite(high).all() and low.all()):
         raise BroodcastError(
-            "--posterior: this fit has values that the data do not fix, or whose intervals end at "
-            "a bound, so no normal law can stand for it. Fit again with --method mcmc."
+            "`posterior`: this fit has values that the data do not fix, or whose intervals end at "
+            "a bound, so no normal law can stand for it. Fit again with `method='mcmc'`."
         )
     correlation = [list(row.values()) for row in fit.correlation.values()]
     scores = stats.multivariate_normal(cov=correlation, allow_singular=True).rvs(count, random)

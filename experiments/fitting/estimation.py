@@ -5,13 +5,13 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from experiments.ensemble import Progress, silent
+from experiments.execution.progress import Progress, silent
 from experiments.fitting import chains
 from experiments.fitting.curvature import Curvature, curvature
 from experiments.fitting.problem import Function, Problem
 from experiments.fitting.profiles import Better, Profiles, allowed_rise
 from experiments.fitting.search import Optimum, descend, optima
-from lifecycles.arrays import Reals
+from lifecycles.arrays import Floats
 from lifecycles.errors import BroodcastError
 
 METHODS = ("likelihood", "least-squares", "mcmc")
@@ -22,18 +22,18 @@ _MOST_RESTARTS = 8
 class Estimation:
     """In places. An end of an interval is infinite if the counts set none."""
 
-    place: Reals
-    low: Reals
-    high: Reals
+    place: Floats
+    low: Floats
+    high: Floats
     # The best fit to the counts alone, and the slopes there.
     optimum: Optimum
     shape: Curvature
     # Other optima that fit about as well.
-    rivals: tuple[Reals, ...] = ()
+    rivals: tuple[Floats, ...] = ()
     # From the profiles: the furthest places each way that still fit.
-    outermost: tuple[Reals, ...] = ()
+    outermost: tuple[Floats, ...] = ()
     # By step and walker.
-    chain: Reals | None = None
+    chain: Floats | None = None
     mixing: chains.Mixing | None = None
 
 
@@ -97,7 +97,7 @@ def _by_profiles(
     return Estimation(best.place, -nowhere, nowhere, replace(best, settled=False), shape)
 
 
-def _rivals(problem: Problem, found: Estimation, others: list[Optimum]) -> tuple[Reals, ...]:
+def _rivals(problem: Problem, found: Estimation, others: list[Optimum]) -> tuple[Floats, ...]:
     places = np.array([found.optimum.place, *(other.place for other in others)])
     deviances = problem.deviance(problem.there(places))
     close = deviances < deviances[0] + allowed_rise(problem, found.shape)

@@ -9,8 +9,10 @@ from types import MappingProxyType
 
 import numpy as np
 
-from experiments.counterpart import has_equations, solve
-from experiments.ensemble import ByStage, Progress, read_only
+from experiments.ensemble import ByStage
+from experiments.execution.cost import refuse_runaway
+from experiments.execution.progress import Progress
+from experiments.execution.workers import processes
 from experiments.fitting import bands, chains
 from experiments.fitting.bands import Interval
 from experiments.fitting.counts import Counts, countable
@@ -20,17 +22,15 @@ from experiments.fitting.misfit import Misfit, misfit
 from experiments.fitting.noise import Noise, read_noise
 from experiments.fitting.problem import Problem
 from experiments.fitting.unknowns import Unknowns
-from experiments.forecast import refuse_runaway
-from experiments.paths.compiled import can_compile, with_values
-from experiments.paths.family import Paths
-from experiments.workers import processes
-from lifecycles.arrays import Reals
-from lifecycles.differences import counterpart_note
-from lifecycles.errors import BroodcastError, quoted, unknown
-from lifecycles.extras import require_extra
+from lifecycles.arrays import Floats, read_only
+from lifecycles.errors import BroodcastError, quoted, require_extra, unknown
+from lifecycles.format.differences import counterpart_note
+from lifecycles.format.typed_numbers import read_whole
 from lifecycles.mesa_model import MesaModel
 from lifecycles.model import Model
-from lifecycles.typed_numbers import read_whole
+from odes.batch.compiled import can_compile, with_values
+from odes.batch.family import Paths
+from odes.counterpart import has_equations, solve
 
 _POINTS, _DRAWS, _MOST_COUNTS = 240, 2_000, 20_000
 _FEWEST_STEPS, _MOST_STEPS = 20, 200_000
@@ -66,16 +66,16 @@ class Inference:
     misfit: Misfit
     # The counts, and what the fitted model expects of each, with its standard deviation.
     counts: Counts
-    expected: Reals
-    expected_sd: Reals
+    expected: Floats
+    expected_sd: Floats
     # The numbers that are there, by stage or total, with the ends of their bands.
-    time: Reals
+    time: Floats
     path: ByStage
     path_low: ByStage
     path_high: ByStage
     equilibrium: Mapping[str, Interval]
     # From mcmc: draws of each value from the posterior, in the order of the steps.
-    draws: Mapping[str, Reals] | None
+    draws: Mapping[str, Floats] | None
     notes: tuple[str, ...]
 
 
@@ -146,12 +146,12 @@ def _with_pace(progress: Progress, paths: Paths, seconds: float, method: str) ->
 def _checked_steps(method: str, steps: int | None) -> int | None:
     if method != "mcmc":
         if steps is not None:
-            raise BroodcastError("--steps goes only with --method mcmc")
+            raise BroodcastError("`steps` goes only with `method='mcmc'`")
         return None
-    require_extra("fit", "emcee", "--method mcmc")
-    steps = chains.STEPS if steps is None else read_whole("--steps", steps, least=_FEWEST_STEPS)
+    require_extra("fit", "emcee", "`method='mcmc'`")
+    steps = chains.STEPS if steps is None else read_whole("`steps`", steps, least=_FEWEST_STEPS)
     if steps > _MOST_STEPS:
-        raise BroodcastError(f"--steps is past the limit of {_MOST_STEPS:,}")
+        raise BroodcastError(f"`steps` is past the limit of {_MOST_STEPS:,}")
     return steps
 
 
@@ -167,11 +167,11 @@ def _require_enough(counts: Counts, noise: Noise, free: int) -> None:
             raise BroodcastError(
                 f"{column} has {number} count(s), and {free + 2} are needed to find the size of "
                 "its noise as well. Free fewer values, or give the standard deviation: "
-                "--noise normal:SD."
+                "`noise='normal:SD'`."
             )
 
 
-def _named(unknowns: Unknowns, place: Reals) -> Mapping[str, float]:
+def _named(unknowns: Unknowns, place: Floats) -> Mapping[str, float]:
     return MappingProxyType(dict(zip(unknowns.names, unknowns.values(place).tolist(), strict=True)))
 
 

@@ -7,7 +7,7 @@ from scipy import stats
 
 from experiments.fitting.curvature import Curvature
 from experiments.fitting.problem import Problem
-from lifecycles.arrays import Reals
+from lifecycles.arrays import Floats
 
 # A fit is said to be poor at this significance level.
 LEVEL = 1e-3
@@ -28,7 +28,7 @@ class Misfit:
     runs_p: float | None
 
 
-def misfit(problem: Problem, there: Reals, shape: Curvature, *, weighted: bool) -> Misfit:
+def misfit(problem: Problem, there: Floats, shape: Curvature, *, weighted: bool) -> Misfit:
     """`shape` must be the weighted one, whatever the fit was."""
     errors, variances = problem.errors(there), shape.variances
     large = (problem.scatter.share * there >= _ENOUGH) | (problem.noise.kind == "normal")
@@ -48,7 +48,7 @@ def misfit(problem: Problem, there: Reals, shape: Curvature, *, weighted: bool) 
     return Misfit(dispersion, p, tuple(surprises.tolist()), runs_p)
 
 
-def _runs(problem: Problem, scaled: Reals) -> float | None:
+def _runs(problem: Problem, scaled: Floats) -> float | None:
     """If the model is right, each count is on the other side from the last at the toss of a coin.
 
     With a known scale, Pearson's test sees the same faults.

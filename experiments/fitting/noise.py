@@ -9,9 +9,9 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import xlog1py
 
-from lifecycles.arrays import Reals
+from lifecycles.arrays import Floats
 from lifecycles.errors import BroodcastError, located, quoted, unknown
-from lifecycles.typed_numbers import read_number
+from lifecycles.format.typed_numbers import read_number
 
 KINDS = ("poisson", "normal", "binomial")
 # No mean is taken to be less, so that a count where the equations have nobody is merely unlikely.
@@ -51,10 +51,10 @@ class Scatter:
     """The noise of each of some counts. `there` is the number that is there to be counted."""
 
     kind: str
-    share: Reals
-    sd: Reals
+    share: Floats
+    sd: Floats
 
-    def draw(self, there: Reals, random: np.random.Generator) -> Reals:
+    def draw(self, there: Floats, random: np.random.Generator) -> Floats:
         if self.kind == "normal":
             return random.normal(there, self.sd)
         if self.kind == "poisson":
@@ -62,7 +62,7 @@ class Scatter:
         whole = np.floor(there + random.random(there.shape)).astype(np.int64)
         return random.binomial(whole, self.share).astype(float)
 
-    def variance(self, there: Reals) -> Reals:
+    def variance(self, there: Floats) -> Floats:
         if self.kind == "normal":
             return self.sd**2 + 0 * there
         mean = self.share * there + _LEAST_MEAN
@@ -71,7 +71,7 @@ class Scatter:
         weight, shift = self._binomial
         return 1 / (1 / mean + weight / (mean + shift))
 
-    def residuals(self, counts: Reals, there: Reals) -> Reals:
+    def residuals(self, counts: Floats, there: Floats) -> Floats:
         """Their squares sum to the deviance, which is twice the log-likelihood that is lost."""
         if self.kind == "normal":
             return (counts - there) / self.sd
@@ -83,7 +83,7 @@ class Scatter:
         return np.asarray(np.sign(counts - mean) * np.sqrt(deviance))
 
     @property
-    def _binomial(self) -> tuple[Reals, Reals]:
+    def _binomial(self) -> tuple[Floats, Floats]:
         """The terms of Wedderburn's quasi-likelihood for a binomial about a number m.
 
         Its variance is m P (1 - P), plus P^2 m / (1 + 6 m) for rounding m. The binomial's own
@@ -93,7 +93,7 @@ class Scatter:
         return weight, _ROUNDING * weight
 
 
-def _poisson_deviance(counts: Reals, mean: Reals) -> Reals:
+def _poisson_deviance(counts: Floats, mean: Floats) -> Floats:
     # Clipped, because a count that is tiny beside its mean would round to the logarithm of 0.
     excess = np.maximum((counts - mean) / mean, 1e-15 - 1)
     return np.asarray(2 * np.maximum(xlog1py(counts, excess) - (counts - mean), 0))
@@ -104,7 +104,7 @@ def read_noise(text: str, columns: Sequence[str], known: Sequence[str]) -> Noise
 
     Any of the `known` names may be given a value, and each of the `columns` must be.
     """
-    with located("--noise"):
+    with located("`noise`"):
         kind, colon, rest = (p.strip() for p in unicodedata.normalize("NFC", text).partition(":"))
         if (kind := kind.lower()) not in KINDS:
             raise BroodcastError(unknown("noise", kind, KINDS))

@@ -9,7 +9,7 @@ from typing import Any
 from scipy import stats
 
 from lifecycles.errors import BroodcastError, quoted, unknown
-from lifecycles.typed_numbers import read_number
+from lifecycles.format.typed_numbers import read_number
 
 # For each: its arguments, what they must be, whether they are, and SciPy's distribution.
 _LAWS: dict[str, tuple[str, str, Callable[[float, float], bool], Callable[[float, float], Any]]] = {

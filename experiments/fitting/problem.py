@@ -7,12 +7,12 @@ import numpy as np
 from experiments.fitting.counts import Counts, countable
 from experiments.fitting.noise import Noise
 from experiments.fitting.unknowns import Unknowns
-from experiments.paths.family import Paths
-from lifecycles.arrays import Reals
+from lifecycles.arrays import Floats
 from lifecycles.model import Model
+from odes.batch.family import Paths
 
 # From places, one a row, to some numbers for each. They are NaN where the model is invalid.
-Function = Callable[[Reals], Reals]
+Function = Callable[[Floats], Floats]
 
 # Of a coordinate: far above the solvers' error, and far below any bend.
 _STEP = 1e-4
@@ -31,23 +31,23 @@ class Problem:
         # A perfect fit is taken to be this far out, so that its logarithm is finite.
         self._least_squares = 1e-16 * (1 + counts.value**2 @ self.members)
 
-    def there(self, places: Reals, *, thorough: bool = True) -> Reals:
+    def there(self, places: Floats, *, thorough: bool = True) -> Floats:
         """The number that the equations have, for each count."""
         counts = self.paths(self.unknowns.values(places), thorough=thorough)
         return np.asarray((counts[:, self._rows] * self._weights).sum(axis=2))
 
-    def errors(self, there: Reals) -> Reals:
+    def errors(self, there: Floats) -> Floats:
         return self.counts.value - self.scatter.share * there
 
-    def tamed_errors(self, there: Reals) -> Reals:
+    def tamed_errors(self, there: Floats) -> Floats:
         """Between square roots, so that no wild path or large count swamps the rest."""
         return np.asarray(np.sqrt(self.counts.value.clip(0)) - np.sqrt(self.scatter.share * there))
 
-    def squares(self, there: Reals) -> Reals:
+    def squares(self, there: Floats) -> Floats:
         """The sum of the squared errors in each column."""
         return np.asarray(self.errors(there) ** 2 @ self.members + self._least_squares)
 
-    def deviance(self, there: Reals) -> Reals:
+    def deviance(self, there: Floats) -> Floats:
         """Less twice the log-likelihood, up to a constant.
 
         An unknown scale is maximised out. Integrating it out under Jeffreys' prior gives the same.
@@ -56,7 +56,7 @@ class Problem:
             return np.asarray(np.log(self.squares(there)) @ self.members.sum(axis=0))
         return np.asarray((self.scatter.residuals(self.counts.value, there) ** 2).sum(axis=-1))
 
-    def residuals(self, there: Reals, near: float = 0.0) -> Reals:
+    def residuals(self, there: Floats, near: float = 0.0) -> Floats:
         """Their squares' sum rises with the deviance, and by as much where that is about `near`."""
         if not self.noise.scale_is_unknown:
             return self.scatter.residuals(self.counts.value, there)
@@ -65,7 +65,7 @@ class Problem:
         return np.asarray(self.errors(there) / np.sqrt(variances) * rise[..., np.newaxis])
 
 
-def slopes(function: Function, place: Reals) -> Reals:
+def slopes(function: Function, place: Floats) -> Floats:
     """The last axis is the coordinate. One-sided at the edge of what is valid."""
     steps = _STEP * np.eye(len(place))
     ahead, behind = np.split(function(place + np.vstack([steps, -steps])), 2)

@@ -5,11 +5,11 @@ from itertools import product
 
 import numpy as np
 
-from experiments.ensemble import Progress
+from experiments.execution.progress import Progress
 from experiments.fitting.curvature import Curvature
 from experiments.fitting.problem import Problem
 from experiments.fitting.search import descend
-from lifecycles.arrays import Reals
+from lifecycles.arrays import Floats
 
 # The root of the deviance is matched to this share.
 _TOLERANCE, _MOST_TRIES, _MOST_ROUNDS = 2e-3, 40, 4
@@ -25,7 +25,7 @@ _FAR = 100
 class Better(Exception):
     """A profile has found a better fit than the one that it began from."""
 
-    def __init__(self, place: Reals) -> None:
+    def __init__(self, place: Floats) -> None:
         self.place = place
 
 
@@ -43,7 +43,7 @@ class Profiles:
     So every place that fits well enough is kept, and each interval is made to hold them all.
     """
 
-    def __init__(self, problem: Problem, best: Reals, shape: Curvature) -> None:
+    def __init__(self, problem: Problem, best: Floats, shape: Curvature) -> None:
         self._problem, self._best, self._shape = problem, best, shape
         self._least = float(problem.deviance(problem.there(best[np.newaxis]))[0])
         self._target = math.sqrt(allowed_rise(problem, shape))
@@ -52,7 +52,7 @@ class Profiles:
         self._sides = list(product(range(len(best)), (-1, 1)))
         self._distances = dict.fromkeys(self._sides, -1.0)
 
-    def ends(self, progress: Progress) -> Reals:
+    def ends(self, progress: Progress) -> Floats:
         """The low and the high coordinates, which are infinite where no limit is found."""
         for _ in range(_MOST_ROUNDS):
             for done, side in enumerate(self._sides):
@@ -64,10 +64,10 @@ class Profiles:
         return np.asarray(self._best + (np.reshape(found, (-1, 2)) * (-1, 1)).T)
 
     @property
-    def outermost(self) -> tuple[Reals, ...]:
+    def outermost(self) -> tuple[Floats, ...]:
         return tuple(self._furthest(*side)[2] for side in self._sides)
 
-    def consider(self, place: Reals) -> float:
+    def consider(self, place: Floats) -> float:
         """The root of its rise in deviance."""
         problem = self._problem
         rise = float(problem.deviance(problem.there(place[np.newaxis]))[0]) - self._least
@@ -78,7 +78,7 @@ class Profiles:
             self._inside.append((root, place))
         return root
 
-    def _furthest(self, which: int, way: int) -> tuple[float, float, Reals]:
+    def _furthest(self, which: int, way: int) -> tuple[float, float, Floats]:
         root, place = max(self._inside, key=lambda pair: way * pair[1][which])
         return abs(place[which] - self._best[which]), root, place
 
@@ -89,10 +89,10 @@ class Profiles:
             limit = min(limit, max(best, 0) + math.log(_FAR))
         return float(limit - best)
 
-    def _refit(self, guess: Reals, which: int) -> tuple[float, Reals]:
+    def _refit(self, guess: Floats, which: int) -> tuple[float, Floats]:
         problem, others = self._problem, np.arange(len(guess)) != which
 
-        def whole(places: Reals) -> Reals:
+        def whole(places: Floats) -> Floats:
             return np.insert(places, which, guess[which], axis=-1)
 
         found = descend(

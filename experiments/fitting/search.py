@@ -6,9 +6,9 @@ import numpy as np
 from scipy.optimize import least_squares
 from scipy.stats import qmc
 
-from experiments.ensemble import Progress
+from experiments.execution.progress import Progress
 from experiments.fitting.problem import Function, Problem, slopes
-from lifecycles.arrays import Reals
+from lifecycles.arrays import Floats
 
 # The spreads of the places that are looked at. The widest is a factor of about 30.
 _SPREADS = (0.4, 1.2, 3.5)
@@ -21,14 +21,14 @@ _SAME = 1e-2
 
 @dataclass(frozen=True)
 class Optimum:
-    place: Reals
+    place: Floats
     # The sum of the squared residuals.
     cost: float
     settled: bool
 
 
 def descend(
-    residuals: Function, start: Reals, lower: Reals, upper: Reals, tolerance: float = 1e-9
+    residuals: Function, start: Floats, lower: Floats, upper: Floats, tolerance: float = 1e-9
 ) -> Optimum:
     """To the nearest least sum of squares. The cost is infinite if the start is invalid."""
     start = np.clip(start, lower + 1e-9 * (upper - lower), upper - 1e-9 * (upper - lower))
@@ -40,10 +40,10 @@ def descend(
     # SciPy's first step is as long as the start is far from 0, so it is put at a distance of 0.3.
     origin = start - 0.3 / np.sqrt(len(start))
 
-    def errors(moved: Reals) -> Reals:
+    def errors(moved: Floats) -> Floats:
         return np.asarray(residuals(origin + moved[np.newaxis])[0])
 
-    def jacobian(moved: Reals) -> Reals:
+    def jacobian(moved: Floats) -> Floats:
         return slopes(residuals, origin + moved)
 
     found = least_squares(
@@ -62,7 +62,7 @@ def optima(problem: Problem, residuals: Function, progress: Progress) -> list[Op
     lower, upper, quick = problem.unknowns.lower, problem.unknowns.upper, problem.paths.quick
     pattern = 2 * qmc.Sobol(len(lower), scramble=False).random(_LOOKS[quick]) - 1
 
-    def tamed(places: Reals) -> Reals:
+    def tamed(places: Floats) -> Floats:
         return problem.tamed_errors(problem.there(places, thorough=False))
 
     starts = [np.zeros(len(lower))]

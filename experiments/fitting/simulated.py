@@ -6,17 +6,17 @@ import numpy as np
 
 from experiments.fitting.counts import Counts
 from experiments.fitting.noise import Noise
-from lifecycles.arrays import Reals
+from lifecycles.arrays import Floats
 from lifecycles.errors import BroodcastError
-from lifecycles.fields import MAX_COUNT
+from lifecycles.format.fields import MAX_COUNT
 
 
 def simulated_counts(
-    time: Reals, there: Mapping[str, Reals], noise: Noise, seed: int, number: int = 0
+    time: Floats, there: Mapping[str, Floats], noise: Noise, seed: int, number: int = 0
 ) -> Counts:
     """Column after column. Each `number` gives an independent set."""
     if noise.scale_is_unknown:
-        raise BroodcastError("--noise: give the standard deviation to draw with, as in normal:40")
+        raise BroodcastError("`noise`: give the standard deviation to draw with, as in normal:40")
     columns = tuple(name for name in there for _ in time)
     numbers = np.concatenate(list(there.values()))
     if not numbers.max() <= MAX_COUNT:

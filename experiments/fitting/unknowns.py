@@ -6,7 +6,7 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from experiments.fitting.priors import Prior, read_prior, usual_prior
-from lifecycles.arrays import Reals
+from lifecycles.arrays import Floats
 from lifecycles.errors import BroodcastError, located, unknown
 from lifecycles.model import Model
 from lifecycles.patches import require_continuous
@@ -32,17 +32,18 @@ class Unknowns:
         given: dict[str, Prior] = {}
         for name, text in priors.items():
             if name not in self.names:
-                raise BroodcastError(f"--prior: {unknown('free parameter', name, self.names)}")
-            with located(f"--prior {name}"):
+                raise BroodcastError(f"`priors`: {unknown('free parameter', name, self.names)}")
+            with located(f"`priors` {name}"):
                 given[name] = read_prior(text)
                 if method != "mcmc" and given[name].kind != "uniform":
-                    raise BroodcastError("only uniform(low, high) goes without --method mcmc")
+                    raise BroodcastError("only uniform(low, high) goes without `method='mcmc'`")
         for name in self.names:
             if current[name] == 0 and name not in given:
-                flag = "--set" if name in model.parameters else "--initial"
+                option = "parameters" if name in model.parameters else "initial"
                 raise BroodcastError(
                     f"{name} is 0, which gives no idea of its size. Give a first guess with "
-                    f"{flag} {name}=VALUE, or a range with --prior '{name}=uniform(LOW, HIGH)'."
+                    f"`{option}={{{name!r}: VALUE}}`, or a range with "
+                    f"`priors={{{name!r}: 'uniform(LOW, HIGH)'}}`."
                 )
         self.priors = {name: given.get(name) or usual_prior(current[name]) for name in self.names}
         self._laws = [prior.law for prior in self.priors.values()]
@@ -59,24 +60,24 @@ class Unknowns:
         self.lower = np.maximum(self._place(self.least), -reach)
         self.upper = np.minimum(self._place(self.most), reach)
 
-    def values(self, places: Reals) -> Reals:
+    def values(self, places: Floats) -> Floats:
         grown = self.start * np.exp(np.minimum(places, 300))
         return np.where(self.logarithmic, grown, self.start + self._size * places)
 
-    def log_prior(self, places: Reals) -> Reals:
+    def log_prior(self, places: Floats) -> Floats:
         """The density of places, up to a factor."""
         pairs = zip(self._laws, self.values(places).T, strict=True)
         densities = np.sum([law.logpdf(values) for law, values in pairs], axis=0)
         return np.asarray(densities + places @ self.logarithmic)
 
-    def rough_prior(self) -> tuple[Reals, Reals]:
+    def rough_prior(self) -> tuple[Floats, Floats]:
         """A centre and a spread for each coordinate."""
         low, centre, high = self._place(self._typical)
         sound = (self.lower < centre) & (centre < self.upper) & (low > -np.inf)
         spread = (np.where(sound, high, 6) - np.where(sound, low, 0)) / 2
         return np.where(sound, centre, 0), spread
 
-    def _place(self, values: Reals) -> Reals:
+    def _place(self, values: Floats) -> Floats:
         with np.errstate(all="ignore"):
             moved = (values - self.start) / self._size
             return np.where(self.logarithmic, np.log(values / self.start), moved)
@@ -90,15 +91,15 @@ def _chosen(
         if len(free) > _FEW:
             raise BroodcastError(
                 f"the model has {len(model.parameters)} parameters. Name those to fit, as in "
-                f"--free {','.join(free[:2])}."
+                f"`free={list(free[:2])}`."
             )
     names = (free,) if isinstance(free, str) else tuple(free)
     if not 0 < len(names) <= _MOST:
-        raise BroodcastError(f"--free must name from 1 to {_MOST} parameters or stages")
+        raise BroodcastError(f"`free` must name from 1 to {_MOST} parameters or stages")
     for name in names:
         if name not in current:
-            raise BroodcastError(f"--free: {unknown('parameter', name, current)}")
+            raise BroodcastError(f"`free`: {unknown('parameter', name, current)}")
         if names.count(name) > 1:
-            raise BroodcastError(f"--free names {name} twice")
+            raise BroodcastError(f"`free` names {name} twice")
         require_continuous(model, name)
     return names

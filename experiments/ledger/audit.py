@@ -6,13 +6,13 @@ from functools import partial
 from itertools import islice
 from typing import Any
 
-from experiments.ensemble import Progress
+from experiments.execution.progress import Progress
+from experiments.execution.workers import choose_workers, in_order, processes
 from experiments.ledger.curves import Chart, Redrawn, chart
 from experiments.ledger.inquiry import Inquiry, checks_of
 from experiments.ledger.schema import Case, Panel, Scenario, checked_models, claims_of
 from experiments.ledger.trial import Trial
 from experiments.ledger.verdicts import Claim, judge
-from experiments.workers import choose_workers, in_order, processes
 from lifecycles.errors import BroodcastError, quoted
 from lifecycles.loading import from_toml
 from lifecycles.model import Model

@@ -6,7 +6,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from experiments.ensemble import silent
+from experiments.execution.progress import silent
 from experiments.extinction.by_ensemble import by_ensemble
 from experiments.extinction.by_master import MOST_WORK, by_master
 from experiments.extinction.question import Effort, Question, ask
@@ -14,10 +14,10 @@ from experiments.ledger.schema import Check
 from experiments.ledger.trial import Trial, reading, solution, value
 from experiments.output_grid import output_times
 from lifecycles.errors import BroodcastError
+from lifecycles.expressions.to_python import to_python
 from lifecycles.kinetics import Kinetics
 from lifecycles.model import Model
 from lifecycles.passage import choose_passage
-from lifecycles.to_python import to_python
 from odes.terms import Terms, Vector
 
 _SAMPLES, _PEAK_POINTS = 400, 24_000

@@ -6,9 +6,9 @@ from typing import Annotated, Any, TypeVar
 
 from pydantic import BeforeValidator, Field
 
-from lifecycles.fields import Number
+from lifecycles.format.fields import Number
+from lifecycles.format.schema import Table
 from lifecycles.model import Model, with_preset
-from lifecycles.schema import Table
 
 _FOLDER = Path(__file__).with_name("claims")
 

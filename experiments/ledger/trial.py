@@ -8,16 +8,18 @@ from typing import Any
 import numpy as np
 
 from experiments.analysis import portray
-from experiments.ensemble import Ensemble, silent, simulate
+from experiments.ensemble import Ensemble, simulate
+from experiments.execution.progress import silent
 from experiments.ledger.schema import Setting
 from experiments.plan import make_plan
 from experiments.portrait import Bifurcation, Equilibrium, Portrait, Range
 from lifecycles.errors import BroodcastError
-from lifecycles.expressions import parse
+from lifecycles.expressions.parser import parse
+from lifecycles.expressions.to_python import to_python
+from lifecycles.format.scope import Scope
 from lifecycles.model import Model
-from lifecycles.scope import Scope
-from lifecycles.to_python import to_python
-from odes.solver import Solution, solve
+from odes.solution import Solution
+from odes.solver import solve
 from odes.terms import Vector
 
 REPLICATES = 64

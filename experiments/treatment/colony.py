@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 from scipy.optimize import brentq
 
-from experiments.paths.family import Paths
 from lifecycles.errors import BroodcastError, quoted
+from lifecycles.format.validation import validate
 from lifecycles.model import Model, require_counts, require_individuals
-from lifecycles.validation import validate
+from odes.batch.family import Paths
 
 YEAR = 365
 ON_BEES = ("fertile", "spent")
@@ -36,7 +36,7 @@ def require_varroa(model: Model) -> None:
     if lacking:
         raise BroodcastError(
             f"treat needs varroa or an edited copy of it, and {quoted(model.name)} has no "
-            f"{', '.join(lacking[:3])}. Get a copy with: broodcast show varroa --toml"
+            f"{', '.join(lacking[:3])}. The show command prints a copy of varroa with `toml`"
         )
     require_individuals(model)
     require_counts(model, "treat", "Use a copy of varroa whose mites are all alike.")
@@ -87,7 +87,7 @@ def _start(model: Model, mites: int, day: int) -> dict[str, float]:
     if not excess(-30) < 0 < excess(20):
         raise BroodcastError(
             f"with these values the mites grow or die so fast that no colony has {mites:,} on bees "
-            f"on day {day} of its second year, which is where treat starts from. Check --set"
+            f"on day {day} of its second year, which is where treat starts from. Check `parameters`"
         )
     counts = reached(brentq(excess, -30, 20, xtol=1e-6))
     start = dict(zip(model.stages, np.rint(counts).tolist(), strict=True))

@@ -8,14 +8,14 @@ from itertools import combinations, product
 
 import numpy as np
 
-from experiments.ensemble import Progress
-from experiments.paths.compiled import Compiled, with_values
+from experiments.execution.progress import Progress
 from experiments.treatment.colony import ON_BEES, YEAR
-from lifecycles.arrays import Reals
+from lifecycles.arrays import Floats
 from lifecycles.errors import BroodcastError
+from lifecycles.expressions.to_python import to_python
+from lifecycles.format.scope import Scope
 from lifecycles.model import Model
-from lifecycles.scope import Scope
-from lifecycles.to_python import to_python
+from odes.batch.compiled import Compiled, with_values
 from odes.solver import solve
 
 Dates = tuple[int, ...]
@@ -75,7 +75,7 @@ class Calendar:
             self._colony, control.dated, self.time, tolerance=1e-8, gridded=True
         )
 
-    def mites(self, dates: Dates) -> Reals:
+    def mites(self, dates: Dates) -> Floats:
         """On bees, each day, in the equations."""
         if (counts := self._compiled(dates)) is None:
             model = with_values(self._colony, self._control.on(dates))

@@ -7,17 +7,17 @@ from types import MappingProxyType
 
 import numpy as np
 
-from experiments.ensemble import read_only, silent
-from experiments.extinction.by_ensemble import by_ensemble, cost, summarise
+from experiments.execution.cost import refuse_runaway
+from experiments.execution.progress import silent
+from experiments.extinction.by_ensemble import by_ensemble, exact_cost, summarise
 from experiments.extinction.question import Answer, Effort, Question
-from experiments.forecast import refuse_runaway
 from experiments.treatment.colony import CHOSEN, ON_BEES, YEAR, colony, require_varroa
 from experiments.treatment.dates import Calendar, Control, Dates, Span, controls
-from lifecycles.arrays import Reals
+from lifecycles.arrays import Floats, read_only
 from lifecycles.errors import BroodcastError, located
+from lifecycles.format.typed_numbers import read_number, read_whole
 from lifecycles.model import Model, whole_start
 from lifecycles.passage import Passage
-from lifecycles.typed_numbers import read_number, read_whole
 from odes.solver import solve
 
 _MOST_MITES, _MOST_DAYS = 1_000_000, 10 * YEAR
@@ -42,10 +42,10 @@ class Plan:
     peak: float
     mean: float
     # By day: those mites, and the chance of having passed the limit, with its interval.
-    mites: Reals
-    curve: Reals
-    curve_low: Reals
-    curve_high: Reals
+    mites: Floats
+    curve: Floats
+    curve_low: Floats
+    curve_high: Floats
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -58,7 +58,7 @@ class Ranking:
     seed: int
     replicates: int
     # In days from today.
-    time: Reals
+    time: Floats
     # The safest first. Among equals, that with the fewest mites on average.
     plans: tuple[Plan, ...]
 
@@ -75,7 +75,7 @@ def rank(model: Model, mites: int, day: int, limit: float, until: float, effort:
     passage = Passage(f"-({' + '.join(ON_BEES)})", -(math.floor(limit) + 1))
     # The untreated equations forecast the work of every plan, and overstate it.
     question = Question(today, passage, time, ode, False)
-    affordable = int(np.clip(round(_WORK / cost(question), -2), _FEWEST, _MOST))
+    affordable = int(np.clip(round(_WORK / exact_cost(question), -2), _FEWEST, _MOST))
     effort = replace(effort, replicates=effort.replicates or affordable)
     plans = [_plan(question, *pair, effort) for pair in zip(choices, calendars, strict=True)]
     plans.sort(key=lambda plan: (plan.probability, plan.mean))
@@ -88,14 +88,14 @@ def rank(model: Model, mites: int, day: int, limit: float, until: float, effort:
 def _checked(
     model: Model, mites: int, day: int, limit: float, until: float
 ) -> tuple[int, int, float, float]:
-    if (mites := read_whole("--mites", mites, least=1)) > _MOST_MITES:
-        raise BroodcastError(f"--mites is past the limit of {_MOST_MITES:,}")
-    if (day := read_whole("--day", day, least=0)) >= YEAR:
-        raise BroodcastError(f"--day counts from 0, when the brood season opens, to {YEAR - 1}")
-    with located("--limit"):
+    if (mites := read_whole("`mites`", mites, least=1)) > _MOST_MITES:
+        raise BroodcastError(f"`mites` is past the limit of {_MOST_MITES:,}")
+    if (day := read_whole("`day`", day, least=0)) >= YEAR:
+        raise BroodcastError(f"`day` counts from 0, when the brood season opens, to {YEAR - 1}")
+    with located("`limit`"):
         if not 0 < (limit := read_number(limit)) <= 1e12:
             raise BroodcastError(f"must be a positive number of mites up to 1e12, not {limit:g}")
-    with located("--until"):
+    with located("`until`"):
         if not 1 <= (until := read_number(until)) <= _MOST_DAYS:
             raise BroodcastError(f"must be from 1 to {_MOST_DAYS:,} days, not {until:g}")
     if not 0 < model.parameters.get("season", YEAR) <= YEAR:

@@ -5,10 +5,10 @@ from typing import Self
 
 import numpy as np
 
-from lifecycles.arrays import Reals
+from lifecycles.arrays import Floats
 from lifecycles.errors import BroodcastError
+from lifecycles.format.validation import require_known
 from lifecycles.model import Model
-from lifecycles.validation import require_known
 
 STAGES = ("U", "C")
 # The equations are solved on a grid, which cannot show a feature narrower than this share of the
@@ -70,12 +70,12 @@ class Landscape:
     def highest_hazard(self) -> float:
         return self.mu + self.mu_field + self.alpha + self.alpha_field
 
-    def hazards(self, x: Reals, y: Reals) -> tuple[Reals, Reals]:
+    def hazards(self, x: Floats, y: Floats) -> tuple[Floats, Floats]:
         """Of death, and of contamination."""
         bell = np.exp(-((x - self.distance) ** 2 + y**2) / (2 * self.width**2))
         return self.mu + self.mu_field * bell, self.alpha + self.alpha_field * bell
 
-    def centres(self, cells: int) -> Reals:
+    def centres(self, cells: int) -> Floats:
         """Of that many equal cells along a side."""
         return np.asarray(((np.arange(cells) + 0.5) * 2 / cells - 1) * self.reach)
 

@@ -4,7 +4,7 @@ from collections.abc import Iterator, Sequence
 from graphlib import CycleError, TopologicalSorter
 
 from lifecycles.errors import located, quoted
-from lifecycles.graph import TIME, needed
+from lifecycles.expressions.graph import TIME, needed
 from lifecycles.model import Contents
 from lifecycles.sbml.documents import Element, cannot_read, place_of
 from lifecycles.sbml.from_mathml import ATOM, SUM, Text

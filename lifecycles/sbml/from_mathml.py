@@ -7,7 +7,7 @@ from typing import NamedTuple
 import libsbml
 
 from lifecycles.errors import BroodcastError, quoted
-from lifecycles.expressions import MAX_LENGTH
+from lifecycles.expressions.parser import MAX_LENGTH
 from lifecycles.sbml.documents import Element, cannot_read
 
 # How tightly a piece of text binds. A part is bracketed if its place needs more.

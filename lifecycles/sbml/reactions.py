@@ -7,7 +7,7 @@ from collections.abc import Iterator, Mapping
 import libsbml
 
 from lifecycles.errors import located, quoted
-from lifecycles.intervals import reach
+from lifecycles.expressions.intervals import reach
 from lifecycles.model import Contents
 from lifecycles.sbml.documents import Element, cannot_read, place_of
 from lifecycles.sbml.from_mathml import Text, operands

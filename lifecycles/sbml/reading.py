@@ -3,6 +3,8 @@
 import warnings
 
 from lifecycles.errors import BroodcastError, quoted
+from lifecycles.format.schema import MAX_STAGES, MAX_TRANSITIONS
+from lifecycles.format.validation import validate
 from lifecycles.model import Contents, Model
 from lifecycles.open_ended import OpenEnded
 from lifecycles.sbml.annotations import MODEL_FACTS, facts_of
@@ -10,8 +12,6 @@ from lifecycles.sbml.documents import Element, cannot_read, parse_document
 from lifecycles.sbml.events import pulses
 from lifecycles.sbml.reactions import transitions
 from lifecycles.sbml.symbols import Symbols
-from lifecycles.schema import MAX_STAGES, MAX_TRANSITIONS
-from lifecycles.validation import validate
 
 
 def from_sbml(text: str, name: str) -> Model:
@@ -66,7 +66,7 @@ def _warn_of_moles(model: Element) -> None:
         if moles:
             warnings.warn(
                 "its amounts are in moles or a part of one, and each unit is taken as one "
-                "individual. Give the individuals in a unit with --size.",
+                "individual. Give the individuals in a unit with `size`.",
                 stacklevel=1,
             )
             return

@@ -4,9 +4,9 @@ import math
 from collections.abc import Callable, Mapping
 
 from lifecycles.errors import BroodcastError, located
-from lifecycles.expressions import parse
-from lifecycles.graph import Graph
-from lifecycles.lowering import lower
+from lifecycles.expressions.graph import Graph
+from lifecycles.expressions.lowering import lower
+from lifecycles.expressions.parser import parse
 from lifecycles.sbml.documents import Element, place_of
 from lifecycles.sbml.from_mathml import ATOM, PRODUCT, Text, Translation, number
 

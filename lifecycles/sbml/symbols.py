@@ -3,17 +3,17 @@
 from collections.abc import Mapping
 
 from lifecycles.errors import BroodcastError, located, quoted
-from lifecycles.expressions import KEYWORDS, parse
-from lifecycles.graph import Node
-from lifecycles.lowering import lower
+from lifecycles.expressions.graph import Node
+from lifecycles.expressions.lowering import lower
+from lifecycles.expressions.parser import KEYWORDS, parse
+from lifecycles.format.schema import Definition
+from lifecycles.format.scope import Scope
+from lifecycles.format.validation import COLUMNS, read_table
 from lifecycles.model import Contents
 from lifecycles.sbml.annotations import facts_of
 from lifecycles.sbml.documents import Element, cannot_read, place_of
 from lifecycles.sbml.from_mathml import Text, Translation, names_in, number
 from lifecycles.sbml.starts import Starts, own_value, scaled
-from lifecycles.schema import Definition
-from lifecycles.scope import Scope
-from lifecycles.validation import COLUMNS, read_table
 
 _RESERVED = {"t", *KEYWORDS, *COLUMNS}
 

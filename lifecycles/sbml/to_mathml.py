@@ -3,12 +3,12 @@
 from collections.abc import Mapping
 from itertools import pairwise
 
-from lifecycles.arithmetic import COMPARISONS
-from lifecycles.expressions import Operation, Tree
-from lifecycles.graph import STATE, Node
-from lifecycles.intervals import reach
-from lifecycles.lowering import lower
-from lifecycles.scope import Scope
+from lifecycles.expressions.arithmetic import COMPARISONS
+from lifecycles.expressions.graph import STATE, Node
+from lifecycles.expressions.intervals import reach
+from lifecycles.expressions.lowering import lower
+from lifecycles.expressions.parser import Operation, Tree
+from lifecycles.format.scope import Scope
 
 # A function that the file defines, because SBML's 0/0 is undefined and ours is 0.
 RATIO, RATIO_BODY = "ratio", "lambda(a, b, piecewise(0, a == 0 && b == 0, a / b))"

@@ -4,17 +4,17 @@ from collections import Counter
 from collections.abc import Iterator, Mapping
 
 from lifecycles.errors import located, quoted
-from lifecycles.expressions import Expression
-from lifecycles.graph import Node, apply, vanishes
-from lifecycles.intervals import reach
+from lifecycles.expressions.graph import Node, apply, vanishes
+from lifecycles.expressions.intervals import reach
+from lifecycles.expressions.parser import Expression
+from lifecycles.format.schema import Transition
+from lifecycles.format.validation import transition_place
 from lifecycles.open_ended import end_of
 from lifecycles.sbml.documents import Element, as_text, cannot_write
 from lifecycles.sbml.draft import Draft, set_formula
 from lifecycles.sbml.from_mathml import names_in
 from lifecycles.sbml.to_mathml import RAMP, number, unit_clip
-from lifecycles.schema import Transition
 from lifecycles.timetable import smooth_stretches
-from lifecycles.validation import transition_place
 
 _MOST_STOPS = 1000
 # With no more than this many needed, a rate is tried at each smaller count.

@@ -3,7 +3,7 @@
 import libsbml
 
 from lifecycles.errors import quoted
-from lifecycles.graph import INDIVIDUAL
+from lifecycles.expressions.graph import INDIVIDUAL
 from lifecycles.model import Model, agents_only
 from lifecycles.open_ended import end_of
 from lifecycles.sbml.annotations import MODEL_FACTS, annotate

@@ -52,7 +52,7 @@ class FixedPoints(Family):
         if self._varied is None:
             return PeriodMap(self.model, self._cycle)
         model = self.model.replace(parameters={self._varied: value})
-        with located(f"--vary: there is no period map at {self._varied} = {value:g}"):
+        with located(f"`vary`: there is no period map at {self._varied} = {value:g}"):
             return PeriodMap(model, self._cycle_at(model))
 
     def _cycle_at(self, model: Model) -> Cycle:

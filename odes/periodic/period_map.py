@@ -8,12 +8,12 @@ import numpy as np
 
 from lifecycles.channels import Pulse
 from lifecycles.errors import BroodcastError
-from lifecycles.graph import Node, forcings_of, needed
+from lifecycles.expressions.graph import Node, forcings_of, needed
+from lifecycles.expressions.to_python import to_python
 from lifecycles.kinetics import Kinetics
 from lifecycles.model import Model
 from lifecycles.timetable import timetable
 from lifecycles.timing import tidy
-from lifecycles.to_python import to_python
 from odes.solver import advancer
 from odes.terms import Terms, Vector
 
@@ -47,7 +47,7 @@ def cycle_of(model: Model) -> Cycle:
         # The allowance is for rounding: 0.1 + 0.7 is less than 0.8.
         if start < other.first / (1 + 1e-12) <= start + period:
             if other.every < math.inf:
-                raise NoCycle(f"{other.ways[0].place} begins just after the end of the run")
+                raise NoCycle(f"{other.channels[0].place} begins just after the end of the run")
             start += period
     cycle = Cycle(start, period)
     if not _rates_repeat(kinetics, cycle):
@@ -68,8 +68,12 @@ def _common_period(pulses: list[Pulse]) -> float:
 
 def _formulas(kinetics: Kinetics) -> list[Node]:
     """Everything that the transitions read."""
-    litters = (mean for way in kinetics.ways for mean in way.litters.values())
-    return [*(way.flow for way in kinetics.ways), *litters, *(p.amount for p in kinetics.pulses)]
+    litters = (mean for way in kinetics.all_channels for mean in way.litters.values())
+    return [
+        *(way.flow for way in kinetics.all_channels),
+        *litters,
+        *(p.amount for p in kinetics.pulses),
+    ]
 
 
 def _rates_repeat(kinetics: Kinetics, cycle: Cycle) -> bool:
@@ -92,7 +96,7 @@ def mapped_stages(model: Model) -> list[int]:
     """All but the tallies, which are stocks that nothing reads and nothing leaves."""
     kinetics = Kinetics(model)
     read = set(needed([*Terms(kinetics).flows, *_formulas(kinetics)]))
-    taken = {stage for way in kinetics.ways for stage in way.losses}
+    taken = {stage for way in kinetics.all_channels for stage in way.losses}
     return [
         number
         for number, stage in enumerate(model.definition.stages.values())

@@ -10,7 +10,7 @@ from collections.abc import Iterator
 import numpy as np
 from scipy.fft import dct, idct
 
-from lifecycles.arrays import Reals
+from lifecycles.arrays import Floats
 from lifecycles.mesa_model import MesaModel, Numbers, Steps
 from lifecycles.programs.foraging_map import Landscape
 
@@ -55,11 +55,11 @@ def days(land: Landscape, start: Numbers, refinement: int = 1) -> Iterator[Numbe
         yield {"U": clean, "C": max(0.0, total - clean)}
 
 
-def _waves(land: Landscape, cells: int) -> Reals:
+def _waves(land: Landscape, cells: int) -> Floats:
     return np.asarray(np.pi * np.arange(cells) / (2 * land.reach))
 
 
-def _spreading(land: Landscape, cells: int, variance: float) -> Reals:
+def _spreading(land: Landscape, cells: int, variance: float) -> Floats:
     """The symmetric matrix that adds this variance along one axis."""
     modes = dct(np.eye(cells), norm="ortho", axis=0)
     return np.asarray(modes.T * np.exp(-(_waves(land, cells) ** 2) * variance / 2) @ modes)

@@ -13,11 +13,11 @@ from itertools import product
 import numpy as np
 from scipy.linalg import null_space
 
-from lifecycles.derivatives import rates_of_change
-from lifecycles.graph import Node, apply, needed, select
+from lifecycles.expressions.derivatives import rates_of_change
+from lifecycles.expressions.graph import Node, apply, needed, select
+from lifecycles.expressions.to_python import to_python
 from lifecycles.kinetics import Kinetics
 from lifecycles.model import Model
-from lifecycles.to_python import to_python
 from odes.surfaces import Surfaces
 from odes.terms import Terms, Vector
 

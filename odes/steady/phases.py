@@ -4,7 +4,7 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from lifecycles.graph import STATE, TIME, Node, forcings_of, needed
+from lifecycles.expressions.graph import STATE, TIME, Node, forcings_of, needed
 from lifecycles.kinetics import Kinetics
 from lifecycles.model import Model
 from lifecycles.timetable import bounds_over_time, smooth_stretches
@@ -46,7 +46,7 @@ def timeline(models: Sequence[Model]) -> Timeline:
     once = (pulse for pulse in live if not repeating or pulse.every == math.inf)
     pulses = tuple(sorted({pulse.first for pulse in once if pulse.first <= until}))
     if repeating:
-        obstacle = f"{repeating[0].ways[0].place} repeats"
+        obstacle = f"{repeating[0].channels[0].place} repeats"
         return Timeline(pulses=pulses, obstacle=obstacle, repeats=True)
 
     forcings = [forcings_of(Terms(k).flows) for k in kinetics]

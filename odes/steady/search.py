@@ -7,7 +7,7 @@ from itertools import combinations, islice
 
 import numpy as np
 
-from lifecycles.fields import MAX_COUNT
+from lifecycles.format.fields import MAX_COUNT
 from odes.steady.balance import TRACE, Balance, Pattern, Point
 from odes.steady.newton import in_a_continuum, is_continuous, is_real, settle, true_sides
 from odes.terms import Vector

@@ -7,11 +7,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from lifecycles.channels import Channel
-from lifecycles.graph import INDIVIDUAL, STATE, Node, forcings_of, needed, rewrite
+from lifecycles.expressions.graph import INDIVIDUAL, STATE, Node, forcings_of, needed, rewrite
+from lifecycles.expressions.to_numpy import to_numpy
+from lifecycles.expressions.to_python import to_python
 from lifecycles.kinetics import Kinetics
 from lifecycles.timetable import smooth_stretches
-from lifecycles.to_numpy import to_numpy
-from lifecycles.to_python import to_python
 from odes.terms import Vector
 from odes.transport.features import features
 

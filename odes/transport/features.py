@@ -5,9 +5,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from lifecycles.graph import Node, forcings_of
+from lifecycles.expressions.graph import Node, forcings_of
+from lifecycles.expressions.to_numpy import to_numpy
 from lifecycles.timetable import timetable
-from lifecycles.to_numpy import to_numpy
 from odes.terms import Vector
 
 # Two rules for a mean over a stretch, Gauss's and Simpson's. Only the second looks at the ends.

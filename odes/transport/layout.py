@@ -6,13 +6,13 @@ from itertools import takewhile
 
 import numpy as np
 
-from lifecycles.arithmetic import COMPARISONS
 from lifecycles.channels import Channel, Delay
 from lifecycles.errors import BroodcastError
-from lifecycles.graph import STATE, apply, needed, vanishes
+from lifecycles.expressions.arithmetic import COMPARISONS
+from lifecycles.expressions.graph import STATE, apply, needed, vanishes
+from lifecycles.expressions.to_python import to_python
 from lifecycles.kinetics import Kinetics
 from lifecycles.timing import calendar, last_moment, tidy
-from lifecycles.to_python import to_python
 from odes.agenda import SLIVER
 from odes.terms import Vector
 from odes.transport.exposure import Exposure, along
@@ -34,7 +34,7 @@ class Layout:
             if channel.bearer is not None
         }
         self.delays = [_live([d for d in kinetics.delays if d.stage == stage]) for stage in stages]
-        self.laws = [[delay.law for delay in delays] for delays in self.delays]
+        self.laws = [[delay.distribution for delay in delays] for delays in self.delays]
         # The channels that act on each stage as hazards. The rest only add, or consume.
         self.exits: list[list[int]] = [[] for _ in stages]
         self.inflows: list[int] = []
@@ -55,7 +55,7 @@ class Layout:
         }
         self.meals = {n: meals for n, c in enumerate(self.channels) if (meals := _meals(c))}
         # The stages that something consumes.
-        self.contested = {stage for way in kinetics.ways for stage in _meals(way)}
+        self.contested = {stage for way in kinetics.all_channels for stage in _meals(way)}
         # Whether each stage's cohorts are told apart by time of birth, and by time of entry.
         self.by_birth = self._upstream(self._reading(0))
         self.by_entry = self._reading(1) | {stage for stage in stages if self.delays[stage]}
@@ -76,8 +76,8 @@ class Layout:
     def grid(self) -> tuple[Vector, Vector]:
         """The coarsest times to step between, and those of them at which a flow may jump."""
         kinetics, until = self.kinetics, self.kinetics.model.until
-        flows = [way.flow for way in kinetics.ways]
-        flows += [mean for way in kinetics.ways for mean in way.litters.values()]
+        flows = [way.flow for way in kinetics.all_channels]
+        flows += [mean for way in kinetics.all_channels for mean in way.litters.values()]
         # The founders reach each age together, and so do those who come in one jump.
         ages = [x for exposure in self.exposures.values() for x in exposure.corners]
         ages += [x for laws in self.laws for law in laws for x in corners(law)]
@@ -98,7 +98,7 @@ class Layout:
         clocks = {scope.time, scope.age, scope.stage_age}
         return any(
             node.uses & STATE or len(clocks.intersection(needed([node]))) > 1
-            for node in needed(way.flow for way in self.kinetics.ways)
+            for node in needed(way.flow for way in self.kinetics.all_channels)
             if node.op in COMPARISONS or node.op == "floor"
         )
 
@@ -109,7 +109,7 @@ class Layout:
     def _upstream(self, stages: set[int]) -> set[int]:
         """With every living stage from which an individual can reach them."""
         stocks = [stage.stock for stage in self.kinetics.model.definition.stages.values()]
-        moves = [(way.source, way.target) for way in self.kinetics.ways]
+        moves = [(way.source, way.target) for way in self.kinetics.all_channels]
         while True:
             sources = {a for a, b in moves if a is not None and b in stages and not stocks[a]}
             if sources <= stages:
@@ -128,16 +128,20 @@ class Layout:
     def _jumps(self) -> set[float]:
         """The pulses, and the ends of fixed delays for those who entered together in a jump."""
         until, pulses = self.kinetics.model.until, self.kinetics.pulses
-        waiting = [(time, pulses[n].ways) for time, due in self.pulses.items() for n in due]
+        waiting = [(time, pulses[n].channels) for time, due in self.pulses.items() for n in due]
         seen: set[tuple[float, int]] = set()
         while waiting:
             time, ways = waiting.pop()
             for stage in {stage for way in ways for stage in _entered(way)}:
                 for delay in self.delays[stage]:
-                    end = tidy(time + delay.law.mean, until)
-                    if not (delay.law.varies or end > last_moment(until) or (end, stage) in seen):
+                    end = tidy(time + delay.distribution.mean, until)
+                    if not (
+                        delay.distribution.varies
+                        or end > last_moment(until)
+                        or (end, stage) in seen
+                    ):
                         seen.add((end, stage))
-                        waiting.append((end, delay.ways))
+                        waiting.append((end, delay.channels))
             if len(seen) > 10 * MOST_STOPS:
                 raise _too_many_stops()
         return {*self.pulses, *(end for end, _ in seen)}
@@ -155,8 +159,12 @@ def _entered(way: Channel) -> list[int]:
 
 def _live(delays: list[Delay]) -> list[Delay]:
     """Of those that do not vary, only the shortest ever ends."""
-    fixed = min((d for d in delays if not d.law.varies), key=lambda d: d.law.mean, default=None)
-    return [delay for delay in delays if delay.law.varies or delay is fixed]
+    fixed = min(
+        (d for d in delays if not d.distribution.varies),
+        key=lambda d: d.distribution.mean,
+        default=None,
+    )
+    return [delay for delay in delays if delay.distribution.varies or delay is fixed]
 
 
 def _merged(kept: Vector, more: Vector, until: float) -> Vector:
@@ -171,5 +179,5 @@ def _merged(kept: Vector, more: Vector, until: float) -> Vector:
 def _too_many_stops() -> BroodcastError:
     return BroodcastError(
         f"the transport equations would have to stop for more than {MOST_STOPS:,} pulses and "
-        "jumps. Lower --until."
+        "jumps. Lower `until`."
     )

@@ -11,9 +11,9 @@ from functools import cache
 import numpy as np
 
 from lifecycles.channels import Channel, Pulse
+from lifecycles.expressions.graph import Node
+from lifecycles.expressions.to_python import to_python
 from lifecycles.faults import explain, usable
-from lifecycles.graph import Node
-from lifecycles.to_python import to_python
 from odes.agenda import SLIVER
 from odes.terms import Vector
 from odes.transport.census import Arrivals, Census, Epochs, settle
@@ -56,22 +56,22 @@ class March:
         """End the fixed delays of those who entered together, and then apply the pulses."""
         layout, epochs, sliver = self._layout, self._epochs, SLIVER * self._kinetics.model.until
         for stage, delays in enumerate(layout.delays):
-            for delay in (delay for delay in delays if not delay.law.varies):
+            for delay in (delay for delay in delays if not delay.distribution.varies):
                 held = np.arange(
                     epochs.count - self._censuses[stage].numbers.shape[1], epochs.count
                 )
-                ripe = epochs.begins[held] + delay.law.mean <= now + sliver
+                ripe = epochs.begins[held] + delay.distribution.mean <= now + sliver
                 ripe &= (epochs.begins[held] == epochs.ends[held]) & (held > 0)
                 if self._censuses[stage].numbers[:, ripe].any():
-                    self._at_once(now, delay.ways, np.append(ripe, 0.0))
+                    self._at_once(now, delay.channels, np.append(ripe, 0.0))
         for number in layout.pulses.get(now, ()):
             pulse = self._kinetics.pulses[number]
             if (events := self._size_of(pulse, now)) > 0:
                 whole = 1 if pulse.source is None else self.counts[pulse.source]
-                self._at_once(now, pulse.ways, events / whole)
+                self._at_once(now, pulse.channels, events / whole)
 
     def _size_of(self, pulse: Pulse, now: float) -> float:
-        way, counts = pulse.ways[0], self.counts.tolist()
+        way, counts = pulse.channels[0], self.counts.tolist()
         if pulse.source is None:
             number = self._detail(pulse.amount, way, now, counts)
         elif number := counts[pulse.source]:
@@ -144,7 +144,7 @@ class March:
         left, at_risk, ripe = odds.split(held, layout.harmless)
         for delay, leaving in zip(layout.delays[stage], ripe, strict=True):
             by_birth = leaving.sum(axis=1)
-            for way in delay.ways:
+            for way in delay.channels:
                 if chance := self._detail(way.flow, way, step.time, step.counts):
                     self._deliver(step, way, chance * by_birth, arrivals)
         for number, exposure in odds.exposures:

@@ -12,7 +12,7 @@ from lifecycles.errors import BroodcastError
 from lifecycles.faults import explain, moment
 from lifecycles.kinetics import Kinetics
 from lifecycles.timing import last_moment
-from odes.solution import UNBOUNDED, Enough, Solution, Watcher
+from odes.solution import UNBOUNDED, Solution, StepObserver, TerminalEvent
 from odes.terms import Vector
 from odes.transport.layout import Layout
 from odes.transport.march import March
@@ -48,7 +48,7 @@ class _Track:
 
 
 def solve_transport(
-    kinetics: Kinetics, start: Sequence[float], times: Vector, watch: Watcher | None
+    kinetics: Kinetics, start: Sequence[float], times: Vector, watch: StepObserver | None
 ) -> Solution:
     """A watcher that asks for no time but the last is after the trend, which takes fewer digits."""
     layout, trend = Layout(kinetics), watch is not None and len(times) == 1
@@ -64,13 +64,13 @@ def solve_transport(
         try:
             assert watch is not None
             watch(time, counts[row])
-        except Enough:
+        except TerminalEvent:
             reached, runaway = row + 1, None
             break
     if error > worth_a_warning and reached == len(track.times):
         warnings.warn(
             f"the transport equations are solved only to about {error:.1%} of a stage's peak, at "
-            "the finest step that can be afforded. A lower --until allows a finer one.",
+            "the finest step that can be afforded. A lower `until` allows a finer one.",
             stacklevel=2,
         )
     times = np.append(times[:-1], last_moment(kinetics.model.until))
@@ -140,7 +140,7 @@ def _march(layout: Layout, start: Sequence[float], times: Vector, stops: Vector)
         if march.cells > 10 * _MOST_WORK:
             raise BroodcastError(
                 f"the transport equations have too many cohorts to follow past t = {end:.6g}. "
-                "Lower --until."
+                "Lower `until`."
             )
     work = march.cells + _OVERHEAD * len(start) * (row + 1)
     return _Track(times, before, after, march.shortfalls, work)

@@ -3,14 +3,14 @@
 import numpy as np
 from scipy.special import gammaincc, ndtr
 
-from lifecycles.laws import Law
+from lifecycles.distributions import Distribution
 from odes.terms import Vector
 
 # A cohort that entered over less than this share of the mean delay entered all at once.
 _AT_ONCE = 1e-6
 
 
-def corners(law: Law) -> list[float]:
+def corners(law: Distribution) -> list[float]:
     """The times after entry at which the flow out jumps, or closes in on a pole."""
     if not law.varies:
         return [law.mean]
@@ -19,10 +19,10 @@ def corners(law: Law) -> list[float]:
     return [law.first, law.second] if law.kind == "uniform" else []
 
 
-def waiting(law: Law, oldest: Vector, youngest: Vector, founders: bool) -> Vector:
+def waiting(law: Distribution, oldest: Vector, youngest: Vector, founders: bool) -> Vector:
     """For cohorts whose stage ages are spread evenly between two ends.
 
-    With `founders`, the first column is those present at time 0, as in `Law.remainder`.
+    With `founders`, the first column is those present at time 0, as in `Distribution.remainder`.
     Those who entered at once are never taken from a fixed delay here: they leave in a jump.
     """
     width = oldest - youngest
@@ -39,7 +39,7 @@ def waiting(law: Law, oldest: Vector, youngest: Vector, founders: bool) -> Vecto
     return shares
 
 
-def _survival(law: Law, time: Vector) -> Vector:
+def _survival(law: Distribution, time: Vector) -> Vector:
     kind, a, b = law
     if kind == "gamma":
         return np.asarray(gammaincc(a, time / b))
@@ -48,7 +48,7 @@ def _survival(law: Law, time: Vector) -> Vector:
     return np.clip((b - time) / (b - a), 0, 1)
 
 
-def _time_to_go(law: Law, time: Vector) -> Vector:
+def _time_to_go(law: Distribution, time: Vector) -> Vector:
     """The integral of the survival curve from each time onwards."""
     kind, a, b = law
     if not law.varies:
@@ -57,5 +57,5 @@ def _time_to_go(law: Law, time: Vector) -> Vector:
         return np.maximum(a - time, 0) + (b - np.minimum(np.maximum(time, a), b)) ** 2 / (
             2 * (b - a)
         )
-    biased = Law(kind, a + (1 if kind == "gamma" else b * b), b)
+    biased = Distribution(kind, a + (1 if kind == "gamma" else b * b), b)
     return law.mean * _survival(biased, time) - time * _survival(law, time)

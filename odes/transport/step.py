@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from lifecycles.graph import Node
+from lifecycles.expressions.graph import Node
 from odes.terms import Vector
 
 # An empty stage is evaluated at this count, to get each flow's limit from above.

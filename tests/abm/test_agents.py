@@ -148,5 +148,5 @@ def test_misuse_is_explained():
         population.agents[0].change_stage("M")
     with pytest.raises(bc.BroodcastError, match="Did you mean 'bee'"):
         bc.run(SHORT, agents={"bees": bc.Bee})
-    with pytest.raises(bc.BroodcastError, match="Use --engine agents"):
+    with pytest.raises(bc.BroodcastError, match="Use `engine='agents'`"):
         bc.run(SHORT, engine="exact", histories=True)

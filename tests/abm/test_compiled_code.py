@@ -9,20 +9,19 @@ import pytest
 from hypothesis import given, settings
 
 import broodcast as bc
-from abm.exact import layout
 from abm.exact.engine import ExactEngine
-from abm.exact.generate import generate, scalar_function
-from abm.exact.ir import Writer
-from abm.exact.machine_code import Library, cache_folder, load_library
+from abm.exact.generate import generate
 from abm.exact.vector_random import minus_log
 from abm.thinning import Thinning
-from lifecycles.expressions import parse
-from lifecycles.graph import TIME, Graph
+from lifecycles.codegen.ir import LANES, Writer, scalar_function
+from lifecycles.codegen.machine_code import Library, cache_folder, load_library
+from lifecycles.expressions.graph import TIME, Graph
+from lifecycles.expressions.lowering import lower
+from lifecycles.expressions.parser import parse
+from lifecycles.expressions.to_numpy import to_numpy
+from lifecycles.expressions.to_python import to_python
 from lifecycles.kinetics import Kinetics
-from lifecycles.lowering import lower
 from lifecycles.model import agents_only
-from lifecycles.to_numpy import to_numpy
-from lifecycles.to_python import to_python
 from tests.strategies import expressions
 from tests.support import command
 
@@ -32,7 +31,7 @@ def evaluate(code, outputs, points):
     function = scalar_function("f", code, outputs)
     library = Library("\n".join([*code.declarations, function]))
     call = ctypes.CFUNCTYPE(ctypes.c_int64, *[ctypes.c_void_p] * 3)(library.address("f"))
-    lane, out, results = np.zeros(layout.LANES), np.zeros(1), []
+    lane, out, results = np.zeros(LANES), np.zeros(1), []
     for lane[0] in points:
         call(lane.ctypes.data, None, out.ctypes.data)
         results.append(out[0])

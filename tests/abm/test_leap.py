@@ -15,8 +15,8 @@ from scipy import integrate, stats
 import broodcast as bc
 from abm.batch import TooManyEvents
 from abm.exact.engine import ExactEngine
-from abm.exact.machine_code import load_library
 from abm.leap.engine import LeapEngine
+from lifecycles.codegen.machine_code import load_library
 from lifecycles.passage import choose_passage
 from tests.strategies import models
 from tests.support import ERRORS, assert_distribution, assert_mean, assert_share, make
@@ -36,9 +36,9 @@ def ends(model, replicates=4000, **options):
     return batch(model, replicates, **options).paths[:, -1].T
 
 
-def falls(model, of, below, replicates=4000):
+def first_passages(model, of, below, replicates=4000):
     engine = LeapEngine(model, 1, passage=choose_passage(model, of, below))
-    return engine.falls(range(replicates), PLENTY).times
+    return engine.first_passages(range(replicates), PLENTY).times
 
 
 def assert_same_moments(first, second):
@@ -188,18 +188,18 @@ def test_no_leap_crosses_a_switch():
 
 
 def test_the_time_of_a_fall_is_not_late():
-    times = falls(make({"A": 20_000}, DEATH, until=5), None, 5000)
+    times = first_passages(make({"A": 20_000}, DEATH, until=5), None, 5000)
     assert_mean(times, (1 / np.arange(5001, 20_001)).sum())
 
 
 def test_a_brief_dip_is_not_missed():
     model = make({"A": 400}, {"to": "A", "rate": 400}, DEATH, until=20)
     expected = bc.risk(model, below=350, method="master").probability
-    assert_share((falls(model, None, 350) < np.inf).mean(), expected, 4000)
+    assert_share((first_passages(model, None, 350) < np.inf).mean(), expected, 4000)
 
 
 def test_foulbrood_fades_out():
-    times = falls(bc.load("foulbrood").replace(until=40), "LI", 0, 8000)
+    times = first_passages(bc.load("foulbrood").replace(until=40), "LI", 0, 8000)
     assert_share((times < np.inf).mean(), 0.457, 8000, reference_error=0.001)
 
 

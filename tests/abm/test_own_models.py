@@ -228,12 +228,12 @@ def mortals(**options):
         (lambda: bc.run(mortals(counts=lambda m: {"N": 1 - m.steps})), "step 2: the count.*-1"),
         (lambda: bc.run(mortals(equations=lambda *_: {})), "no number for 'N'"),
         (lambda: bc.run(mortals(steps=lambda *_: [{"N": 1}])), "step 2: it gave nothing"),
-        (lambda: bc.run(mortals(), engine="exact"), "Use --engine agents"),
+        (lambda: bc.run(mortals(), engine="exact"), "Use `engine='agents'`"),
         (lambda: bc.run(mortals(), engine="ode"), "no equations"),
         (lambda: bc.run(mortals(), histories=True), "is a Mesa class"),
         (lambda: bc.run(mortals(), replicates=100, max_events=1000), "past the limit"),
         (lambda: bc.risk(mortals(), method="master"), "agents engine"),
-        (lambda: bc.risk(mortals(), engine="exact"), "Use --engine agents"),
+        (lambda: bc.risk(mortals(), engine="exact"), "Use `engine='agents'`"),
         (lambda: bc.analyse(mortals()), "no transitions"),
         (lambda: bc.allee(mortals()), "has none"),
         (lambda: bc.Population(mortals()), "no transitions"),
@@ -247,7 +247,7 @@ def test_refusals(attempt, message):
 def test_what_cannot_reach_a_worker_is_explained():
     lock = threading.Lock()
     model = mortals(counts=lambda made: {"N": lock.locked() + 1})
-    with pytest.raises(bc.BroodcastError, match="--workers 1"):
+    with pytest.raises(bc.BroodcastError, match="`workers=1`"):
         bc.run(model, replicates=2, workers=2)
 
 

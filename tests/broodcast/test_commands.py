@@ -72,7 +72,7 @@ def test_code_in_a_file_is_never_run(tmp_path):
 
 def test_slow_libraries_are_imported_only_when_needed():
     script = (
-        "import sys, broodcast.cli; assert not {'numpy', 'pydantic'} & set(sys.modules);"
+        "import sys, broodcast.cli.app; assert not {'numpy', 'pydantic'} & set(sys.modules);"
         "broodcast.run('honey', replicates=1);"
         "assert not {'mesa', 'matplotlib', 'pandas', 'scipy.stats'} & set(sys.modules)"
     )

@@ -52,7 +52,7 @@ def test_the_dashboards_command_line_keeps_the_end(foreign):
 
 
 def test_without_the_extra(foreign, monkeypatch):
-    monkeypatch.setattr("lifecycles.extras.find_spec", lambda name: None)
+    monkeypatch.setattr("lifecycles.errors.find_spec", lambda name: None)
     for attempt in (lambda: bc.load(foreign), lambda: bc.export("honey", foreign)):
         with pytest.raises(bc.BroodcastError, match=r"pip install.*\[sbml\]"):
             attempt()

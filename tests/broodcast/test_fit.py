@@ -10,7 +10,7 @@ import pytest
 from scipy import stats
 
 import broodcast as bc
-from broodcast.fitting.api import observe
+from broodcast.commands.run.observing import observe
 from tests.support import assert_distribution, command, make
 
 MODEL = make(
@@ -116,7 +116,7 @@ def test_a_total_of_stages_can_be_the_column(fit):
         (CLEAN, {"noise": "binomial:egg=0.8"}, "no value for adult"),
         (CLEAN, {"noise": "gauss"}, "unknown noise"),
         (CLEAN, {"method": "bayes"}, "unknown method"),
-        (CLEAN, {"steps": 100}, "only with --method mcmc"),
+        (CLEAN, {"steps": 100}, "only with `method='mcmc'`"),
         (CLEAN, {"priors": {"b": "gamma(2, 1)"}}, "only uniform"),
         (CLEAN, {"priors": {"b": "uniform(2, 1)"}}, "needs low < high"),
         (CLEAN, {"priors": {"z": "uniform(1, 2)"}}, "unknown free parameter"),

@@ -36,7 +36,7 @@ def test_a_finer_tolerance_takes_more_draws_and_workers_change_nothing():
 
 def test_work_that_the_exact_engine_refuses_is_done_by_leaps():
     model = bc.load("khoury-2011").replace(size=1e6)
-    with pytest.raises(bc.BroodcastError, match="--engine leap suits"):
+    with pytest.raises(bc.BroodcastError, match="`engine='leap'` suits"):
         bc.run(model, replicates=100)
     runs = bc.run(model, engine="leap", replicates=100, seed=1)
     np.testing.assert_allclose(runs.mean["H"], runs.ode["H"], rtol=0.005)
@@ -69,13 +69,18 @@ def test_allee_by_leaps_brackets_the_closed_form():
 @pytest.mark.parametrize(
     ("function", "model", "options", "message"),
     [
-        (bc.run, "honey", {"tolerance": 0.01}, "--tolerance goes with --engine leap"),
-        (bc.risk, "honey", {"tolerance": 0.01}, "--tolerance goes with --engine leap"),
+        (bc.run, "honey", {"tolerance": 0.01}, "`tolerance` goes with `engine='leap'`"),
+        (bc.risk, "honey", {"tolerance": 0.01}, "`tolerance` goes with `engine='leap'`"),
         (bc.run, "honey", {"engine": "leap", "tolerance": 3}, "must be from 1e-06 to 0.1"),
         (bc.run, "honey", {"engine": "leap", "histories": True}, "the leap engine lacks"),
         (bc.run, "betti-2016", {"engine": "leap"}, "leap engine.*agents"),
         (bc.risk, "betti-2016", {"engine": "leap"}, "leap engine.*agents"),
-        (bc.risk, "honey", {"engine": "leap", "method": "splitting"}, "only with --method ens"),
+        (
+            bc.risk,
+            "honey",
+            {"engine": "leap", "method": "splitting"},
+            "only with `method='ensemble'`",
+        ),
         (bc.run, "honey", {"engine": "leap", "max_events": 100}, "replicates done. Lower"),
     ],
 )

@@ -7,7 +7,7 @@ import pytest
 from matplotlib import pyplot
 
 import broodcast as bc
-from broodcast import drawing
+from broodcast.output import drawing
 from tests.support import make
 
 SHORT = bc.load("honey", preset="collapse").replace(until=5)
@@ -43,7 +43,7 @@ def test_a_comparison_opens_as_it_was_saved(tmp_path):
 
 def test_other_files_need_force_and_are_kept(runs, tmp_path):
     (tmp_path / "notes.txt").write_text("mine")
-    with pytest.raises(bc.BroodcastError, match=r"notes\.txt.*--force"):
+    with pytest.raises(bc.BroodcastError, match=r"notes\.txt.*`force"):
         runs.save(tmp_path)
     assert [file.name for file in tmp_path.iterdir()] == ["notes.txt"]
     runs.save(tmp_path, force=True)

@@ -11,9 +11,9 @@ from functools import partial
 import pytest
 
 import broodcast as bc
-from broodcast.resuming import resumable
-from experiments import journal
-from experiments.engines import Agents, Compiled
+from broodcast.cli.resuming import resumable
+from experiments.execution import journal
+from experiments.execution.engines import Agents, Compiled
 from tests.support import command
 
 HONEY = bc.load("honey").replace(until=20)
@@ -22,8 +22,9 @@ HONEY = bc.load("honey").replace(until=20)
 # The command line, saving after every job, and killed in the job whose number is given first.
 EAGER = """
 import itertools, os, signal, sys
-from broodcast.cli import main
-from experiments import engines, journal
+from broodcast.cli.app import main
+from experiments.execution import engines
+from experiments.execution import journal
 
 journal._SECONDS_BETWEEN_COMMITS = 0
 fatal, jobs, falls = int(sys.argv.pop(1)), itertools.count(1), engines.Compiled.falls

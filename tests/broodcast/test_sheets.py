@@ -11,8 +11,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from broodcast.cli.sheet_flags import reading_options
 from broodcast.sheets import TIME, Reading, Role, read_numbers, read_table, read_times
-from broodcast.sheets.flags import reading_options
 from lifecycles.errors import BroodcastError
 
 LARVAE = Role("LI", ("larvas",))
@@ -194,8 +194,8 @@ def test_weeks(file, heading, cells, weeks):
             {"dates": "mdy"},
             ([0, 214], [1, 1]),
         ),
-        (numbers(["7", "1.118"]), "row 3.*--decimal", {"decimal": "comma"}, ([0, 1], [7, 1118])),
-        (numbers(["7", "1,118"]), "row 3.*--decimal", {"decimal": "comma"}, ([0, 1], [7, 1.118])),
+        (numbers(["7", "1.118"]), "row 3.*`decimal", {"decimal": "comma"}, ([0, 1], [7, 1118])),
+        (numbers(["7", "1,118"]), "row 3.*`decimal", {"decimal": "comma"}, ([0, 1], [7, 1.118])),
         (numbers(["7", "-"]), "row 3.*'-' is not a number", {"words": {"-": 0}}, ([0, 1], [7, 0])),
         ("visit,LI\n3,1\n", "no time column.*'visit'", {"columns": {"time": "VISIT"}}, ([3], [1])),
         ("day,LI,LI\n3,1,2\n", "could each be the LI", {"columns": {"LI": "3"}}, ([3], [2])),
@@ -220,7 +220,7 @@ def test_what_is_ambiguous_is_asked_and_an_option_settles_it(
         ("day,LI\n0,4\n,5\n", "row 3, column 'day': the time is missing"),
         ("day,LI\n0,4\nlater\n7,5\n", "row 3.*'later' is not a number, a week or a date"),
         (numbers(["1e999"]), "row 2.*too large"),
-        (numbers(["1,5", "2.5", "1,118"]), "row 4.*--decimal"),
+        (numbers(["1,5", "2.5", "1,118"]), "row 4.*`decimal"),
         (column("date", ("25/04/2014", "04/26/2014")), "row 3.*not a date with the day first"),
         (column("date", ("2014-02-30",)), "row 2.*not a date"),
         (column("date", ("25-feb", "3-mar")), "row 2.*has no year"),
@@ -274,7 +274,7 @@ def test_a_merged_cell_repeats_a_time_but_not_a_count(workbook):
 
 def test_several_sheets_with_a_table(workbook):
     path = workbook(north=[["day", "LI"], [0, 1]], south=[["day", "LI"], [0, 2]])
-    with pytest.raises(BroodcastError, match=r"'north', 'south'.*--sheet"):
+    with pytest.raises(BroodcastError, match=r"'north', 'south'.*`sheet"):
         read(path)
     assert read(path, sheet="SOUTH") == read(path, sheet=2) == ([0], [2])
     with pytest.raises(BroodcastError, match="Did you mean 'south'"):

@@ -95,7 +95,7 @@ def test_the_first_catch_comes_from_dates_and_an_early_peak_gets_a_caution():
         (casebearer(k=-1), {}, "must be above 0"),
         (casebearer(d=0), {}, "must be above 0"),
         (casebearer(mu_E=-1), {}, "egg death"),
-        (casebearer().replace(until=1000), {}, "--until"),
+        (casebearer().replace(until=1000), {}, "`until`"),
         (casebearer(), {"first_catch": "04/05/2014"}, "4 May or 5 April"),
         (casebearer(), {"first_catch": "11 April"}, "with its year"),
         (casebearer(), {"replicates": 1}, "2 or more"),

@@ -170,17 +170,17 @@ def test_the_typed_examples():
         (table("week,catch", WEEKS, [0] * 5), "no catches: every count is 0"),
         (table("week,catch", WEEKS, [0, 0, 4, 45, 118]), "too few weeks.*3 from the first catch"),
         (table("week,catch", WEEKS, [4, 45, 0, 0, 0]), "too few weeks.*moths in 2"),
-        (CLEAN.replace("17,118\n", ""), "row 4: week 17 is missing.*--gaps"),
+        (CLEAN.replace("17,118\n", ""), "row 4: week 17 is missing.*`gaps"),
         (
             table("date,catch", DATES[:2] + DATES[3:], [4, 45, 20, 3]),
             "row 4: 2014-04-25 is missing",
         ),
         (CLEAN.replace("15,4", "15,"), "row 2: the count for week 15 is empty"),
         (CLEAN + "20,\n", "row 7: the count for week 20 is empty.*still to come"),
-        (CLEAN.replace("45", "many"), "row 3.*'many' is not a number.*--word"),
+        (CLEAN.replace("45", "many"), "row 3.*'many' is not a number.*`word"),
         (CLEAN.replace("45", "-45"), "row 3.*less than 0"),
         (CLEAN.replace("45", "4.5"), "row 3.*not a whole number"),
-        (CLEAN.replace("45", "1.000"), "row 3.*--decimal"),
+        (CLEAN.replace("45", "1.000"), "row 3.*`decimal"),
         (CLEAN.replace("16,", "16.5,"), "row 3.*not a whole week"),
         (CLEAN + "17,118\n", "row 7: week 17 is in row 4 too"),
         (CLEAN + "1900,1\n", "row 7.*more than a year"),
@@ -188,7 +188,7 @@ def test_the_typed_examples():
             table("trap,week,count", "nnnnnssss", [*WEEKS, 15, 16, 18, 19], range(1, 10)),
             "trap 's' for week 17",
         ),
-        (table("week,north,south", WEEKS, NORTH, SOUTH), "'north', 'south'.*--column count="),
+        (table("week,north,south", WEEKS, NORTH, SOUTH), "'north', 'south'.*`columns=.'count'"),
         (table("week,catch,moths 2", WEEKS, NORTH, SOUTH), "'catch', 'moths 2'"),
         (table("week,catch 2013,catch 2014", WEEKS, NORTH, SOUTH), "'catch 2013', 'catch 2014'"),
         (table("semana,capturas acumuladas", WEEKS, np.cumsum(CATCHES)), "running total"),
@@ -264,7 +264,7 @@ def test_dates_beside_the_weeks_give_the_first_catch(traps):
 
 @pytest.mark.parametrize("prior", [(0, 2), (5,), "52", (5, "x"), (5, float("nan")), (1e9, 1)])
 def test_a_bad_prior(prior):
-    with pytest.raises(bc.BroodcastError, match="--prior"):
+    with pytest.raises(bc.BroodcastError, match="`prior`"):
         bc.traps("la-esperanza", prior=prior)
 
 

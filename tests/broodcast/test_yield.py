@@ -11,7 +11,7 @@ import statsmodels.formula.api as smf
 from statsmodels.stats.anova import anova_lm
 
 import broodcast as bc
-from broodcast.field.usda import read_usda
+from broodcast.commands.honey_yield.usda import read_usda
 from experiments.ledger.inquiry import Inquiry
 from experiments.ledger.studies import casebearer, honey
 from tests.support import ERRORS, assert_share, command

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 import broodcast as bc
-from experiments.paths.compiled import Compiled, with_values
-from experiments.paths.family import Paths
+from odes.batch.compiled import Compiled, with_values
+from odes.batch.family import Paths
 from tests.support import make
 
 

@@ -49,18 +49,18 @@ def test_a_runaway_that_the_equations_miss_is_stopped(engine):
 def test_too_much_work_is_refused_with_what_would_fit():
     with pytest.raises(bc.BroodcastError, match="past the limit of 1e") as refusal:
         bc.run("honey", max_events=1e6)
-    fits = int(re.search(r"--replicates (\d+)", str(refusal.value))[1])
+    fits = int(re.search(r"`replicates=(\d+)", str(refusal.value))[1])
     assert 5e5 < bc.run("honey", max_events=1e6, replicates=fits, seed=1).events <= 1e6
 
 
 @pytest.mark.parametrize(
     ("options", "message"),
     [
-        ({"every": 1e-12}, "Raise --every"),
-        ({"every": 0}, "--every: must be positive"),
-        ({"replicates": 0}, "--replicates must be a whole number"),
+        ({"every": 1e-12}, "Raise `every`"),
+        ({"every": 0}, "`every`: must be positive"),
+        ({"replicates": 0}, "`replicates` must be a whole number"),
         ({"seed": -1}, "seed must be a whole number"),
-        ({"workers": 1.5}, "--workers must be a whole number"),
+        ({"workers": 1.5}, "`workers` must be a whole number"),
         ({"engine": "exakt"}, "Did you mean 'exact'"),
     ],
 )

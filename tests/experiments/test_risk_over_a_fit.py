@@ -75,8 +75,8 @@ def test_folders_stand_for_the_results(fits, tmp_path):
 def test_refusals(fits):
     with pytest.raises(bc.BroodcastError, match="does not go with this model"):
         bc.risk("honey", posterior=fits["mcmc"])
-    with pytest.raises(bc.BroodcastError, match="neither --method splitting"):
+    with pytest.raises(bc.BroodcastError, match="neither `method='splitting'`"):
         bc.risk(FEW, posterior=fits["mcmc"], method="splitting")
     unlimited = bc.fit(MODEL, COUNTS.assign(N=0), workers=1)
-    with pytest.raises(bc.BroodcastError, match="Fit again with --method mcmc"):
+    with pytest.raises(bc.BroodcastError, match="Fit again with `method='mcmc'`"):
         bc.risk(FEW, posterior=unlimited)

@@ -3,9 +3,9 @@
 import pytest
 
 import broodcast as bc
-from broodcast.descriptions import describe
+from broodcast.output.descriptions import describe
 from experiments.plan import make_plan
-from lifecycles.differences import counterpart_note, differences
+from lifecycles.format.differences import counterpart_note, differences
 from tests.support import make
 
 FRAIL = {"traits": {"frail": "gamma(4, 0.25)"}}

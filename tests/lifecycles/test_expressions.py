@@ -4,14 +4,14 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from lifecycles.derivatives import rates_of_change
 from lifecycles.errors import BroodcastError
-from lifecycles.expressions import parse
-from lifecycles.graph import STATE, Graph
-from lifecycles.intervals import enclose
-from lifecycles.lowering import lower
-from lifecycles.to_python import to_python
-from lifecycles.typed_numbers import read_number
+from lifecycles.expressions.derivatives import rates_of_change
+from lifecycles.expressions.graph import STATE, Graph
+from lifecycles.expressions.intervals import enclose
+from lifecycles.expressions.lowering import lower
+from lifecycles.expressions.parser import parse
+from lifecycles.expressions.to_python import to_python
+from lifecycles.format.typed_numbers import read_number
 from tests.strategies import expressions
 
 

@@ -190,7 +190,7 @@ def test_however_it_was_saved(encoding, load):
 
 def test_it_has_no_end_until_it_is_given_one(load):
     model = load(sbml(), until=None)
-    with pytest.raises(bc.BroodcastError, match="--until"):
+    with pytest.raises(bc.BroodcastError, match="`until`"):
         bc.run(model.replace(size=2))
     assert bc.risk(model, until=30).probability == pytest.approx((1 - np.exp(-15)) ** 40)
 

@@ -10,7 +10,8 @@ from abm.agents.engine import AgentsEngine
 from experiments.extinction.fate import Judge
 from lifecycles.kinetics import Kinetics
 from lifecycles.passage import Passage
-from odes.solver import Enough, solve
+from odes.solution import TerminalEvent
+from odes.solver import solve
 from odes.transport import refinement
 from tests.strategies import ageing_models, models
 from tests.support import ERRORS, make
@@ -103,7 +104,7 @@ def test_the_events_are_forecast_and_a_watcher_may_stop_it():
 
     def watch(_time, counts):
         if counts[0] < 50:
-            raise Enough
+            raise TerminalEvent
 
     # Half are gone at 1.177, and it stops at the end of that step.
     unsolved = np.isnan(solved(model, watch=watch).counts[:, 0])
@@ -172,7 +173,7 @@ def test_without_ages_it_agrees_with_the_other_solver(model):
 @given(ageing_models())
 def test_it_is_the_limit_of_the_agents(model):
     # Where rivals for an empty stage need different numbers, whole individuals favour the modest.
-    ways = Kinetics(model).ways
+    ways = Kinetics(model).all_channels
     greedy = [(way, stage) for way in ways for stage, n in way.needs.items() if n > 1]
     assume(
         not any(

@@ -12,7 +12,7 @@ from pathlib import Path
 import typer
 from typer.testing import CliRunner
 
-from broodcast.cli import app
+from broodcast.cli.app import app
 from tests.released.pins import INPUTS, MODELS, Probe
 
 _COMMANDS = typer.main.get_command(app).commands

@@ -8,7 +8,7 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from experiments.ensemble import silent
+from experiments.execution.progress import silent
 from experiments.fitting.counts import Counts
 from experiments.fitting.inference import Inference, infer
 from experiments.fitting.noise import read_noise
@@ -17,7 +17,7 @@ from experiments.ledger.inquiry import Inquiry
 from experiments.ledger.trial import solution
 from experiments.ledger.verdicts import STANDARD_ERRORS, Claim
 from experiments.summary import Z_95
-from lifecycles.arrays import Reals
+from lifecycles.arrays import Floats
 from lifecycles.errors import BroodcastError
 from lifecycles.model import Model
 
@@ -87,7 +87,7 @@ def bias_of_a_fit(inquiry: Inquiry) -> Iterator[Claim]:
         yield inquiry.row(where, claim, printed, max(errors))
 
 
-def _there(model: Model, stages: Sequence[str]) -> dict[str, Reals]:
+def _there(model: Model, stages: Sequence[str]) -> dict[str, Floats]:
     if missing := [s for s in stages if s not in model.stages]:
         raise BroodcastError(f"the model has no stage {missing[0]}")
     counts = solution(model.replace(until=float(_DAYS[-1])), _DAYS).counts

@@ -74,7 +74,7 @@ class _Printed:
 def honey_yield(inquiry: Inquiry) -> Iterator[Claim]:
     why = ""
     if inquiry.usda is None:
-        why = "The claims about honey yield need --usda FILE."
+        why = "The claims about honey yield need `usda='FILE'`."
     elif find_spec("statsmodels") is None:
         why = "The claims about honey yield need statsmodels, from the fit extra."
     found = None if why else regress(inquiry.usda)

@@ -6,12 +6,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from experiments.counterpart import solve
 from experiments.ledger.inquiry import Inquiry
 from experiments.ledger.trial import replicates
 from experiments.ledger.verdicts import STANDARD_ERRORS, Claim
-from lifecycles.arrays import Reals
+from lifecycles.arrays import Floats
 from lifecycles.model import Model, with_preset
+from odes.counterpart import solve
 from odes.published import magal_2019, magal_2020
 
 _REVIEW = "review, section 1.3.5"
@@ -76,13 +76,13 @@ def collapse(inquiry: Inquiry) -> Iterator[Claim]:
         yield inquiry.row(_REVIEW, claim, printed, _path(model, _LONG_RUN, **changes)[-1].sum())
 
 
-def _path(model: Model, days: int, **changes: float) -> Reals:
+def _path(model: Model, days: int, **changes: float) -> Floats:
     """In the equations' units, at each day's end."""
     model = model.replace(parameters=changes, size=1, until=days)
     return solve(model, list(model.initial.values()), np.arange(days + 1.0)).counts
 
 
-def _gap(ours: Reals, theirs: Reals) -> float:
+def _gap(ours: Floats, theirs: Floats) -> float:
     return float((np.abs(ours - theirs) / theirs.max(axis=0).clip(1e-9)).max())
 
 

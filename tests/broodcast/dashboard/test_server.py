@@ -77,7 +77,9 @@ def test_bad_arguments(arguments, words):
 
 @pytest.mark.parametrize("library", ["solara", "solara_assets"])
 def test_a_missing_extra(library):
-    code = f"import sys, broodcast.cli; sys.modules[{library!r}] = None; broodcast.cli.main()"
+    code = (
+        f"import sys, broodcast.cli.app; sys.modules[{library!r}] = None; broodcast.cli.app.main()"
+    )
     done = subprocess.run(
         [sys.executable, "-c", code, "dashboard"], capture_output=True, text=True, timeout=120
     )

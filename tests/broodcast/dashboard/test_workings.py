@@ -10,7 +10,7 @@ import pytest
 from typer.testing import CliRunner
 
 import broodcast
-from broodcast.cli import app
+from broodcast.cli.app import app
 from broodcast.dashboard import live, scales
 from broodcast.dashboard.choice import Choice
 from broodcast.dashboard.ensemble import Request, estimate

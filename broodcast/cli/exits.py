@@ -1,0 +1,70 @@
+"""How the command line ends: one line and status 2 for bad input, and promptly on Ctrl-C."""
+
+import _thread
+import atexit
+import gc
+import io
+import os
+import signal
+import sys
+import threading
+import warnings
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from typing import Any, NoReturn
+
+from broodcast.output.spelling import as_flags
+from lifecycles.errors import BroodcastError
+
+
+@contextmanager
+def clean_exits() -> Iterator[None]:
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="backslashreplace")
+    for kind in (signal.SIGINT, signal.SIGTERM):
+        signal.signal(kind, _interrupt)
+    sys.unraisablehook = _interrupt_again
+    warnings.formatwarning = lambda message, *_, **__: f"Warning: {as_flags(str(message))}\n"
+    # Python's last collections, over all that Numba and SciPy hold, are a quarter of a short run.
+    atexit.register(gc.freeze)
+    try:
+        yield
+    except BroodcastError as error:
+        _leave(f"Error: {as_flags(str(error))}", 2)
+    except MemoryError:
+        _leave("Error: out of memory. Raise --every, or lower --replicates or --size.", 2)
+    except _Interrupted as interrupt:
+        _leave("Stopped.", 128 + interrupt.args[0])
+
+
+class _Interrupted(BaseException):
+    """Not KeyboardInterrupt, which libraries on the way out would catch and act on."""
+
+
+def _interrupt(number: int, _frame: object) -> None:
+    raise _Interrupted(number)
+
+
+def _interrupt_again(unraisable: Any) -> None:
+    """Python drops an exception raised in a finaliser, and dying agents run many."""
+    if isinstance(unraisable.exc_value, _Interrupted):
+        _later(0.02, _thread.interrupt_main)
+    else:
+        sys.__unraisablehook__(unraisable)
+
+
+def _leave(message: str, status: int) -> NoReturn:
+    for kind in (signal.SIGINT, signal.SIGTERM):
+        signal.signal(kind, signal.SIG_IGN)
+    print(message, file=sys.stderr, flush=True)
+    sys.stdout.flush()
+    # A thread that is compiling cannot be stopped, and Python would wait for it.
+    _later(0.7, lambda: os._exit(status))
+    sys.exit(status)
+
+
+def _later(seconds: float, action: Callable[[], object]) -> None:
+    timer = threading.Timer(seconds, action)
+    timer.daemon = True
+    timer.start()

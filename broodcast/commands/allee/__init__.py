@@ -1,0 +1,1 @@
+"""`allee`: survival against the starting population."""

@@ -1,0 +1,56 @@
+"""What `allee` found, in sentences and tables."""
+
+from broodcast.commands.risk.findings import _fates, _some, event
+from broodcast.commands.run.findings import engine_name
+from broodcast.output.blocks import Block, Table, amount, percent
+from broodcast.output.descriptions import heading, provenance
+from experiments.extinction.allee import Viability
+
+
+def _between(low: int | None, high: int | None) -> str:
+    return f" (95% interval {low:,} to {'more' if high is None else format(high, ',')})"
+
+
+def of_allee(allee: Viability) -> list[Block]:
+    own, wanted = allee.curves[0], f"{100 * allee.survival:g}%"
+    die, live = _fates(allee)
+    if allee.threshold is not None:
+        equations = (
+            f"The equations {die} from a total below {allee.threshold:.5g}, and {live} above."
+        )
+    else:
+        fate = live if allee.ode_survives else die
+        equations = f"The equations {fate} from every start tried, so they have no Allee threshold."
+    tried = f"up to {own.totals[-1]:,}"
+    odds = f"No total {tried} has even odds."
+    if allee.even_odds is not None:
+        odds = f"The odds are even at a total of {amount(allee.even_odds)}."
+        if allee.even_odds == 1:
+            odds = "One individual has even odds or better."
+        elif allee.replicates:
+            odds = f"{odds[:-1]}{_between(allee.even_odds_low, allee.even_odds_high)}."
+    minimum = (
+        f"No total {tried} survives with probability {wanted}: the best is "
+        f"{percent(max(own.probability))}."
+    )
+    if allee.minimum is not None:
+        minimum = f"The smallest total that survives with probability {wanted} is {allee.minimum:,}"
+        if allee.minimum_low != allee.minimum_high:
+            minimum += _between(allee.minimum_low, allee.minimum_high)
+        minimum += "."
+    how = "the master equation"
+    if allee.replicates:
+        leaps = f" on {engine_name(allee.engine, allee.tolerance)}" * (allee.engine == "leap")
+        how = f"ensembles of up to {allee.replicates:,}{leaps}, with seed {allee.seed}"
+    curve = list(zip(own.totals, own.probability, own.low, own.high, strict=True))
+    rows = [(f"{total:,}", *(f"{x:.4f}" for x in chances)) for total, *chances in _some(curve, 10)]
+    return [
+        heading(allee.model),
+        f"Survival means escaping {event(allee)}. The start is scaled in proportion.",
+        equations,
+        odds,
+        minimum,
+        Table(f"Survival, from {how}", ("total", "probability", "low", "high"), rows, range(4)),
+        *allee.notes,
+        *provenance(allee.model),
+    ]

@@ -1,0 +1,1 @@
+"""`analyse`: equilibria, their stability and their bifurcations."""

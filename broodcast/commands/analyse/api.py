@@ -1,0 +1,28 @@
+"""The function under `analyse`."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+
+from abm.streams import choose_seed
+from broodcast.commands.analyse.result import Analysis
+from broodcast.output.progress import showing_progress
+from experiments.analysis import portray
+from lifecycles.loading import ModelLike, as_model
+
+
+def analyse(
+    model: ModelLike,
+    *,
+    vary: Mapping[str, Sequence[float]] | None = None,
+    seed: int | None = None,
+    progress: bool = False,
+) -> Analysis:
+    """Find the equilibria of a model's equations, with their stability and fluctuations.
+
+    `vary={"sigma": (0.1, 0.9)}` also follows them over a range of one parameter, and names the
+    points at which they change. `seed` is only for the sample paths in the figures.
+    """
+    seed = choose_seed(seed)
+    with showing_progress(progress) as report:
+        return Analysis(**vars(portray(as_model(model), vary or {}, report)), seed=seed)

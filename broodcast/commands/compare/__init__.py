@@ -1,0 +1,1 @@
+"""`compare`: test the agents, the exact engine and the equations against each other."""

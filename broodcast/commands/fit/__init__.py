@@ -1,0 +1,1 @@
+"""`fit`: fit a model's equations to counts."""

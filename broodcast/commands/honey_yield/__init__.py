@@ -1,0 +1,1 @@
+"""`yield`: how honey production follows the number of colonies."""

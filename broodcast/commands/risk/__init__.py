@@ -1,0 +1,1 @@
+"""`risk`: the chance that a population dies out, or drops to a level."""

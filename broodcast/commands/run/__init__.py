@@ -1,0 +1,1 @@
+"""`run`: run an ensemble of a model beside its equations."""

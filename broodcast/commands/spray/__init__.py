@@ -1,0 +1,1 @@
+"""`spray`: the best day to spray against the casebearer."""

@@ -1,0 +1,1 @@
+"""`sweep`: the risk over a grid of settings."""

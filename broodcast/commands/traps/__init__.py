@@ -1,0 +1,1 @@
+"""`traps`: the overwintering casebearer population, from trap catches."""

@@ -1,0 +1,1 @@
+"""`treat`: rank the treatments for a colony's mites."""

@@ -1,0 +1,1 @@
+"""`verify`: check the sources' published numbers."""

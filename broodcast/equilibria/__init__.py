@@ -1,1 +1,0 @@
-"""What `analyse` returns, says and draws."""

@@ -1,1 +1,0 @@
-"""What `risk`, `allee` and `sweep` return, say and draw."""

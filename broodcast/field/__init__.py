@@ -1,1 +1,0 @@
-"""Answers from field records: traps, the spray day and honey yield."""

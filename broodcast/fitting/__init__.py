@@ -1,1 +1,0 @@
-"""What `fit` and `run --observe` read, return, say and draw."""

@@ -1,1 +1,0 @@
-"""What `verify` returns, says and draws."""

@@ -1,1 +1,0 @@
-"""Life histories as results."""

@@ -1,1 +1,0 @@
-"""What `treat` returns, says and draws."""

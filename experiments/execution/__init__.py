@@ -1,0 +1,1 @@
+"""How work is carried out: its options, its cost, and where its jobs run."""

@@ -1,0 +1,107 @@
+"""Spread batches over threads or processes, and give their results back in order."""
+
+import pickle
+import signal
+import threading
+import warnings
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import Executor, Future, ThreadPoolExecutor
+from contextlib import contextmanager
+from typing import TypeVar
+
+import loky
+
+from lifecycles.errors import BroodcastError
+from lifecycles.format.typed_numbers import read_whole
+
+Result = TypeVar("Result")
+
+
+def choose_workers(workers: int | None) -> int:
+    """By default, the cores that this process may use. Far more would only cost memory."""
+    cores = int(loky.cpu_count())
+    return (
+        cores if workers is None else min(read_whole("`workers`", workers, least=1), max(cores, 8))
+    )
+
+
+@contextmanager
+def threads(workers: int, stop: Callable[[], None]) -> Iterator[Executor]:
+    pool = ThreadPoolExecutor(workers, "broodcast")
+    try:
+        yield pool
+    finally:
+        stop()
+        pool.shutdown(wait=False, cancel_futures=True)
+
+
+@contextmanager
+def processes(workers: int) -> Iterator[Executor]:
+    """Loky's, because they need no `__main__` guard, and take classes defined in a notebook."""
+    pool = loky.ProcessPoolExecutor(workers, timeout=60)
+    try:
+        with _interrupts_ignored():  # Workers inherit this, and leave Ctrl-C to their parent.
+            pool.submit(int)
+        with warnings.catch_warnings(), explaining_pickles("needs `workers=1`"):
+            # Loky renews a worker that has grown, as one does by compiling. No job is lost.
+            warnings.filterwarnings("ignore", "A worker (was restarted|stopped)", UserWarning)
+            yield pool
+    except loky.BrokenProcessPool as error:
+        raise BroodcastError(
+            "a worker process died, perhaps out of memory. Try `workers=1`."
+        ) from error
+    finally:
+        pool.shutdown(kill_workers=True)
+
+
+@contextmanager
+def explaining_pickles(consequence: str) -> Iterator[None]:
+    try:
+        yield
+    except pickle.PicklingError as error:
+        raise BroodcastError(
+            "your class uses something that cannot be copied to another process, such as an open "
+            f"file or a lock, so it {consequence}"
+        ) from error
+
+
+def in_order(
+    pool: Executor | None,
+    jobs: Iterable[Callable[[], Result]],
+    ahead: int,
+    waiting: Callable[[], None],
+) -> Iterator[Result]:
+    """Each job's result, with at most `ahead` in hand. With no pool, they run on this thread."""
+    if pool is None:
+        yield from (job() for job in jobs)
+        return
+    running: deque[Future[Result]] = deque()
+
+    def oldest() -> Result:
+        while True:
+            try:
+                running[0].exception(timeout=0.2)
+            except TimeoutError:
+                waiting()
+            else:
+                return running.popleft().result()
+
+    for job in jobs:
+        running.append(pool.submit(job))
+        if len(running) >= ahead:
+            yield oldest()
+    while running:
+        yield oldest()
+
+
+@contextmanager
+def _interrupts_ignored() -> Iterator[None]:
+    if threading.current_thread() is not threading.main_thread():
+        yield
+        return
+    before = signal.signal(signal.SIGINT, signal.SIG_IGN)
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGINT, before)

@@ -1,0 +1,1 @@
+"""Machine code: write LLVM IR, compile it for this processor, and keep it on disk."""

@@ -1,0 +1,1 @@
+"""Formulas: their parser, their graph, and what is derived from it or printed."""

@@ -1,0 +1,156 @@
+"""Check a model file's contents as a whole, and word the first fault found."""
+
+from collections.abc import Iterable, Iterator, Mapping
+from typing import Any, TypeVar
+
+from pydantic import ValidationError
+
+from lifecycles.errors import BroodcastError, located, quoted, unknown
+from lifecycles.expressions.graph import INDIVIDUAL, SETTINGS, STATE, TIME, needed
+from lifecycles.expressions.parser import Expression
+from lifecycles.format.fields import MAX_COUNT
+from lifecycles.format.schema import Definition, Transition
+from lifecycles.format.scope import Scope
+
+# What tables of results call the columns that are not stages.
+COLUMNS = ("time", "replicate")
+
+_EXPECTED = {
+    "missing": "is required",
+    "string_type": "must be text in quotes",
+    "bool_type": "must be true or false, without quotes",
+    "dict_type": "must be a table",
+    "model_type": "must be a table",
+    "list_type": "must be a list",
+}
+_OF_THE_POPULATION = SETTINGS | TIME | STATE
+_DEPENDENCE = {TIME: "t", STATE: "the stages", INDIVIDUAL: "ages or traits"}
+_Kind = TypeVar("_Kind", bound=Definition)
+
+
+def validate(contents: dict[str, Any]) -> Definition:
+    definition = read_table(Definition, contents)
+    _check_names(definition)
+    _check_starts(definition)
+    _check_expressions(definition)
+    return definition
+
+
+def read_table(kind: type[_Kind], contents: dict[str, Any]) -> _Kind:
+    """With only the checks that each table can make by itself."""
+    try:
+        return kind.model_validate(contents)
+    except ValidationError as error:
+        first = error.errors()[0]
+        cause = first.get("ctx", {}).get("error") or _EXPECTED.get(first["type"], first["msg"])
+        where = _place(first["loc"], contents)
+        raise BroodcastError(f"{where}: {cause}" if where else str(cause)) from None
+
+
+def transition_place(number: int, name: object) -> str:
+    """How messages refer to a transition, which is numbered from 0."""
+    return f"transition {number + 1} ({quoted(name)})" if name else f"transition {number + 1}"
+
+
+def _place(path: tuple[int | str, ...], contents: dict[str, Any]) -> str:
+    keys = [key if key.isidentifier() else quoted(key) for key in map(str, path) if key != "[key]"]
+    if path[:1] == ("transitions",) and len(path) > 1:
+        entry = contents["transitions"][path[1]]
+        place = transition_place(int(path[1]), entry.get("name") if isinstance(entry, dict) else "")
+        return f"{place}, {'.'.join(keys[2:])}" if keys[2:] else place
+    return ".".join(keys)
+
+
+def require_known(kind: str, names: Iterable[str], known: Mapping[str, object]) -> None:
+    for name in names:
+        if name not in known:
+            raise BroodcastError(unknown(kind, name, known))
+
+
+def _check_names(definition: Definition) -> None:
+    homes: dict[str, str] = {}
+    for table in ("parameters", "stages", "let", "traits"):
+        for name in getattr(definition, table):
+            if homes.setdefault(name, table) != table:
+                raise BroodcastError(f"{name!r} is defined in both [{homes[name]}] and [{table}]")
+    for table in ("stages", "outputs"):
+        for name in set(getattr(definition, table)).intersection(COLUMNS):
+            raise BroodcastError(
+                f"{table}.{name}: results have a column of that name. Choose another"
+            )
+    with located("outputs"):
+        require_known("entry of [let]", definition.outputs, definition.let)
+        if len(set(definition.outputs)) < len(definition.outputs):
+            raise BroodcastError("a name is listed twice")
+    for number, transition in enumerate(definition.transitions):
+        source = [] if transition.source is None else [transition.source]
+        touched = [*source, *transition.targets, *transition.offspring, *transition.consumes]
+        with located(transition_place(number, transition.name)):
+            require_known("stage", touched, definition.stages)
+    for name, preset in definition.presets.items():
+        with located(f"preset {quoted(name)}"):
+            require_known("parameter", preset.parameters, definition.parameters)
+            require_known("stage", preset.initial, definition.stages)
+            for stage, start in preset.initial.items():
+                if start.value < 0:
+                    raise BroodcastError(f"the start of {stage} cannot be negative")
+
+
+def _check_starts(definition: Definition) -> None:
+    for name, stage in definition.stages.items():
+        if (start := stage.initial * definition.size) > MAX_COUNT:
+            raise BroodcastError(
+                f"{name} starts at {start:.3g}, past the limit of 1e15 individuals"
+            )
+
+
+def _check_expressions(definition: Definition) -> None:
+    scope = Scope(definition)
+
+    def check(where: str, expression: Expression, allowed: int) -> None:
+        with located(where):
+            for node in scope.arguments(expression):
+                for bit, what in _DEPENDENCE.items():
+                    if node.uses & bit & ~allowed:
+                        raise BroodcastError(f"cannot depend on {what}")
+
+    for table in ("traits", "thresholds"):
+        for name, expression in getattr(definition, table).items():
+            check(f"{table}.{name}", expression, SETTINGS)
+    for name in definition.outputs:
+        check(f"outputs.{name}", definition.let[name], _OF_THE_POPULATION)
+    for number, transition in enumerate(definition.transitions):
+        for key, expression, allowed in expressions_of(transition):
+            check(f"{transition_place(number, transition.name)}, {key}", expression, allowed)
+        with located(transition_place(number, transition.name)):
+            _check_personal(definition, transition, scope)
+
+
+def _check_personal(definition: Definition, transition: Transition, scope: Scope) -> None:
+    clock = transition.each or transition.after
+    arguments = scope.arguments(clock) if clock else []
+    if transition.source is None or not any(node.uses & INDIVIDUAL for node in arguments):
+        return
+    if definition.stages[transition.source].stock:
+        raise BroodcastError(f"{transition.source} is a stock, which has no ages or traits")
+    if transition.after and {scope.age, scope.stage_age}.intersection(needed(arguments)):
+        raise BroodcastError("'after' cannot depend on an age. Give 'each' a hazard that does")
+
+
+def expressions_of(transition: Transition) -> Iterator[tuple[str, Expression, int]]:
+    """Each expression in a transition, with its key and what it may depend on."""
+    allowed = {
+        "rate": _OF_THE_POPULATION,
+        "each": _OF_THE_POPULATION | INDIVIDUAL,
+        "after": SETTINGS | INDIVIDUAL,
+        "at": SETTINGS,
+        "every": SETTINGS,
+        "chance": _OF_THE_POPULATION,
+        "count": _OF_THE_POPULATION,
+    }
+    for key, uses in allowed.items():
+        if (expression := getattr(transition, key)) is not None:
+            yield key, expression, uses
+    for key, table in (("to", transition.targets), ("offspring", transition.offspring)):
+        for stage, expression in table.items():
+            yield f"{key}.{stage}", expression, _OF_THE_POPULATION

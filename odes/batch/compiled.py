@@ -1,0 +1,202 @@
+"""A model's equations as machine code, in which some parameters and starts are left open."""
+
+from collections.abc import Mapping, Sequence
+from itertools import takewhile
+
+import numpy as np
+from numpy.typing import NDArray
+
+from lifecycles.arrays import Floats
+from lifecycles.channels import ROUNDING, Pulse
+from lifecycles.codegen.ir import Writer, scalar_function
+from lifecycles.codegen.machine_code import load_library
+from lifecycles.expressions.arithmetic import OPERATIONS
+from lifecycles.expressions.graph import STATE, TIME, Node, apply, least, needed
+from lifecycles.kinetics import Kinetics
+from lifecycles.model import Model, agents_only
+from lifecycles.timetable import timetable
+from lifecycles.timing import calendar, last_moment, tidy
+from odes.batch.runge_kutta import Problem, integrate, make_room
+from odes.terms import Terms
+
+_SPARE_STEPS = 60_000
+# A parameter that meets the time only through these cannot move a jump or a peak.
+_SCALING = frozenset({"add", "sub", "mul", "neg", "select", "per", "positive"})
+
+_Stops = tuple[Floats, NDArray[np.int64], NDArray[np.int64]]
+
+
+def with_values(model: Model, values: Mapping[str, float]) -> Model:
+    """Each name is a parameter, or a stage whose start is given in individuals."""
+    return model.replace(
+        parameters={name: value for name, value in values.items() if name in model.parameters},
+        initial={name: value for name, value in values.items() if name in model.stages},
+    )
+
+
+def can_compile(model: Model) -> bool:
+    """Not if counts cannot follow it, or a pulse consumes, or a pulse touches a delayed stage."""
+    if agents_only(model):
+        return False
+    kinetics = Kinetics(model)
+    delayed = {delay.stage for delay in kinetics.delays}
+    ways = (way for pulse in kinetics.pulses for way in pulse.channels)
+    return not any(w.consumes or delayed & {*w.losses, *w.gains, *w.litters} for w in ways)
+
+
+class Compiled:
+    """Call it with a value for each name, for the counts at the times, or None if it gives up.
+
+    With `gridded`, the caller knows that the rates jump only at those times.
+    """
+
+    def __init__(
+        self,
+        model: Model,
+        names: Sequence[str],
+        times: Floats,
+        *,
+        tolerance: float = 1e-9,
+        gridded: bool = False,
+    ) -> None:
+        self._model, self._names, self._times, self._tolerance = model, names, times, tolerance
+        kinetics = Kinetics(model)
+        terms, places = Terms(kinetics), dict[Node, int]()
+        self._library = load_library(_source(kinetics, terms, places))
+        self._addresses = self._library.address("motion"), self._library.address("jumps")
+        self._delayed = np.array(terms.delayed, np.int64)
+        self._start = np.array(list(model.initial.values()))
+
+        quantities = (q for way in kinetics.all_channels for q in way.quantities if not q.signed)
+        unsigned = dict.fromkeys(q.node for q in quantities if q.node.constant)
+        numbers = [*places, *(delay.duration for delay in kinetics.delays), *unsigned]
+        self._constants, self._unsigned = slice(len(places)), slice(len(places), None)
+        self._durations = slice(len(places), len(places) + len(kinetics.delays))
+        pulses = (t for t in model.definition.transitions if t.at)
+        dates = [kinetics.scope.node(e) for t in pulses for e in (t.at, t.every) if e]
+        self._open = [kinetics.scope.names[name] for name in names]
+        self._derived = _derived([*numbers, *dates], self._open)
+        moving = {*self._open, *self._derived}
+        self._numbers = np.array([node.value for node in numbers], float)
+        self._moving = [(place, node) for place, node in enumerate(numbers) if node in moving]
+
+        self._gridded = gridded
+        shapes = () if gridded else _shaping(terms.flows)
+        self._rescheduled = not moving.isdisjoint([*dates, *shapes])
+        self._own = self._schedule(kinetics)
+        self._durations_move = not moving.isdisjoint(d.duration for d in kinetics.delays)
+        self._stops = self._in_order(*self._own, self._numbers[self._durations])
+        steps = _SPARE_STEPS + 10 * len(self._stops[0])
+        self._room = make_room(len(self._start), len(terms.delayed), len(kinetics.pulses), steps)
+
+    def __call__(self, values: Sequence[float]) -> Floats | None:
+        start, numbers = self._start.copy(), self._numbers.copy()
+        known = dict(zip(self._open, values, strict=True))
+        for node in self._derived:
+            known[node] = OPERATIONS[node.op](*(known.get(arg, arg.value) for arg in node.args))
+        for place, node in self._moving:
+            numbers[place] = known[node]
+        for name, value in zip(self._names, values, strict=True):
+            if name in self._model.definition.stages:
+                start[self._model.stages.index(name)] = value
+        durations, stops = numbers[self._durations], self._stops
+        if not (min(*start, *numbers[self._unsigned], 0) == 0 and durations.all()):
+            return None
+        if self._rescheduled:
+            changed = with_values(self._model, dict(zip(self._names, values, strict=True)))
+            stops = self._in_order(*self._schedule(Kinetics(changed)), durations)
+        elif self._durations_move:
+            stops = self._in_order(*self._own, durations)
+        problem = Problem(
+            *self._addresses,
+            numbers[self._constants],
+            start,
+            self._delayed,
+            durations,
+            stops[0],
+            stops[1],
+            stops[2],
+            self._tolerance,
+            1e-3 * self._tolerance * min(1.0, self._model.size),
+        )
+        counts = np.empty((len(self._times), len(start)))
+        return counts if integrate(problem, self._room, counts) else None
+
+    def _schedule(self, kinetics: Kinetics) -> tuple[Floats, Floats]:
+        """Where the rates jump or turn, and each pulse's time and number."""
+        until, flows = self._model.until, Terms(kinetics).flows
+        stretches = [(0.0, until)] if self._gridded else timetable(flows, kinetics.time, until)
+        due = takewhile(lambda d: d[0] <= last_moment(until), calendar(kinetics.pulses, until))
+        return np.array([begin for begin, _ in stretches]), np.reshape(list(due), (-1, 2))
+
+    def _in_order(self, cuts: Floats, due: Floats, durations: Floats) -> _Stops:
+        """A jump comes back one delay later. At one time, the pulses go before the output."""
+        cuts = np.add.outer(cuts, [0, *durations]).ravel()
+        cuts = cuts[cuts < self._times[-1]]
+        outputs = [tidy(time, self._model.until) for time in self._times.tolist()]
+        times = np.concatenate([cuts, due[:, 0], outputs])
+        pulses, rows = np.full((2, len(times)), -1)
+        pulses[len(cuts) :][: len(due)], rows[-len(outputs) :] = due[:, 1], range(len(outputs))
+        order = np.argsort(times, kind="stable")
+        return times[order], pulses[order], rows[order]
+
+
+def _source(kinetics: Kinetics, terms: Terms, places: dict[Node, int]) -> str:
+    graph = kinetics.graph
+
+    def sums(matrix: Floats) -> list[Node]:
+        pairs = (zip(terms.flows, row, strict=True) for row in matrix.tolist())
+        return [graph.total(flow * weight for flow, weight in row if weight) for row in pairs]
+
+    losses = zip(sums(terms.losses), terms.delayed, strict=True)
+    hazards = [loss / kinetics.counts[stage] for loss, stage in losses]
+    rounding = graph.total(apply("abs", flow) for flow in terms.flows) * 1e-9 + ROUNDING
+    sound = least(graph.literal(0), *terms.flows) + rounding
+    outputs = {
+        "motion": [*sums(terms.effects), *hazards, *sums(terms.entries), sound],
+        "jumps": [node for pulse in kinetics.pulses for node in _jump(kinetics, pulse)],
+    }
+    functions, declarations = [], set[str]()
+    for name, nodes in outputs.items():
+        code = Writer(1, places)
+        code.bind([kinetics.time, *terms.variables], 0)
+        functions.append(scalar_function(name, code, nodes))
+        declarations |= code.declarations
+    return "\n".join([*sorted(declarations), *functions])
+
+
+def _jump(kinetics: Kinetics, pulse: Pulse) -> list[Node]:
+    number = pulse.amount
+    if pulse.source is not None:
+        number = apply("per", number, kinetics.counts[pulse.source])
+    changes = [kinetics.graph.literal(0)] * len(kinetics.counts)
+    for way in pulse.channels:
+        events = apply("per", way.flow, number)
+        for stage, step in way.stoichiometry.items():
+            changes[stage] += events * step
+        for stage, litter in way.litters.items():
+            changes[stage] += events * litter
+    quantities = (quantity.node for way in pulse.channels for quantity in way.quantities)
+    return [*changes, least(*quantities) + ROUNDING]
+
+
+def _derived(constants: Sequence[Node], sources: Sequence[Node]) -> list[Node]:
+    """The operations that lead from the sources to the constants, in order."""
+    found, waiting = set[Node](), list(constants)
+    while waiting:
+        if (node := waiting.pop()) not in found:
+            found.add(node)
+            waiting += node.args
+    reached, steps = set(sources), []
+    for node in sorted(found, key=lambda node: node.index):
+        if not reached.isdisjoint(node.args):
+            reached.add(node)
+            steps.append(node)
+    return steps
+
+
+def _shaping(flows: Sequence[Node]) -> set[Node]:
+    """Whatever may decide when a rate jumps or peaks."""
+    timed = (node for node in needed(flows) if node.uses & (TIME | STATE) == TIME)
+    steps = needed(node for node in timed if node.op not in _SCALING)
+    return {arg for node in steps for arg in node.args}
