@@ -1,9 +1,12 @@
-"""Small models, and statistical assertions with tolerances in standard errors."""
+"""Small models, outside data, and statistical assertions with tolerances in standard errors."""
 
+import os
 import subprocess
 import sys
+from pathlib import Path
 
 import numpy as np
+import pytest
 import tomli_w
 from scipy import stats
 
@@ -15,6 +18,20 @@ ENGINES = (*STOCHASTIC, "ode")
 ERRORS = 4
 LEVEL = 2 * stats.norm.sf(ERRORS)
 COMMAND = [sys.executable, "-m", "broodcast"]
+
+
+def outside_data(name):
+    """The path of a file that is not ours to ship, in the folder that BROODCAST_DATA names.
+
+    Without that setting the calling test is skipped. With it, a missing file fails the test.
+    """
+    folder = os.environ.get("BROODCAST_DATA")
+    if not folder:
+        pytest.skip("BROODCAST_DATA does not name a folder of outside data")
+    path = Path(folder, name).resolve()
+    if not path.is_file():
+        pytest.fail(f"BROODCAST_DATA is {folder}, which has no file {name}", pytrace=False)
+    return path
 
 
 def model_text(stages, *transitions, until=1, **tables):

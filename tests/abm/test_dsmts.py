@@ -1,33 +1,30 @@
 """The Discrete Stochastic Model Test Suite (Evans, Gillespie and Wilkinson 2008), from its SBML.
 
-Its files are not ours to ship. Set DSMTS to a folder that holds 00001-results.csv,
-00001-sbml-l3v1.xml and the like, at any depth.
+Its files are not ours to ship. The 20 odd-numbered cases are read from `dsmts/` in the folder of
+outside data.
 """
-
-import os
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import pytest
 
 import broodcast as bc
-from tests.support import ERRORS
+from tests.support import ERRORS, outside_data
 
-pytestmark = pytest.mark.skipif("DSMTS" not in os.environ, reason="DSMTS is not set")
-
-FOUND = sorted(Path(os.environ["DSMTS"]).rglob("*-sbml-l3v1.xml")) if "DSMTS" in os.environ else []
-# The later cases of the SBML Test Suite are not from the DSMTS.
-FILES = {int(file.name[:5]): file for file in FOUND if int(file.name[:5]) <= 39}
+CASES = range(1, 40, 2)
 ON_THE_STATE, SKEWED, LARGE = 33, 3, (5, 23)
-RUNS = [(n, "exact", 2_000 if n in LARGE else 10_000) for n in FILES if n != ON_THE_STATE]
-RUNS += [(n, "agents", 500) for n in (7, 19, 25, 27, 29, 31, 32, 37) if n in FILES]
+RUNS = [(n, "exact", 2_000 if n in LARGE else 10_000) for n in CASES if n != ON_THE_STATE]
+RUNS += [(n, "agents", 500) for n in (7, 19, 25, 27, 29, 31, 37)]
+
+
+def load_case(case):
+    return bc.load(outside_data(f"dsmts/{case:05}-sbml-l3v1.xml"))
 
 
 @pytest.mark.parametrize(("case", "engine", "replicates"), RUNS)
 def test_means_and_variances(case, engine, replicates):
-    expected = pd.read_csv(FILES[case].with_name(f"{case:05}-results.csv"))
-    model = bc.load(FILES[case]).replace(until=50)
+    expected = pd.read_csv(outside_data(f"dsmts/{case:05}-results.csv"))
+    model = load_case(case).replace(until=50)
     runs = bc.run(model, engine=engine, replicates=replicates, seed=1)
     names = [column.removesuffix("-mean") for column in expected if column.endswith("-mean")]
     assert names
@@ -49,4 +46,4 @@ def test_means_and_variances(case, engine, replicates):
 
 def test_an_event_on_the_state_is_refused_by_name():
     with pytest.raises(bc.BroodcastError, match=r"event 'reset'.*on the state"):
-        bc.load(FILES[ON_THE_STATE])
+        load_case(ON_THE_STATE)

@@ -2,7 +2,6 @@
 
 import datetime as dt
 import json
-import os
 from pathlib import Path
 
 import numpy as np
@@ -13,7 +12,7 @@ from scipy import optimize, stats
 import broodcast as bc
 from experiments.field.flight import fit_flights
 from experiments.field.trapping import count_males, take_census
-from tests.support import ERRORS, assert_share, command
+from tests.support import ERRORS, assert_share, command, outside_data
 
 CATCHES = (4, 45, 118, 20, 3)
 CLEAN = "week,catch\n15,4\n16,45\n17,118\n18,20\n19,3\n"
@@ -152,15 +151,17 @@ def test_the_same_catches_in_other_shapes(traps, example, text):
     assert (found.males, found.shape) == (example.males, example.shape)
 
 
-def test_the_typed_examples():
-    if "TYPED_CATCHES" not in os.environ:
-        pytest.skip("set TYPED_CATCHES to a folder of same-* and refuse-* files")
-    folder = Path(os.environ["TYPED_CATCHES"])
-    found = {bc.traps(path, replicates=100).catches for path in folder.glob("same-*")}
-    assert found == {CATCHES}
-    for path in folder.glob("refuse-*"):
-        with pytest.raises(bc.BroodcastError, match=r"row [0-9]"):
-            bc.traps(path)
+@pytest.mark.parametrize(
+    "name", ["dates-utf16.txt", "spanish-excel.csv", "two-traps.csv", "workbook.xlsx"]
+)
+def test_typed_sheets_of_the_same_catches(name):
+    assert bc.traps(outside_data(f"typed/same-{name}"), replicates=100).catches == CATCHES
+
+
+@pytest.mark.parametrize("name", ["missing-week.csv", "word-in-count.csv"])
+def test_a_typed_sheet_with_a_fault_is_refused_by_row(name):
+    with pytest.raises(bc.BroodcastError, match=r"row [0-9]"):
+        bc.traps(outside_data(f"typed/refuse-{name}"))
 
 
 @pytest.mark.parametrize(

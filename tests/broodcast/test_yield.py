@@ -1,7 +1,6 @@
 """The regression of honey production, and the ledger's rows about field records."""
 
 import json
-import os
 import sys
 
 import numpy as np
@@ -14,7 +13,7 @@ import broodcast as bc
 from broodcast.commands.honey_yield.usda import read_usda
 from experiments.ledger.inquiry import Inquiry
 from experiments.ledger.studies import casebearer, honey
-from tests.support import ERRORS, assert_share, command
+from tests.support import ERRORS, assert_share, command, outside_data
 
 
 def harvests(seed=1, states=30, years=range(1998, 2010), likeness=0.0):
@@ -30,9 +29,8 @@ def harvests(seed=1, states=30, years=range(1998, 2010), likeness=0.0):
 
 @pytest.fixture
 def usda():
-    if "USDA_HONEY" not in os.environ:
-        pytest.skip("set USDA_HONEY to the data set of Romero-Leiton et al. 2022")
-    return os.environ["USDA_HONEY"]
+    """The data set of Romero-Leiton et al. 2022."""
+    return outside_data("usda-honey.txt")
 
 
 def test_the_usda_table(usda):
