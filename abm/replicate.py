@@ -1,13 +1,12 @@
 """One live replicate of any model, to step and to look at."""
 
-from dataclasses import dataclass
 from typing import Protocol
 
-import numpy as np
-from numpy.typing import NDArray
-
+from abm.programs.maps import Map
 from lifecycles.mesa_model import MesaModel
 from lifecycles.model import Model
+
+__all__ = ["Live", "Map", "finish", "map_of", "start"]
 
 
 class Live(Protocol):
@@ -26,19 +25,6 @@ class Live(Protocol):
 
     def step(self) -> None:
         """Run one unit of time."""
-
-
-@dataclass(frozen=True)
-class Map:
-    """A square from -`reach` to `reach` on both axes, in `unit`, with the hive at its centre."""
-
-    reach: float
-    unit: str
-    # By row from south to north, and by column from west to east.
-    ground: NDArray[np.float64]
-    ground_label: str
-    # For each stage, a row of x and y for each individual.
-    positions: dict[str, NDArray[np.float64]]
 
 
 def start(model: Model, seed: int, replicate: int = 0) -> Live:

@@ -8,12 +8,13 @@ from pathlib import Path
 
 from lifecycles.errors import BroodcastError
 
-_OURS = tuple(Path(__file__).parents[1] / name for name in ("lifecycles", "abm", "odes"))
-
 
 @contextmanager
 def blaming(what: str) -> Iterator[None]:
-    """The exception itself is kept as the cause, so that Python still shows its traceback."""
+    """Raise any error of the block as a `BroodcastError` whose message begins with `what`.
+
+    The original is kept as the cause, so that Python still shows its traceback.
+    """
     try:
         yield
     except BroodcastError as error:
@@ -21,27 +22,34 @@ def blaming(what: str) -> Iterator[None]:
     except MemoryError:
         raise
     except (Exception, SystemExit) as error:
-        said = f": {error}" if str(error) else ""
-        raise BroodcastError(f"{what} raised {type(error).__name__}{said}{_at(error)}") from error
+        message = f": {error}" if str(error) else ""
+        raise BroodcastError(
+            f"{what} raised {type(error).__name__}{message}{_location(error)}"
+        ) from error
 
 
-def _at(error: BaseException) -> str:
-    """The last line that was the user's, or failing that a library's."""
+def _location(error: BaseException) -> str:
+    """The last line of the traceback that is the user's, or failing that a library's."""
     frames = [
         frame
         for frame in traceback.extract_tb(error.__traceback__)
-        if not frame.filename.startswith("<frozen") and not _within(frame.filename, *_OURS)
+        if not frame.filename.startswith("<frozen") and Path(frame.filename).name != "contextlib.py"
     ]
-    frames = [frame for frame in frames if Path(frame.filename).name != "contextlib.py"]
+    # A traceback begins with `blaming` and its caller. Their packages are found from their files,
+    # because the packages have other names and places in the wheel.
+    root = Path(__file__).parents[1]
+    callers = [Path(frame.filename) for frame in frames[:2] if _within(frame.filename, root)]
+    ours = [root / file.relative_to(root).parts[0] for file in callers]
+    frames = [frame for frame in frames if not _within(frame.filename, *ours)]
+    if not frames:
+        return ""
     installed = (Path(sys.prefix, "lib"), Path(sys.base_prefix, "lib"))
-    own = [
+    users = [
         frame
         for frame in frames
         if "site-packages" not in frame.filename and not _within(frame.filename, *installed)
     ]
-    if not frames:
-        return ""
-    last = (own or frames)[-1]
+    last = (users or frames)[-1]
     return f" ({Path(last.filename).name}, line {last.lineno}, in {last.name})"
 
 

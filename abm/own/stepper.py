@@ -5,7 +5,6 @@ from __future__ import annotations
 import math
 import numbers
 from collections.abc import Mapping
-from importlib import import_module
 from typing import Any, Self
 
 import numpy as np
@@ -13,13 +12,16 @@ import numpy as np
 from abm.batch import TooManyEvents
 from abm.memory import BYTES_PER_AGENT, usable_bytes
 from abm.own.isolation import global_states, isolated, release, restore_globals, seed_globals
-from abm.own.recipe import Recipe
+from abm.own.recipe import Recipe, own_counts
+from abm.programs.foraging_map import builder as foraging_map
 from abm.streams import stream_states
 from lifecycles.errors import BroodcastError, quoted
-from lifecycles.mesa_model import PROGRAMS, MesaModel
+from lifecycles.mesa_model import MesaModel
 from lifecycles.user_code import blaming
 
 _CHECK_MEMORY_FROM = 100_000
+# For each of `lifecycles.mesa_model.PROGRAMS`.
+_BUILDERS = {"foraging_map": foraging_map}
 
 
 class Stepper:
@@ -93,10 +95,15 @@ class LoneStepper(Stepper):
 def recipe_of(model: MesaModel) -> Recipe:
     if isinstance(model.code, Recipe):
         return model.code
-    if model.program not in PROGRAMS:
+    if model.program not in _BUILDERS:
         raise model.no_code()
-    recipe: Recipe = import_module(f"abm.programs.{model.program}").recipe(model)
-    return recipe
+    return Recipe(
+        _BUILDERS[model.program](model),
+        dict.fromkeys(model.stages, 0),
+        own_counts,
+        takes=frozenset(model.stages),
+        keys={stage: stage for stage in model.stages},
+    )
 
 
 def as_counts(found: object) -> Mapping[str, Any]:

@@ -7,7 +7,7 @@ exactly. So a day has no time step.
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from functools import partial
 from itertools import chain, compress
 from typing import Any
@@ -17,8 +17,7 @@ import numpy as np
 from mesa.space import ContinuousSpace
 from numpy.typing import NDArray
 
-from abm.own.recipe import Recipe, own_counts
-from abm.replicate import Map
+from abm.programs.maps import Map
 from lifecycles.arrays import Floats
 from lifecycles.mesa_model import MesaModel
 from lifecycles.programs.foraging_map import STAGES, Landscape
@@ -116,11 +115,6 @@ def _places(foragers: Iterable[Forager]) -> Floats:
     return np.fromiter(coordinates, float).reshape(-1, 2)
 
 
-def recipe(model: MesaModel) -> Recipe:
-    return Recipe(
-        partial(ForagingMap, Landscape.of(model)),
-        dict.fromkeys(STAGES, 0),
-        own_counts,
-        takes=frozenset(STAGES),
-        keys={stage: stage for stage in STAGES},
-    )
+def builder(model: MesaModel) -> Callable[..., ForagingMap]:
+    """The class with the model's landscape filled in. It still takes each stage's start."""
+    return partial(ForagingMap, Landscape.of(model))
