@@ -81,5 +81,8 @@ for _engine in _EVERY_ENGINE:
     PATHS[f"first-passage times on {_engine}"] = Probe(
         partial(first_passage, "every-clock", _engine, of="foragers", below=200)
     )
+    PATHS[f"first-passage times by delays on {_engine}"] = Probe(
+        partial(first_passage, "every-clock", _engine, of="brood", below=140)
+    )
 PATHS["splitting"] = Probe(splitting)
 PATHS["stepped population"] = Probe(stepped_population)
