@@ -16,7 +16,7 @@ def has_equations(model: Model) -> bool:
 def solve(
     model: Model, start: Sequence[float], times: Vector, watch: StepObserver | None = None
 ) -> Solution:
-    """For a model with no equations, this is only a rough forecast of the work."""
+    """The solution at `times`. For a model with no equations it only forecasts the work."""
     if isinstance(model, MesaModel):
         return stepped.solve_by_steps(model, start, times, watch)
     return solver.solve(model, start, times, watch)

@@ -1,4 +1,4 @@
-"""What the solvers hand back, and how a caller follows them."""
+"""The result of a solver, and the ways in which a caller can observe and stop one."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -14,7 +14,7 @@ UNBOUNDED = 1e100
 
 @dataclass(frozen=True)
 class Solution:
-    """In individuals. `counts` is by output time and stage, and is NaN beyond a runaway."""
+    """A solution in individuals. `counts` is by output time and stage, and NaN after a runaway."""
 
     counts: Vector
     # The events that one stochastic replicate would have had, by each of the solver's steps.
@@ -27,4 +27,4 @@ class Solution:
 
 
 class TerminalEvent(Exception):
-    """Ends a solution early. Its later counts are NaN."""
+    """An observer raises this to end a solution early. The later counts are NaN."""

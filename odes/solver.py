@@ -1,4 +1,9 @@
-"""Solve a model's mean-field equations, stopping at every discontinuity."""
+"""The general solver of a model's mean-field equations.
+
+It integrates with LSODA (Petzold 1983) from one discontinuity to the next. Delays are in
+`method_of_steps`, state switches in `event_detection` and `filippov`, and pulses in
+`discontinuities`.
+"""
 
 import math
 import warnings
@@ -15,12 +20,12 @@ from lifecycles.kinetics import Kinetics
 from lifecycles.model import Model
 from lifecycles.timetable import RESOLUTION, Stretch, timetable
 from lifecycles.timing import last_moment
-from odes.agenda import SLIVER, Agenda
-from odes.field import Field, Regime
-from odes.regimes import Watch
+from odes.discontinuities import SLIVER, Discontinuities
+from odes.event_detection import EventDetector
 from odes.solution import UNBOUNDED, Solution, StepObserver, TerminalEvent
 from odes.switches import SwitchLog
 from odes.terms import Vector
+from odes.vector_field import Mode, VectorField
 
 _RELATIVE = 1e-10
 # The absolute tolerance starts at this share of an individual, or of the size if that is less.
@@ -32,7 +37,10 @@ _STEPS_BETWEEN_CHECKS, _MOST_STEPS, _MOST_IDLE_RESTARTS = 5_000, 5_000_000, 1_00
 def solve(
     model: Model, start: Sequence[float], times: Vector, watch: StepObserver | None = None
 ) -> Solution:
-    """`watch` is told the time and the counts after each step, and may raise `TerminalEvent`."""
+    """The solution at `times`, from the counts `start`.
+
+    `watch` is told the time and the counts after each step, and may raise `TerminalEvent`.
+    """
     kinetics = Kinetics(model, typical=True)
     check_constants(kinetics, start)
     if not kinetics.countable:
@@ -40,7 +48,7 @@ def solve(
         from odes.transport.refinement import solve_transport
 
         return solve_transport(kinetics, start, times, watch)
-    path = _Path(Field(kinetics), start, times, watch)
+    path = _Path(VectorField(kinetics), start, times, watch)
     runaway = None
     try:
         path.follow(timetable(path.field.terms.flows, kinetics.time, model.until))
@@ -55,9 +63,9 @@ def solve(
 
 
 def advancer(model: Model, since: float) -> Callable[[Vector], Vector]:
-    """From any counts just after a time to those at the model's end. It must have no delays."""
+    """The flow map from the counts just after `since` to those at the end. It allows no delay."""
     kinetics, end = Kinetics(model), np.array([model.until])
-    field = Field(kinetics)
+    field = VectorField(kinetics)
     whole = timetable(field.terms.flows, kinetics.time, model.until)
     stretches = [(max(begin, since), stop) for begin, stop in whole if stop > since]
 
@@ -71,30 +79,33 @@ def advancer(model: Model, since: float) -> Callable[[Vector], Vector]:
 
 
 class _Runaway(Exception):
-    pass
+    """The population grows without bound."""
 
 
 class _Path:
-    """The solution so far. Its state is laid out as `Motion.velocity` is."""
+    """The solution so far. Its state is laid out as `Derivative.velocity` is."""
 
     def __init__(
         self,
-        field: Field,
+        field: VectorField,
         start: Sequence[float],
         times: Vector,
         watch: StepObserver | None,
         since: float | None = None,
     ) -> None:
-        self.field, self._model, self._watcher = field, field.kinetics.model, watch
+        self.field, self._model, self._observer = field, field.kinetics.model, watch
         self._times = np.append(times[:-1], last_moment(self._model.until))
-        self._agenda, self.log = Agenda(field.kinetics, start, since), SwitchLog(field.surfaces)
-        stages, delays = len(start), len(self._agenda.cohorts)
+        self._discontinuities, self.log = (
+            Discontinuities(field.kinetics, start, since),
+            SwitchLog(field.surfaces),
+        )
+        stages, delays = len(start), len(self._discontinuities.histories)
         self._held, self._exposures = slice(stages), slice(stages, stages + delays)
         self._entries = slice(stages + delays, -1)
         self.time, self.state = since or 0.0, np.append(start, np.zeros(2 * delays + 1))
         self.counts, self._recorded = np.full((len(times), stages), np.nan), 0
         self.steps, self.peak = [(0.0, 0.0)], np.array(start, float)
-        self._regime: Regime | None = None
+        self._mode: Mode | None = None
         self._loose = np.full(len(self.state), _ABSOLUTE * min(1, self._model.size))
         self._loose[self._exposures], self._loose[-1] = _RELATIVE, 1e-3
         self._tolerance = self._loose.copy()
@@ -113,13 +124,13 @@ class _Path:
 
     def arrive(self, time: float) -> None:
         """Move on to a time that is all but reached, through any jump that is due by then."""
-        agenda, counts = self._agenda, self.state[self._held]
-        agenda.restart(time, counts, self.state[self._exposures])
+        discontinuities, counts = self._discontinuities, self.state[self._held]
+        discontinuities.restart(time, counts, self.state[self._exposures])
         self.state[self._exposures] = self.state[self._entries] = 0
-        while agenda.due <= time:
-            self._record(agenda.due, lambda _: self.state)
-            self.state[-1] += agenda.fire(counts)
-            agenda.restart(time, counts, self.state[self._exposures])
+        while discontinuities.due <= time:
+            self._record(discontinuities.due, lambda _: self.state)
+            self.state[-1] += discontinuities.fire(counts)
+            discontinuities.restart(time, counts, self.state[self._exposures])
             self._note_progress()
         self.time = time
         self._record(math.nextafter(time, math.inf), lambda _: self.state)
@@ -129,7 +140,7 @@ class _Path:
         idle, stalled_at = 0, -math.inf
         while self.time < end:
             before = self.time
-            if not self._run(end):
+            if not self._integrate(end):
                 if self.peak.max() <= self.state[self._held].max() > self._large_start:
                     raise _Runaway
                 if self.time <= stalled_at * 1.001:
@@ -153,56 +164,56 @@ class _Path:
             "or jump back and forth without end."
         )
 
-    def _run(self, end: float) -> bool:
-        """Integrate until `end`, a stop or a change of regime or tolerance. False on a stall."""
-        field, agenda, origin = self.field, self._agenda, self.time
+    def _integrate(self, end: float) -> bool:
+        """Integrate until `end`, an event or a change of tolerance. Returns False on a stall."""
+        field, discontinuities, origin = self.field, self._discontinuities, self.time
 
         def variables(time: float, state: Vector) -> Vector:
-            if not agenda.cohorts:
+            if not discontinuities.histories:
                 return state[self._held]
-            ripening = agenda.ripening(time, state[self._exposures], origin, end)
-            return np.concatenate([state[self._held], ripening])
+            completions = discontinuities.completions(time, state[self._exposures], origin, end)
+            return np.concatenate([state[self._held], completions])
 
-        watch = Watch(field, origin, variables(origin, self.state), self._regime)
-        self._regime = regime = watch.regime
-        self.log.note(origin, regime)
+        detector = EventDetector(field, origin, variables(origin, self.state), self._mode)
+        self._mode = mode = detector.mode
+        self.log.note(origin, mode.sides, mode.sliding)
         field.check_signs(origin, variables(origin, self.state))
-        still = self._still(regime)
+        frozen = self._held_at_zero(mode)
         # Stages at 0 that nothing has yet flowed into. They are hidden from the solver's Jacobian,
         # whose rounding would leave a trace in them from which a population could grow.
-        asleep = np.flatnonzero(self.state[self._held] == 0)
+        unseeded = np.flatnonzero(self.state[self._held] == 0)
 
         def velocity(elapsed: float, state: Vector) -> Vector:
             if not np.abs(state).max() < 1e50 * UNBOUNDED:
                 raise _Runaway
-            nonlocal asleep
+            nonlocal unseeded
             time = min(origin + float(elapsed), end)
-            if len(asleep):
+            if len(unseeded):
                 state = state.copy()
-                state[asleep] = 0
-            result = field.motion(time, variables(time, state), regime).velocity
-            result[still] = 0
-            if len(asleep):
-                asleep = asleep[result[asleep] == 0]
+                state[unseeded] = 0
+            result = field.derivative(time, variables(time, state), mode).velocity
+            result[frozen] = 0
+            if len(unseeded):
+                unseeded = unseeded[result[unseeded] == 0]
             return result
 
         def ended(time: float, state: Vector) -> bool:
             overdrawn = (state < -self._tolerance)[self._held].any()
-            return bool(overdrawn) or watch.ended(time, variables(time, state))
+            return bool(overdrawn) or detector.ended(time, variables(time, state))
 
-        agenda.expect(origin, velocity(0, self.state)[self._entries])
-        end = min(end, agenda.next_stop(origin))
-        if end - origin <= (self._sliver if agenda.cohorts else self._resolution / 2):
+        discontinuities.expect(origin, velocity(0, self.state)[self._entries])
+        end = min(end, discontinuities.next_stop(origin))
+        if end - origin <= (self._sliver if discontinuities.histories else self._resolution / 2):
             self.time = end
             return True
         # A stage with a flow through it can be followed no closer than time can be told. A loss in
         # proportion to it shrinks as it does, and sets no such limit.
         soon = origin + 1e-6 * (end - origin)
-        flows = field.motion(soon, variables(soon, self.state), regime).flows
-        through = np.abs(field.effects)
-        through[self._held] *= field.terms.starving | ~field.terms.needs
-        blur = self._resolution * (through @ np.abs(flows))
-        self._tolerance = np.clip(blur, self._tolerance, self._loose)
+        flows = field.derivative(soon, variables(soon, self.state), mode).flows
+        through = np.abs(field.stoichiometry)
+        through[self._held] *= field.terms.overdrawing | ~field.terms.needs
+        attainable = self._resolution * (through @ np.abs(flows))
+        self._tolerance = np.clip(attainable, self._tolerance, self._loose)
         # Time is counted from the origin, so that the first steps can be as small as they need.
         # No step is longer than a delay, so that the past that it needs is always known.
         solver = LSODA(
@@ -212,7 +223,7 @@ class _Path:
             end - origin,
             rtol=_RELATIVE,
             atol=self._tolerance,
-            max_step=agenda.shortest_delay,
+            max_step=discontinuities.shortest_delay,
         )
         resolved, checked_at = np.zeros(len(self.state), bool), origin
         for step in range(1, _MOST_STEPS):
@@ -221,10 +232,10 @@ class _Path:
             if solver.status == "failed" or solver.t == solver.t_old:
                 return False
             reached = end if solver.status == "finished" else origin + solver.t
-            if agenda.cohorts and agenda.steps_over_a_spike(
+            if discontinuities.histories and discontinuities.steps_over_spike(
                 self.time, reached, 100 * (self._tolerance + _RELATIVE * self.state)
             ):
-                agenda.inflows = velocity(self.time - origin, self.state)[self._entries]
+                discontinuities.inflows = velocity(self.time - origin, self.state)[self._entries]
                 return True
             dense = solver.dense_output()
 
@@ -232,19 +243,23 @@ class _Path:
                 return dense(time - origin)
 
             stop = reached if ended(reached, solver.y) else None
-            stop = watch.hidden_end(self.time, reached, lambda t: variables(t, path(t))) or stop
+            stop = (
+                detector.hidden_event(self.time, reached, lambda t: variables(t, path(t))) or stop
+            )
             state = solver.y
             if stop is not None:
-                reached = self._first(stop, lambda time: ended(time, path(time)))
+                reached = self._locate_event(stop, lambda time: ended(time, path(time)))
                 state = path(reached)
-            if agenda.cohorts:
-                agenda.remember(reached, origin, dense, (state - self.state)[self._entries])
+            if discontinuities.histories:
+                discontinuities.remember(
+                    reached, origin, dense, (state - self.state)[self._entries]
+                )
             self._record(reached, path)
             self.time, self.state = float(reached), np.maximum(state, 0)
             field.check_signs(self.time, variables(self.time, self.state))
             self._note_progress()
-            if stop is not None or self._follow_down(resolved) or solver.status == "finished":
-                agenda.inflows = velocity(self.time - origin, self.state)[self._entries]
+            if stop is not None or self._tighten(resolved) or solver.status == "finished":
+                discontinuities.inflows = velocity(self.time - origin, self.state)[self._entries]
                 return True
             if step % _STEPS_BETWEEN_CHECKS == 0:
                 if self.time - checked_at <= 1e-5 * self.time:
@@ -252,13 +267,15 @@ class _Path:
                 checked_at = self.time
         return True
 
-    def _still(self, regime: Regime) -> list[int]:
-        """What an empty stage holds at zero: its count, and its exposure and entries if delayed."""
-        delayed = [i for i, stage in enumerate(self._agenda.cohorts) if stage in regime.empty]
+    def _held_at_zero(self, mode: Mode) -> list[int]:
+        """The components that empty stages freeze: the count, and a delay's hazard and entries."""
+        delayed = [
+            i for i, stage in enumerate(self._discontinuities.histories) if stage in mode.empty
+        ]
         firsts = self._exposures.start, self._entries.start
-        return [*regime.empty, *(first + i for first in firsts for i in delayed)]
+        return [*mode.empty, *(first + i for first in firsts for i in delayed)]
 
-    def _follow_down(self, resolved: NDArray[np.bool_]) -> bool:
+    def _tighten(self, resolved: NDArray[np.bool_]) -> bool:
         """Tighten the tolerance of any stage that has fallen near it, and say if one has."""
         tolerance = self._tolerance
         fallen = resolved & (self.state < _FOLLOW * tolerance) & (tolerance > _FINEST)
@@ -269,7 +286,8 @@ class _Path:
         self._tolerance = np.where(fallen, tolerance / _FOLLOW, tolerance)
         return bool(fallen.any())
 
-    def _first(self, late: float, ended: Callable[[float], bool]) -> float:
+    def _locate_event(self, late: float, ended: Callable[[float], bool]) -> float:
+        """The first time at which `ended` holds, by bisection of the last step."""
         early = self.time
         while late - early > self._resolution:
             middle = (early + late) / 2
@@ -281,5 +299,5 @@ class _Path:
         self.peak = np.maximum(self.peak, self.state[self._held])
         if self.peak.max() > UNBOUNDED:
             raise _Runaway
-        if self._watcher:
-            self._watcher(self.time, self.state[self._held])
+        if self._observer:
+            self._observer(self.time, self.state[self._held])

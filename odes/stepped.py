@@ -60,7 +60,7 @@ def _following(model: MesaModel, start: Numbers) -> Iterator[Numbers]:
             return _integrate(model, model.code.equations, start)
         steps = model.code.steps
     elif model.program in PROGRAMS:
-        steps = import_module(f"odes.programs.{model.program}").steps_of(model)
+        steps = import_module(f".programs.{model.program}", __package__).steps_of(model)
     else:
         raise model.no_code()
     with blaming("the counterpart"):

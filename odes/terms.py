@@ -1,4 +1,4 @@
-"""The terms of the mean-field equations, and what each does to the stages."""
+"""The terms of the mean-field equations, and their stoichiometric matrix."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -15,11 +15,13 @@ Vector = NDArray[np.float64]
 
 @dataclass(frozen=True)
 class Term:
+    """One flow, with what each unit of it adds to, takes from and needs in each stage."""
+
     flow: Node
     # As the file has it, so that a pair's rate is still seen to be negative where there are pairs.
     written: Node
     parent: Channel
-    change: Mapping[int, int]
+    stoichiometry: Mapping[int, int]
     gains: Mapping[int, int]
     losses: Mapping[int, int]
     needs: Mapping[int, int]
@@ -27,20 +29,22 @@ class Term:
 
 
 class Terms:
-    """A Poisson litter is a term of its own: its parent's flow times its mean.
+    """All the terms of a model. Matrices have a row for each stage and a column for each term.
 
-    The `variables` are the counts, and then each delay's `ripening`: the flow that is reaching the
-    end of it. Matrices have a column for each term.
+    The `variables` are the counts, and then each delay's `completions`: the flow that is reaching
+    the end of it. A Poisson litter is a term of its own, its parent's flow times its mean.
     """
 
     def __init__(self, kinetics: Kinetics) -> None:
         kinetics.require_countable()
-        self.ripening = [kinetics.graph.variable(STATE) for _ in kinetics.delays]
-        self.variables = [*kinetics.counts, *self.ripening]
+        self.completions = [kinetics.graph.variable(STATE) for _ in kinetics.delays]
+        self.variables = [*kinetics.counts, *self.completions]
         self.delayed = [delay.stage for delay in kinetics.delays]
         self.all = [term for channel in kinetics.channels for term in _of_channel(channel)]
-        for delay, ripening in zip(kinetics.delays, self.ripening, strict=True):
-            self.all += [term for way in delay.channels for term in _of_delay(way, ripening)]
+        for delay, completions in zip(kinetics.delays, self.completions, strict=True):
+            self.all += [
+                term for channel in delay.channels for term in _of_delay(channel, completions)
+            ]
         self.flows = [term.flow for term in self.all]
 
         def matrix(part: str) -> Vector:
@@ -50,13 +54,16 @@ class Terms:
                     numbers[stage, column] = number
             return numbers
 
-        self.effects, self.needs = matrix("change"), matrix("needs") > 0
+        self.stoichiometry, self.needs = matrix("stoichiometry"), matrix("needs") > 0
+        self.effects = self.stoichiometry
         # For each delayed stage: what enters it, and what takes from it before the delay ends.
         self.entries, self.losses = matrix("gains")[self.delayed], matrix("losses")[self.delayed]
         # Where a term needs a stage, and would not stop by itself when the stage is empty.
-        self.starving = self.needs.copy()
+        self.overdrawing = self.needs.copy()
         for stage, column in np.argwhere(self.needs).tolist():
-            self.starving[stage, column] = not vanishes(self.flows[column], kinetics.counts[stage])
+            self.overdrawing[stage, column] = not vanishes(
+                self.flows[column], kinetics.counts[stage]
+            )
 
 
 def _of_channel(channel: Channel) -> list[Term]:
@@ -77,16 +84,18 @@ def _of_channel(channel: Channel) -> list[Term]:
     return [own, *_litters(own)]
 
 
-def _of_delay(way: Channel, ripening: Node) -> list[Term]:
-    """What it consumes is taken apart, since a shortage does not hold the delay back."""
-    flow = apply("per", way.flow, ripening)
-    change = {
-        s: way.stoichiometry.get(s, 0) + way.consumes.get(s, 0)
-        for s in way.stoichiometry | way.consumes
+def _of_delay(channel: Channel, completions: Node) -> list[Term]:
+    """The terms of a delay. Consumption is one apart, since a shortage does not stop the delay."""
+    flow = apply("per", channel.flow, completions)
+    stoichiometry = {
+        s: channel.stoichiometry.get(s, 0) + channel.consumes.get(s, 0)
+        for s in channel.stoichiometry | channel.consumes
     }
-    own = Term(flow, flow, way, change, way.gains, {}, {}, True)
-    meals = [Term(flow, flow, way, {s: -n}, {}, {s: n}, {s: 1}) for s, n in way.consumes.items()]
-    return [own, *meals, *_litters(own)]
+    own = Term(flow, flow, channel, stoichiometry, channel.gains, {}, {}, True)
+    consumption = [
+        Term(flow, flow, channel, {s: -n}, {}, {s: n}, {s: 1}) for s, n in channel.consumes.items()
+    ]
+    return [own, *consumption, *_litters(own)]
 
 
 def _litters(term: Term) -> list[Term]:

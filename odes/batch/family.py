@@ -22,9 +22,10 @@ _RELATIVE, _ABSOLUTE = 1e-5, 1e-4
 
 
 class Paths:
-    """`names` are parameters, or stages whose starts are open. `times` rise to the model's end.
+    """The solutions of a model as a function of `names`: parameters, or stages' starts.
 
-    The compiled solver is used wherever it does not give up, until `confirm` finds it wrong.
+    `times` rise to the model's end. The compiled solver is used wherever it does not give up, until
+    `confirm` finds it wrong.
     """
 
     def __init__(
@@ -98,7 +99,7 @@ class Paths:
 def _solved(
     model: Model, names: Sequence[str], times: Floats, most_steps: float, values: Iterable[float]
 ) -> Floats | None:
-    """None if it would take more steps than that."""
+    """The general solver's counts, or None if they would take more than `most_steps`."""
     steps = 0
 
     def count_step(_time: float, _counts: Floats) -> None:

@@ -1,4 +1,4 @@
-"""The fixed points of a period map, and their stability.
+"""Periodic orbits by single shooting, and their stability by Floquet theory (1883).
 
 As for equilibria, the unknowns are the logarithms of the stages that are present. The map is known
 only by solving it, so its slopes are finite differences. Stability is given as Floquet exponents,
@@ -36,6 +36,8 @@ _MOST_STAGES_FOR_ALL_FACES = 5
 
 
 class FixedPoints(Family):
+    """The fixed points of a period map."""
+
     flatness = 1e-4
     searches = 3
 
@@ -163,12 +165,13 @@ class FixedPoints(Family):
         logs = np.log(multipliers[np.abs(multipliers) > _NEUTRAL])
         order = np.lexsort((-logs.imag, -logs.real))
         roots = np.asarray(logs[order] / self._map(point.value).period, complex)
-        exits = int((logs.real > _NEUTRAL).sum())
-        if not exits and (logs.real >= -_NEUTRAL).any():
+        unstable_roots = int((logs.real > _NEUTRAL).sum())
+        if not unstable_roots and (logs.real >= -_NEUTRAL).any():
             return Stability(None, roots, "a multiplier has a modulus of 1")
-        return Stability(not exits, roots, "", exits)
+        return Stability(not unstable_roots, roots, "", unstable_roots)
 
     def _among_the_present(self, point: Point) -> Vector | None:
+        """The monodromy matrix of the stages that are present, or None at a kink."""
         image, steps = self._image(point), np.eye(len(point.unknowns))
         above, below = (
             np.reshape([self._image(point, h * step) - image for step in steps], steps.shape).T / h
@@ -181,7 +184,7 @@ class FixedPoints(Family):
         return np.asarray(free.T @ (above + below) / 2 @ free)
 
     def _among_the_absent(self, point: Point) -> Vector | None:
-        """No stage that is present feeds them, so their multipliers are their own."""
+        """The monodromy matrix of the absent stages, which no present stage feeds."""
         absent = [stage for stage in self.kept if stage not in point.pattern.present]
 
         def arrivals(invaders: Vector, amount: float) -> Vector:

@@ -1,4 +1,4 @@
-"""The map from the counts just after a model's pulses to the counts one period later."""
+"""The stroboscopic (Poincaré) map, from just after a model's pulses to one period later."""
 
 import math
 from dataclasses import dataclass
@@ -30,11 +30,11 @@ class Cycle:
 
 
 class NoCycle(BroodcastError):
-    """The message is the reason, as a clause."""
+    """The model has no period map. The message is the reason, as a clause."""
 
 
 def cycle_of(model: Model) -> Cycle:
-    """It starts once all the run's repeating pulses have begun, and holds no single pulse."""
+    """The model's cycle. It starts once all repeating pulses have begun, and has no lone pulse."""
     kinetics = Kinetics(model)
     if kinetics.delays:
         raise NoCycle("a delay makes the next period depend on more than the counts")
@@ -68,16 +68,16 @@ def _common_period(pulses: list[Pulse]) -> float:
 
 def _formulas(kinetics: Kinetics) -> list[Node]:
     """Everything that the transitions read."""
-    litters = (mean for way in kinetics.all_channels for mean in way.litters.values())
+    litters = (mean for channel in kinetics.all_channels for mean in channel.litters.values())
     return [
-        *(way.flow for way in kinetics.all_channels),
+        *(channel.flow for channel in kinetics.all_channels),
         *litters,
         *(p.amount for p in kinetics.pulses),
     ]
 
 
 def _rates_repeat(kinetics: Kinetics, cycle: Cycle) -> bool:
-    """Tried between every two jumps or turns of the rates, and at random times."""
+    """Whether the rates have the cycle's period, tried between their jumps and at random times."""
     forcings = forcings_of(_formulas(kinetics))
     end = max(kinetics.model.until, cycle.start + 2 * cycle.period)
     read, random = to_python([kinetics.time], forcings), np.random.default_rng(0)
@@ -93,10 +93,10 @@ def _rates_repeat(kinetics: Kinetics, cycle: Cycle) -> bool:
 
 
 def mapped_stages(model: Model) -> list[int]:
-    """All but the tallies, which are stocks that nothing reads and nothing leaves."""
+    """All stages except tallies, which are stocks that nothing reads and nothing leaves."""
     kinetics = Kinetics(model)
     read = set(needed([*Terms(kinetics).flows, *_formulas(kinetics)]))
-    taken = {stage for way in kinetics.all_channels for stage in way.losses}
+    taken = {stage for channel in kinetics.all_channels for stage in channel.losses}
     return [
         number
         for number, stage in enumerate(model.definition.stages.values())

@@ -1,1 +1,1 @@
-"""Where the equations rest: equilibria, their stability, and how they move with a parameter."""
+"""Equilibria, their linear stability, and their continuation in a parameter."""

@@ -18,7 +18,7 @@ from lifecycles.expressions.graph import Node, apply, needed, select
 from lifecycles.expressions.to_python import to_python
 from lifecycles.kinetics import Kinetics
 from lifecycles.model import Model
-from odes.surfaces import Surfaces
+from odes.switches import SwitchingSurfaces
 from odes.terms import Terms, Vector
 
 # An absent stage is given this count to see the equations from just inside.
@@ -36,6 +36,8 @@ class Pattern:
 
 @dataclass(frozen=True)
 class Point:
+    """A candidate steady state. `unknowns` are the logarithms, and then the sliding shares."""
+
     pattern: Pattern
     unknowns: Vector
     # Of the varied parameter, if there is one.
@@ -47,7 +49,7 @@ class Point:
 
 
 class _Gradients:
-    """Of some outputs by each variable, with only the entries that can be other than zero."""
+    """Some outputs with their sparse Jacobian by the variables."""
 
     def __init__(self, inputs: list[Node], outputs: list[Node], variables: list[Node]) -> None:
         entries: dict[tuple[int, int], Node] = {}
@@ -65,7 +67,10 @@ class _Gradients:
 
 
 class Balance:
-    """Values are those of `Terms.variables`, in individuals. `kept` are the stages but tallies."""
+    """The steady-state equations. Values are those of `Terms.variables`, in individuals.
+
+    `kept` are all the stages except tallies. `laws` are the conservation laws.
+    """
 
     def __init__(
         self,
@@ -80,9 +85,11 @@ class Balance:
         self.stages, variables = len(model.stages), terms.variables
         # That nothing is taken from an empty stage is one more switch.
         flows = list(terms.flows)
-        for stage, term in np.argwhere(terms.starving).tolist():
+        for stage, term in np.argwhere(terms.overdrawing).tolist():
             flows[term] = select(apply("lt", 0, variables[stage]), flows[term], 0)
-        self.surfaces = surfaces = Surfaces(kinetics, [*variables, kinetics.scope.varied], flows)
+        self.surfaces = surfaces = SwitchingSurfaces(
+            kinetics, [*variables, kinetics.scope.varied], flows
+        )
         inputs = [kinetics.time, *variables, kinetics.scope.varied, *surfaces.sides]
         self._flows = _Gradients(inputs, surfaces.outputs, variables)
         self._gaps = _Gradients(inputs, surfaces.gap_nodes, variables)
@@ -95,7 +102,7 @@ class Balance:
             if not stage.stock
             or variables[i] in read
             or i in terms.delayed
-            or (terms.effects[i] < 0).any()
+            or (terms.stoichiometry[i] < 0).any()
         ]
         self.laws, self.laws_are_strict = self._conservation_laws(tried)
         self._start = np.array(list(model.initial.values()))
@@ -110,19 +117,19 @@ class Balance:
             values = self.model.size * 10 ** random.uniform(-4, 6, len(self.terms.variables))
             sides = random.choice([-1.0, 1.0], len(self.surfaces)).tolist()
             samples.append(self._flows(self._time, *values.tolist(), value, *sides)[0])
-        flows, effects = np.array(samples), self.terms.effects[self.kept]
-        strict = _tidy(null_space(effects[:, (flows != 0).any(axis=0)].T).T)
+        flows, stoichiometry = np.array(samples), self.terms.stoichiometry[self.kept]
+        strict = _tidy(null_space(stoichiometry[:, (flows != 0).any(axis=0)].T).T)
         flows = flows[np.isfinite(flows).all(axis=1) & flows.any(axis=1)]
         flows /= np.abs(flows).max(axis=1, keepdims=True, initial=0)
-        loose = _tidy(null_space(flows @ effects.T, 1e-11).T) if len(flows) else strict
-        weighed = _tidy(loose @ effects)
+        loose = _tidy(null_space(flows @ stoichiometry.T, 1e-11).T) if len(flows) else strict
+        weighed = _tidy(loose @ stoichiometry)
         holds = (np.abs(weighed @ flows.T) <= 1e-9 * np.abs(weighed) @ np.abs(flows.T)).all()
         weights = loose if holds and len(loose) > len(strict) else strict
         laws = np.zeros((len(weights), self.stages))
         laws[:, self.kept] = weights
         return laws, weights is strict
 
-    def with_ripening(self, stages: tuple[int, ...]) -> tuple[int, ...]:
+    def with_completions(self, stages: tuple[int, ...]) -> tuple[int, ...]:
         delayed = enumerate(self.terms.delayed, self.stages)
         return (*stages, *(variable for variable, stage in delayed if stage in stages))
 
@@ -158,17 +165,17 @@ class Balance:
         return flows, slopes, by_share
 
     def velocity(self, counts: Vector) -> Vector:
-        """Of the stages, if each delayed one had been filled at a steady pace."""
+        """The stages' rates of change, if each delayed one had been filled at a steady pace."""
         values, durations = np.append(counts, counts[self.terms.delayed]), self.durations(0.0)
         point = Point(Pattern((), self.sides_at(values, 0.0)), np.zeros(0))
         flows = self.flows(values, point)[0]
         for row, (stage, delay) in enumerate(zip(self.terms.delayed, durations, strict=True)):
             exposure = float(self.terms.losses[row] @ flows) * delay / max(counts[stage], TRACE)
-            values[self.stages + row] *= math.exp(_log_ripening(exposure)[0]) / delay
-        return self.terms.effects @ (self.flows(values, point)[0] if durations else flows)
+            values[self.stages + row] *= math.exp(_log_completion_factor(exposure)[0]) / delay
+        return self.terms.stoichiometry @ (self.flows(values, point)[0] if durations else flows)
 
     def residual(self, point: Point) -> tuple[Vector, Vector]:
-        """Dimensionless, with its Jacobian by the unknowns. There may be more rows than those."""
+        """The dimensionless residual and its Jacobian. There may be more rows than unknowns."""
         present, sliding = list(point.pattern.present), list(point.pattern.sliding)
         values = self.values(point)
         flows, slopes, by_share = self.flows(values, point)
@@ -177,15 +184,19 @@ class Balance:
         moves = np.zeros((len(values), slopes.shape[1]))
         moves[present, range(len(present))] = values[present]
 
-        effects = self.terms.effects[self.kept]
-        gaining, losing = (np.where(way * effects * flows > 0, effects, 0) for way in (1, -1))
+        stoichiometry = self.terms.stoichiometry[self.kept]
+        gaining, losing = (
+            np.where(sign * stoichiometry * flows > 0, stoichiometry, 0) for sign in (1, -1)
+        )
         gains, losses = gaining @ flows, -losing @ flows
         both = (gains > 0) & (losses > 0) & (values[self.kept] > 0)
         ratios = np.log(gains[both] / losses[both])
         tilts = (gaining[both] / gains[both, None] + losing[both] / losses[both, None]) @ slopes
         parts = [
             (ratios, tilts),
-            _scaled((gains - losses)[~both], effects[~both] @ slopes, (gains + losses)[~both]),
+            _scaled(
+                (gains - losses)[~both], stoichiometry[~both] @ slopes, (gains + losses)[~both]
+            ),
         ]
         if len(self.laws):
             excess = self.laws @ (values[: self.stages] - self._start)
@@ -198,13 +209,13 @@ class Balance:
             zip(self.terms.delayed, self.durations(point.value), strict=True)
         ):
             if (held := values[stage]) > 0:
-                # Held at a constant hazard h, each ripens at the rate h / (exp(h delay) - 1).
-                taking, ripening = self.terms.losses[row] * delay / held, self.stages + row
+                # Held at a constant hazard h, each completes at the rate h / (exp(h delay) - 1).
+                taking, completions = self.terms.losses[row] * delay / held, self.stages + row
                 exposure = float(taking @ flows)
-                share, slope = _log_ripening(exposure)
-                tilt = moves[ripening] / values[ripening] - moves[stage] / held
+                share, slope = _log_completion_factor(exposure)
+                tilt = moves[completions] / values[completions] - moves[stage] / held
                 tilt -= slope * (taking @ slopes - exposure * moves[stage] / held)
-                parts.append((np.log([values[ripening] * delay / held]) - share, tilt[None]))
+                parts.append((np.log([values[completions] * delay / held]) - share, tilt[None]))
         rows = np.concatenate([rows for rows, _ in parts])
         return rows if np.isfinite(flows).all() else rows * np.nan, np.vstack([t for _, t in parts])
 
@@ -218,7 +229,7 @@ def _scaled(excess: Vector, slopes: Vector, turnover: Vector | float) -> tuple[V
     return excess / scale, slopes / scale[:, None]
 
 
-def _log_ripening(z: float) -> tuple[float, float]:
+def _log_completion_factor(z: float) -> tuple[float, float]:
     """The logarithm of z / (exp(z) - 1), and its derivative."""
     if not z > 1e-5:
         return -z / 2 - z * z / 24, -1 / 2 - z / 12

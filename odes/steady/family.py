@@ -1,4 +1,4 @@
-"""States of rest as a parameter moves: what a search and a continuation need to know of them."""
+"""The interface that equilibria and periodic orbits share, for searches and continuation."""
 
 from abc import ABC, abstractmethod
 
@@ -11,6 +11,8 @@ from odes.terms import Vector
 
 
 class Family(ABC):
+    """The steady states of a model, as functions of one parameter."""
+
     model: Model
     # The counts about which to search, and the stages that are not tallies.
     usual: Vector
@@ -29,7 +31,7 @@ class Family(ABC):
 
     @abstractmethod
     def residual(self, point: Point) -> tuple[Vector, Vector]:
-        """What is zero at rest, with its Jacobian by the unknowns."""
+        """The function that is zero at a steady state, with its Jacobian by the unknowns."""
 
     def excess(self, point: Point) -> Vector:
         return self.residual(point)[0]
@@ -50,6 +52,8 @@ class Family(ABC):
 
 
 class Equilibria(Family):
+    """The steady states of autonomous equations."""
+
     flatness = 1e-8
     searches = 9
 

@@ -1,4 +1,4 @@
-"""Newton's method for a balance, and the tests that what it finds is a true equilibrium."""
+"""The damped Gauss-Newton method, and the tests that its root is a true equilibrium."""
 
 from collections.abc import Callable
 from dataclasses import replace
@@ -18,7 +18,7 @@ _LIMITS = (-60.0, 60.0)
 def newton(
     residual: Callable[[Vector], tuple[Vector, Vector]], guess: Vector, iterations: int
 ) -> Vector | None:
-    """By least squares, so that spare equations and a continuum of roots do no harm."""
+    """A root near the guess, or None. Least squares allows spare equations and a continuum."""
     least, idle, distance = np.inf, 0, np.inf
     for _ in range(iterations):
         with np.errstate(all="ignore"):
@@ -43,7 +43,7 @@ def newton(
     return None
 
 
-def settle(balance: Balance, guess: Point, iterations: int = 50) -> Point | None:
+def find_root(balance: Balance, guess: Point, iterations: int = 50) -> Point | None:
     found = newton(
         lambda u: balance.residual(replace(guess, unknowns=u)), guess.unknowns, iterations
     )
@@ -56,7 +56,7 @@ def true_sides(balance: Balance, point: Point) -> tuple[float, ...]:
 
 
 def is_real(balance: Balance, point: Point) -> bool:
-    """Whether it lies where its pattern supposes, with no flow negative."""
+    """Whether a root is admissible: it lies where its pattern supposes, with no flow negative."""
     shares, values = point.shares, balance.values(point)
     if ((shares < -1e-10) | (shares > 1 + 1e-10)).any():
         return False
@@ -72,13 +72,13 @@ def is_real(balance: Balance, point: Point) -> bool:
 
 
 def in_a_continuum(balance: Balance, point: Point) -> bool:
-    """Whether there are others as near as one likes. At a fold, Newton comes back instead."""
+    """Whether a root is not isolated. From beside a fold, Newton's method comes back instead."""
     if not point.unknowns.size:
         return False
     _, strengths, directions = np.linalg.svd(balance.residual(point)[1])
     if len(strengths) == len(directions) and strengths[-1] > 1e-6:
         return False
-    beside = settle(balance, replace(point, unknowns=point.unknowns + 0.05 * directions[-1]))
+    beside = find_root(balance, replace(point, unknowns=point.unknowns + 0.05 * directions[-1]))
     return beside is not None and bool(np.abs(beside.unknowns - point.unknowns).max() > 1e-3)
 
 
@@ -86,6 +86,6 @@ def is_continuous(balance: Balance, point: Point) -> bool:
     """False where the flows stop only because 0/0 is 0, and would run with one individual there."""
     traces = TRACE * np.random.default_rng(0).uniform(0.1, 1, len(balance.terms.variables))
     at, beside = (balance.flows(balance.values(point, x), point)[0] for x in (0.0, traces))
-    effects = balance.terms.effects[balance.kept]
-    jumps = np.abs(effects @ (beside - at))
-    return bool((jumps <= 1e-9 * (np.abs(effects) @ np.abs(at) + balance.model.size)).all())
+    stoichiometry = balance.terms.stoichiometry[balance.kept]
+    jumps = np.abs(stoichiometry @ (beside - at))
+    return bool((jumps <= 1e-9 * (np.abs(stoichiometry) @ np.abs(at) + balance.model.size)).all())

@@ -27,6 +27,8 @@ class Phase:
 
 @dataclass(frozen=True)
 class Timeline:
+    """The autonomous phases of a run, and what else happens in it."""
+
     phases: tuple[Phase, ...] = ()
     # Where the rates change smoothly, and the pulses that happen once.
     changing: tuple[Span, ...] = ()
@@ -38,7 +40,7 @@ class Timeline:
 
 
 def timeline(models: Sequence[Model]) -> Timeline:
-    """Of one model at several values of a parameter. A phase is constant in all of them."""
+    """The timeline of one model at several values of a parameter. A phase is constant in all."""
     kinetics = [Kinetics(model) for model in models]
     live = [pulse for k in kinetics for pulse in k.pulses if not pulse.idle]
     until = models[0].until

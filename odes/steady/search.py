@@ -1,4 +1,8 @@
-"""Search for every non-negative equilibrium: on each face, from many starts, among the switches."""
+"""A multistart Newton search for every non-negative equilibrium.
+
+It tries each face of the non-negative orthant, each side of the switches, and Filippov's
+pseudo-equilibria on them.
+"""
 
 from collections import deque
 from collections.abc import Iterator
@@ -9,7 +13,7 @@ import numpy as np
 
 from lifecycles.format.fields import MAX_COUNT
 from odes.steady.balance import TRACE, Balance, Pattern, Point
-from odes.steady.newton import in_a_continuum, is_continuous, is_real, settle, true_sides
+from odes.steady.newton import find_root, in_a_continuum, is_continuous, is_real, true_sides
 from odes.terms import Vector
 
 _MOST_SLIDING_SETS, _MOST_SLIDING, _MOST_NEIGHBOURS, _MOST_BANDS = 24, 3, 12, 32
@@ -19,6 +23,8 @@ _DECADES = 4
 
 @dataclass
 class Findings:
+    """The steady states that a search found."""
+
     isolated: list[Point] = field(default_factory=list)
     # One example from each face that has a continuum.
     continua: list[Point] = field(default_factory=list)
@@ -29,7 +35,7 @@ class Findings:
 
 
 class Search:
-    """A face is a set of stages that are present while the others are absent."""
+    """One search. A face is a set of stages that are present while the others are absent."""
 
     def __init__(self, balance: Balance, usual: Vector, value: float = 0.0, effort: float = 1):
         self._balance, self._value = balance, value
@@ -43,7 +49,7 @@ class Search:
     def run(self) -> Findings:
         with np.errstate(all="ignore"):
             for face in self._faces():
-                self._search(self._balance.with_ripening(face))
+                self._search(self._balance.with_completions(face))
         self._found.isolated.sort(
             key=lambda p: self._balance.values(p)[: self._balance.stages].sum()
         )
@@ -61,22 +67,27 @@ class Search:
         )
         return _on_sides(point, true_sides(self._balance, point))
 
-    def _traffic(self, face: tuple[int, ...], inside: bool) -> tuple[Vector, Vector]:
+    def _gains_and_losses(self, face: tuple[int, ...], inside: bool) -> tuple[Vector, Vector]:
         """The share of some states of the face in which each stage gains, and loses."""
         balance, changes = self._balance, []
         for number in range(12):
-            point = self._guess(balance.with_ripening(face), number)
+            point = self._guess(balance.with_completions(face), number)
             values = balance.values(point)
             if not inside:
                 point = _on_sides(point, balance.sides_at(values, self._value))
-            changes.append(balance.terms.effects * balance.flows(values, point)[0])
-        gains, losses = ((way * np.array(changes) > 0).any(axis=2).mean(axis=0) for way in (1, -1))
+            changes.append(balance.terms.stoichiometry * balance.flows(values, point)[0])
+        gains, losses = (
+            (sign * np.array(changes) > 0).any(axis=2).mean(axis=0) for sign in (1, -1)
+        )
         return gains, losses
 
     def _closure(self, face: tuple[int, ...]) -> tuple[int, ...]:
         """Add each stage that the others always feed, unless it can be emptied as fast."""
         while True:
-            fed, drained = self._traffic(face, False)[0] == 1, self._traffic(face, True)[1] > 0
+            fed, drained = (
+                self._gains_and_losses(face, False)[0] == 1,
+                self._gains_and_losses(face, True)[1] > 0,
+            )
             grown = tuple(s for s in self._balance.kept if s in face or (fed[s] and not drained[s]))
             if grown == face:
                 return face
@@ -96,9 +107,9 @@ class Search:
                     faces[larger] = None
                     waiting.append(larger)
         # A stage that is fed may yet be empty, if what it feeds could take more than comes in.
-        starvable = self._balance.terms.starving.sum(axis=1)
+        overdrawn = self._balance.terms.overdrawing.sum(axis=1)
         for face in (found := list(faces)):
-            for stage in (stage for stage in face if starvable[stage]):
+            for stage in (stage for stage in face if overdrawn[stage]):
                 if (smaller := tuple(s for s in face if s != stage)) not in found:
                     found.append(smaller)
             if len(found) > 2 * self._most_faces:
@@ -128,11 +139,11 @@ class Search:
             for guess in guesses[: max(4, len(guesses) // 3)]:
                 sides = tuple(1.0 if i in sliding else s for i, s in enumerate(guess.pattern.sides))
                 unknowns = np.append(guess.unknowns, np.full(len(sliding), 0.5))
-                root = settle(
+                root = find_root(
                     balance, Point(Pattern(present, sides, sliding), unknowns, self._value)
                 )
                 if root and not self._admit(root):
-                    root = settle(balance, _on_sides(root, true_sides(balance, root)))
+                    root = find_root(balance, _on_sides(root, true_sides(balance, root)))
                     if root:
                         self._admit(root)
         if next(sets, None) or len(switches) > _MOST_SLIDING:
@@ -142,7 +153,7 @@ class Search:
         """A root that lies beyond a switch suggests the sides to try next. Returns those."""
         suggested = []
         for _ in range(3):
-            root = settle(self._balance, guess)
+            root = find_root(self._balance, guess)
             if root is None or self._admit(root):
                 break
             guess = _on_sides(root, true_sides(self._balance, root))
@@ -161,11 +172,11 @@ class Search:
             gaps = [other.unknowns - root.unknowns for other in tried]
             places = [root.unknowns + share * gap for gap in gaps for share in (0.25, 0.5, 0.75)]
             places += [
-                root.unknowns + way * step for step in (0.03, 0.1, 0.3, 1) for way in (1, -1)
+                root.unknowns + sign * step for step in (0.03, 0.1, 0.3, 1) for sign in (1, -1)
             ]
             for place in places:
                 guess = replace(root, unknowns=place)
-                if found := settle(balance, _on_sides(guess, true_sides(balance, guess))):
+                if found := find_root(balance, _on_sides(guess, true_sides(balance, guess))):
                     self._admit(found)
             tried.append(root)
 

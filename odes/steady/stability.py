@@ -1,8 +1,9 @@
-"""Whether an equilibrium is stable, from the eigenvalues of the equations linearised there.
+"""Linear stability of an equilibrium, from the eigenvalues of the Jacobian.
 
-With a delay they are the roots of the characteristic equation. A delayed stage is then written as a
-density over the time spent in it, and that is collocated at Radau points. The eigenvalues converge
-to the rightmost roots, which is checked by comparing two grids.
+With a delay they are the roots of the characteristic equation, found by pseudospectral collocation
+(Breda, Maset and Vermiglio 2005). A delayed stage is written as a density over the time spent in
+it, on Radau points. The eigenvalues converge to the rightmost roots, which is checked by comparing
+two grids.
 """
 
 from dataclasses import dataclass
@@ -28,14 +29,16 @@ _KINK = 1e-5
 
 @dataclass(frozen=True)
 class Stability:
+    """The verdict on one equilibrium."""
+
     # None if the linearised equations cannot tell.
     stable: bool | None
     # With the largest real part first.
     eigenvalues: Roots
     # Why the eigenvalues are not the whole story.
     caveat: str = ""
-    # How many ways there are to leave, counting a complex pair as two.
-    exits: int = 0
+    # The dimension of the unstable manifold.
+    unstable_roots: int = 0
 
 
 def stability(balance: Balance, point: Point) -> Stability:
@@ -61,45 +64,49 @@ def stability(balance: Balance, point: Point) -> Stability:
             return Stability(None, roots[:0], "its characteristic roots could not be resolved")
         roots, shown = roots[agreed], roots[agreed][:_ROOTS_SHOWN]
     margins = _NEUTRAL * np.abs(roots) + rounding
-    exits = int((roots.real > margins).sum())
+    unstable_roots = int((roots.real > margins).sum())
     if not attracts:
-        return Stability(False, shown, "the two sides push away from the switch", exits + 1)
-    if not exits and (roots.real >= -margins).any():
+        return Stability(
+            False, shown, "the two sides push away from the switch", unstable_roots + 1
+        )
+    if not unstable_roots and (roots.real >= -margins).any():
         return Stability(None, shown, "an eigenvalue has no real part")
-    return Stability(not exits, shown, "", exits)
+    return Stability(not unstable_roots, shown, "", unstable_roots)
 
 
 @dataclass(frozen=True)
-class Linear:
+class Linearisation:
+    """The flows at a point, with their derivatives by the variables and by the sliding shares."""
+
     values: Vector
     flows: Vector
     by_variable: Vector
     by_share: Vector
 
 
-def linearise(balance: Balance, point: Point) -> Linear | None:
-    """None if the slopes depend on the side from which the point is approached."""
+def linearise(balance: Balance, point: Point) -> Linearisation | None:
+    """The linearisation, or None if it depends on the side from which the point is approached."""
     random, count = np.random.default_rng(0), len(balance.terms.variables)
-    effects, found = balance.terms.effects[balance.kept], []
+    stoichiometry, found = balance.terms.stoichiometry[balance.kept], []
     for _ in range(2):
         nudge = 1e-8 * random.uniform(-1, 1, count)
-        for way in (1, -1):
+        for sign in (1, -1):
             values = balance.values(point, TRACE * 10 ** random.uniform(-2, 2, count))
-            values *= 1 + way * nudge
+            values *= 1 + sign * nudge
             with np.errstate(all="ignore"):
                 found.append((values, *balance.flows(values, point)))
-    slopes = np.array([effects @ by_variable for _, _, by_variable, _ in found])
+    slopes = np.array([stoichiometry @ by_variable for _, _, by_variable, _ in found])
     if not np.isfinite(slopes).all():
         return None
     # Gains and losses may cancel, so a jump is judged against their sum.
-    scale = (np.abs(effects) @ np.abs(found[0][2])).max(initial=0)
+    scale = (np.abs(stoichiometry) @ np.abs(found[0][2])).max(initial=0)
     if (np.ptp(slopes, axis=0) > _KINK * scale + 1e9 * TRACE).any():
         return None
-    return Linear(*(np.mean(part, axis=0) for part in zip(*found, strict=True)))
+    return Linearisation(*(np.mean(part, axis=0) for part in zip(*found, strict=True)))
 
 
 def _eigenvalues(
-    balance: Balance, point: Point, linear: Linear, nodes: int
+    balance: Balance, point: Point, linear: Linearisation, nodes: int
 ) -> tuple[Roots, bool | None]:
     """The eigenvalues along any sliding switches, and whether those attract."""
     terms = balance.terms
@@ -108,7 +115,7 @@ def _eigenvalues(
     # The state is the plain stages, then the densities. It changes by `drift` and by the flows.
     variables, drift = np.zeros((len(terms.variables), size)), np.zeros((size, size))
     by_flow = np.zeros((size, len(terms.all)))
-    variables[plain, range(len(plain))], by_flow[: len(plain)] = 1, terms.effects[plain]
+    variables[plain, range(len(plain))], by_flow[: len(plain)] = 1, terms.stoichiometry[plain]
     for row, (stage, delay) in enumerate(
         zip(terms.delayed, balance.durations(point.value), strict=True)
     ):
@@ -170,12 +177,12 @@ def _without_a_derivative(balance: Balance, point: Point) -> Stability:
 
 def _growth_from_nothing(balance: Balance, point: Point) -> float | None:
     """Where rates depend on shares, as in F / N, follow the shares until they settle."""
-    kept, effects = balance.kept, balance.terms.effects[balance.kept]
+    kept, stoichiometry = balance.kept, balance.terms.stoichiometry[balance.kept]
 
     def velocity(shares: Vector, scale: float = TRACE) -> Vector:
         values = np.zeros(balance.stages)
         values[kept] = scale * np.maximum(shares, 0)
-        return effects @ balance.flows(values, point)[0] / scale
+        return stoichiometry @ balance.flows(values, point)[0] / scale
 
     def turning(_time: float, shares: Vector) -> Vector:
         change = velocity(shares / shares.sum())

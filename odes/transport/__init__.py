@@ -1,1 +1,4 @@
-"""The equations of a model whose individuals differ in age, or stay a random time in a stage."""
+"""The transport equations of age-structured models (McKendrick 1926, von Foerster 1959).
+
+They serve a model whose hazards read an age, or whose individuals stay a random time in a stage.
+"""

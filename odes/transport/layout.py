@@ -1,4 +1,4 @@
-"""What the transport equations of a model need to keep apart, and the times to stop at."""
+"""The structure of a model's transport equations, and their coarsest grid."""
 
 import math
 from collections import defaultdict
@@ -13,28 +13,30 @@ from lifecycles.expressions.graph import STATE, apply, needed, vanishes
 from lifecycles.expressions.to_python import to_python
 from lifecycles.kinetics import Kinetics
 from lifecycles.timing import calendar, last_moment, tidy
-from odes.agenda import SLIVER
+from odes.discontinuities import SLIVER
 from odes.terms import Vector
-from odes.transport.exposure import Exposure, along
-from odes.transport.features import features
-from odes.transport.stays import corners
+from odes.transport.breakpoints import breakpoints
+from odes.transport.cumulative_hazard import CumulativeHazard, along
+from odes.transport.sojourn_times import corners
 
-MOST_STOPS, _MOST_ECHOES = 20_000, 200
+MOST_STOPS, _MOST_PROPAGATED = 20_000, 200
 # The first grid has from this many steps to twice as many, besides those that the stops add.
 _FEWEST_STEPS = 48
 
 
 class Layout:
+    """Which channels act on each stage, which ages it must track, and when the counts jump."""
+
     def __init__(self, kinetics: Kinetics) -> None:
         self.kinetics, self.channels = kinetics, kinetics.channels
         stages, counts = range(len(kinetics.counts)), kinetics.counts
         self.exposures = {
-            number: Exposure(kinetics, channel)
+            number: CumulativeHazard(kinetics, channel)
             for number, channel in enumerate(self.channels)
             if channel.bearer is not None
         }
         self.delays = [_live([d for d in kinetics.delays if d.stage == stage]) for stage in stages]
-        self.laws = [[delay.distribution for delay in delays] for delays in self.delays]
+        self.distributions = [[delay.distribution for delay in delays] for delays in self.delays]
         # The channels that act on each stage as hazards. The rest only add, or consume.
         self.exits: list[list[int]] = [[] for _ in stages]
         self.inflows: list[int] = []
@@ -53,9 +55,13 @@ class Layout:
             if self.channels[number].bearer != stage
             and not vanishes(self.channels[number].flow, counts[stage])
         }
-        self.meals = {n: meals for n, c in enumerate(self.channels) if (meals := _meals(c))}
+        self.consumption = {
+            n: consumption for n, c in enumerate(self.channels) if (consumption := _consumed_by(c))
+        }
         # The stages that something consumes.
-        self.contested = {stage for way in kinetics.all_channels for stage in _meals(way)}
+        self.contested = {
+            stage for channel in kinetics.all_channels for stage in _consumed_by(channel)
+        }
         # Whether each stage's cohorts are told apart by time of birth, and by time of entry.
         self.by_birth = self._upstream(self._reading(0))
         self.by_entry = self._reading(1) | {stage for stage in stages if self.delays[stage]}
@@ -76,14 +82,14 @@ class Layout:
     def grid(self) -> tuple[Vector, Vector]:
         """The coarsest times to step between, and those of them at which a flow may jump."""
         kinetics, until = self.kinetics, self.kinetics.model.until
-        flows = [way.flow for way in kinetics.all_channels]
-        flows += [mean for way in kinetics.all_channels for mean in way.litters.values()]
+        flows = [channel.flow for channel in kinetics.all_channels]
+        flows += [mean for channel in kinetics.all_channels for mean in channel.litters.values()]
         # The founders reach each age together, and so do those who come in one jump.
         ages = [x for exposure in self.exposures.values() for x in exposure.corners]
-        ages += [x for laws in self.laws for law in laws for x in corners(law)]
+        ages += [x for stage in self.distributions for one in stage for x in corners(one)]
         ages = list({age for age in ages if age > 1e-7 * until})
-        starts = [0.0, *self.jumps] if len(self.jumps) * len(ages) <= _MOST_ECHOES else [0.0]
-        cuts, _ = features(along(kinetics, flows, kinetics.time), kinetics.time, until)
+        starts = [0.0, *self.jumps] if len(self.jumps) * len(ages) <= _MOST_PROPAGATED else [0.0]
+        cuts, _ = breakpoints(along(kinetics, flows, kinetics.time), kinetics.time, until)
         stops = [*cuts, *(x + y for x in starts for y in ages)]
         exact = np.unique([0.0, *self.jumps, last_moment(until)])
         every = 2.0 ** math.floor(math.log2(until / _FEWEST_STEPS))
@@ -98,7 +104,7 @@ class Layout:
         clocks = {scope.time, scope.age, scope.stage_age}
         return any(
             node.uses & STATE or len(clocks.intersection(needed([node]))) > 1
-            for node in needed(way.flow for way in self.kinetics.all_channels)
+            for node in needed(channel.flow for channel in self.kinetics.all_channels)
             if node.op in COMPARISONS or node.op == "floor"
         )
 
@@ -109,7 +115,7 @@ class Layout:
     def _upstream(self, stages: set[int]) -> set[int]:
         """With every living stage from which an individual can reach them."""
         stocks = [stage.stock for stage in self.kinetics.model.definition.stages.values()]
-        moves = [(way.source, way.target) for way in self.kinetics.all_channels]
+        moves = [(channel.source, channel.target) for channel in self.kinetics.all_channels]
         while True:
             sources = {a for a, b in moves if a is not None and b in stages and not stocks[a]}
             if sources <= stages:
@@ -131,8 +137,8 @@ class Layout:
         waiting = [(time, pulses[n].channels) for time, due in self.pulses.items() for n in due]
         seen: set[tuple[float, int]] = set()
         while waiting:
-            time, ways = waiting.pop()
-            for stage in {stage for way in ways for stage in _entered(way)}:
+            time, channels = waiting.pop()
+            for stage in {stage for channel in channels for stage in _entered(channel)}:
                 for delay in self.delays[stage]:
                     end = tidy(time + delay.distribution.mean, until)
                     if not (
@@ -147,14 +153,14 @@ class Layout:
         return {*self.pulses, *(end for end, _ in seen)}
 
 
-def _meals(channel: Channel) -> dict[int, int]:
+def _consumed_by(channel: Channel) -> dict[int, int]:
     """What a channel consumes, unless it takes that with its source at the same hazard."""
     own = channel.stays or channel.bearer == channel.source or channel.clock in ("after", "at")
     return {s: n for s, n in channel.consumes.items() if own or s != channel.source}
 
 
-def _entered(way: Channel) -> list[int]:
-    return [*way.gains, *way.litters]
+def _entered(channel: Channel) -> list[int]:
+    return [*channel.gains, *channel.litters]
 
 
 def _live(delays: list[Delay]) -> list[Delay]:

@@ -1,4 +1,7 @@
-"""Solve the transport equations on ever finer grids, until two answers agree."""
+"""Solve the transport equations by grid refinement and Richardson extrapolation (1911).
+
+The step is halved until two answers agree.
+"""
 
 import warnings
 from collections.abc import Sequence
@@ -14,9 +17,9 @@ from lifecycles.kinetics import Kinetics
 from lifecycles.timing import last_moment
 from odes.solution import UNBOUNDED, Solution, StepObserver, TerminalEvent
 from odes.terms import Vector
+from odes.transport.characteristics import Characteristics
 from odes.transport.layout import Layout
-from odes.transport.march import March
-from odes.transport.step import Shortfall
+from odes.transport.step import InvalidFlow
 
 # The error aimed at, and that past which the user is told, as shares of each stage's peak.
 TOLERANCE, _WORTH_A_WARNING = 5e-4, 5e-3
@@ -32,14 +35,14 @@ _SHIFT = 0.381966
 
 
 @dataclass(frozen=True)
-class _Track:
-    """Rows are times, and hold the counts and then the events. They are NaN beyond a runaway."""
+class _GridSolution:
+    """The solution on one grid. A row holds the counts and the events, or NaN after a runaway."""
 
     times: Vector
     # Just before any jump at each time, and just after it.
     before: Vector
     after: Vector
-    shortfalls: dict[int, Shortfall]
+    invalid_flows: dict[int, InvalidFlow]
     work: float
 
     @property
@@ -50,71 +53,77 @@ class _Track:
 def solve_transport(
     kinetics: Kinetics, start: Sequence[float], times: Vector, watch: StepObserver | None
 ) -> Solution:
-    """A watcher that asks for no time but the last is after the trend, which takes fewer digits."""
+    """The solution at `times`.
+
+    A caller that watches, and asks for no time but the last, is after the trend and gets fewer
+    digits.
+    """
     layout, trend = Layout(kinetics), watch is not None and len(times) == 1
     tolerance, worth_a_warning = _FOR_A_TREND if trend else (TOLERANCE, _WORTH_A_WARNING)
     grid, stops = layout.grid()
     with np.errstate(all="ignore"):
-        track, error = _refine(layout, start, grid, stops, tolerance)
-    reached = int(np.isfinite(track.after[:, 0]).sum())
-    counts, runaway = track.after[:reached, :-1], None
-    if not track.finished:
-        runaway = moment(kinetics.model, track.times[reached - 1], counts[-1].tolist())
-    for row, time in enumerate(track.times[:reached].tolist() if watch else ()):
+        solved, error = _refine(layout, start, grid, stops, tolerance)
+    reached = int(np.isfinite(solved.after[:, 0]).sum())
+    counts, runaway = solved.after[:reached, :-1], None
+    if not solved.finished:
+        runaway = moment(kinetics.model, solved.times[reached - 1], counts[-1].tolist())
+    for row, time in enumerate(solved.times[:reached].tolist() if watch else ()):
         try:
             assert watch is not None
             watch(time, counts[row])
         except TerminalEvent:
             reached, runaway = row + 1, None
             break
-    if error > worth_a_warning and reached == len(track.times):
+    if error > worth_a_warning and reached == len(solved.times):
         warnings.warn(
             f"the transport equations are solved only to about {error:.1%} of a stage's peak, at "
             "the finest step that can be afforded. A lower `until` allows a finer one.",
             stacklevel=2,
         )
     times = np.append(times[:-1], last_moment(kinetics.model.until))
-    peak = np.fmax(track.before, track.after)[:reached, :-1].max(axis=0)
-    found = _at(track, reached, stops, times)
-    return Solution(found, track.times[:reached], track.after[:reached, -1], peak, runaway, ())
+    peak = np.fmax(solved.before, solved.after)[:reached, :-1].max(axis=0)
+    found = _at(solved, reached, stops, times)
+    return Solution(found, solved.times[:reached], solved.after[:reached, -1], peak, runaway, ())
 
 
 def _refine(
     layout: Layout, start: Sequence[float], grid: Vector, stops: Vector, tolerance: float
-) -> tuple[_Track, float]:
+) -> tuple[_GridSolution, float]:
     """The best answer, and an estimate of its error."""
-    fine = best = _march(layout, start, grid, stops)
+    fine = best = _solve_on(layout, start, grid, stops)
     suspects: set[int] = set()
     while True:
         coarse, earlier = fine, best
         halved = np.insert(fine.times, range(1, len(fine.times)), _middles(fine.times))
-        fine = _march(layout, start, halved, stops)
+        fine = _solve_on(layout, start, halved, stops)
         spent = fine.work**2 / coarse.work > _MOST_WORK
         if not (fine.finished and coarse.finished):
             best = fine
             if spent or not (fine.finished or coarse.finished):
                 return fine, 0.0 if not fine.finished else 1.0
             continue
-        best = _extrapolated(coarse, fine)
+        best = _richardson(coarse, fine)
         # Halving the step takes away three quarters of the error, or more.
         error = min(_gap(coarse, fine), _gap(earlier, best)) / 3
         if layout.switching and (error < tolerance or spent):
             error = max(error, _gap_out_of_step(layout, start, fine, stops) / 3)
-        done, lasting = error < tolerance or spent, _lasting_shortfalls(coarse, fine)
+        done, lasting = error < tolerance or spent, _lasting_invalid_flows(coarse, fine)
         if faulty := lasting if done else lasting & suspects:
-            channel, found = layout.channels[min(faulty)], fine.shortfalls[min(faulty)]
+            channel, found = layout.channels[min(faulty)], fine.invalid_flows[min(faulty)]
             raise explain(layout.kinetics, channel, found.time, found.counts, found.individual)
         if done:
             return best, error
         suspects = lasting
 
 
-def _gap_out_of_step(layout: Layout, start: Sequence[float], fine: _Track, stops: Vector) -> float:
+def _gap_out_of_step(
+    layout: Layout, start: Sequence[float], fine: _GridSolution, stops: Vector
+) -> float:
     """A grid and its halves may both round a switch to the same time. A shifted grid will not."""
     times = fine.times.copy()
     free = ~np.isin(times, stops)
     times[free] += (_SHIFT * np.diff(times, append=times[-1]))[free]
-    shifted = _march(layout, start, times, stops)
+    shifted = _solve_on(layout, start, times, stops)
     if not shifted.finished:
         return 1.0
     return _difference(fine, _at(shifted, len(times), stops, fine.times), 1)
@@ -124,29 +133,35 @@ def _middles(times: Vector) -> Vector:
     return (times[:-1] + times[1:]) / 2
 
 
-def _march(layout: Layout, start: Sequence[float], times: Vector, stops: Vector) -> _Track:
-    march, jumps, stopping = March(layout, start), set(layout.jumps), set(stops.tolist())
+def _solve_on(
+    layout: Layout, start: Sequence[float], times: Vector, stops: Vector
+) -> _GridSolution:
+    characteristics, jumps, stopping = (
+        Characteristics(layout, start),
+        set(layout.jumps),
+        set(stops.tolist()),
+    )
     before, after = np.full((2, len(times), len(start) + 1), np.nan)
     row, begin = 0, 0.0
     for row, end in enumerate(times.tolist()):
         if end > begin:
-            march.step(begin, end, begin in stopping)
-        if not march.counts.max() < UNBOUNDED:
+            characteristics.step(begin, end, begin in stopping)
+        if not characteristics.counts.max() < UNBOUNDED:
             break
-        before[row] = *march.counts, march.events
+        before[row] = *characteristics.counts, characteristics.events
         if end in jumps:
-            march.jump(end)
-        after[row], begin = (*march.counts, march.events), end
-        if march.cells > 10 * _MOST_WORK:
+            characteristics.jump(end)
+        after[row], begin = (*characteristics.counts, characteristics.events), end
+        if characteristics.cells > 10 * _MOST_WORK:
             raise BroodcastError(
                 f"the transport equations have too many cohorts to follow past t = {end:.6g}. "
                 "Lower `until`."
             )
-    work = march.cells + _OVERHEAD * len(start) * (row + 1)
-    return _Track(times, before, after, march.shortfalls, work)
+    work = characteristics.cells + _OVERHEAD * len(start) * (row + 1)
+    return _GridSolution(times, before, after, characteristics.invalid_flows, work)
 
 
-def _extrapolated(coarse: _Track, fine: _Track) -> _Track:
+def _richardson(coarse: _GridSolution, fine: _GridSolution) -> _GridSolution:
     """Richardson's rule for an error that falls as the square of the step."""
     early, late = (fine.before[::2] - coarse.before) / 3, (fine.after[::2] - coarse.after) / 3
     between, parts = (late[:-1] + early[1:]) / 2, []
@@ -156,37 +171,37 @@ def _extrapolated(coarse: _Track, fine: _Track) -> _Track:
     return replace(fine, before=parts[0], after=parts[1])
 
 
-def _gap(coarse: _Track, fine: _Track) -> float:
+def _gap(coarse: _GridSolution, fine: _GridSolution) -> float:
     return _difference(fine, coarse.after[:, :-1], 2)
 
 
-def _difference(fine: _Track, theirs: Vector, stride: int) -> float:
-    """The largest in a count, as a share of that stage's peak."""
+def _difference(fine: _GridSolution, theirs: Vector, stride: int) -> float:
+    """The largest difference in a count, as a share of that stage's peak."""
     ours = fine.after[::stride, :-1]
     # A stage that others only pass through has no peak to speak of.
     scale = np.maximum(ours.max(axis=0), 1e-3 * min(ours.max(), fine.after[-1, -1]) + 1e-100)
     return float(np.nan_to_num(np.abs(ours - theirs) / scale, nan=1).max())
 
 
-def _lasting_shortfalls(coarse: _Track, fine: _Track) -> set[int]:
+def _lasting_invalid_flows(coarse: _GridSolution, fine: _GridSolution) -> set[int]:
     """The channels whose flows stay negative or undefined on a finer grid."""
     least = _SLIGHT * fine.after[-1, -1]
     return {
         number
-        for number, earlier in coarse.shortfalls.items()
-        if number in fine.shortfalls
-        and fine.shortfalls[number].events > max(0.75 * earlier.events, least)
+        for number, earlier in coarse.invalid_flows.items()
+        if number in fine.invalid_flows
+        and fine.invalid_flows[number].events > max(0.75 * earlier.events, least)
     }
 
 
-def _at(track: _Track, reached: int, stops: Vector, times: Vector) -> Vector:
+def _at(solved: _GridSolution, reached: int, stops: Vector, times: Vector) -> Vector:
     """The counts at any times, by cubics that cross no stop."""
-    known, counts = track.times[:reached], np.full((len(times), track.after.shape[1] - 1), np.nan)
+    known, counts = solved.times[:reached], np.full((len(times), solved.after.shape[1] - 1), np.nan)
     ends = np.union1d(known.searchsorted(stops[stops < known[-1]]), [reached - 1])
     for first, last in pairwise(ends.tolist()):
         wanted = slice(*times.searchsorted(known[[first, last]]))
         if wanted.start < wanted.stop:
-            values = np.vstack([track.after[first:last], track.before[last]])[:, :-1]
+            values = np.vstack([solved.after[first:last], solved.before[last]])[:, :-1]
             curve = make_interp_spline(known[first : last + 1], values, min(3, last - first))
             # A cubic must not ring where a stage is empty.
             left = known.searchsorted(times[wanted], "right") - 1 - first
@@ -194,5 +209,5 @@ def _at(track: _Track, reached: int, stops: Vector, times: Vector) -> Vector:
             counts[wanted] = np.maximum(curve(times[wanted]), 0) * held
     nearest = np.minimum(known.searchsorted(times), reached - 1)
     on_grid = known[nearest] == times
-    counts[on_grid] = track.after[nearest[on_grid], :-1]
+    counts[on_grid] = solved.after[nearest[on_grid], :-1]
     return counts

@@ -12,7 +12,7 @@ TRACE = 1e-150
 
 
 @dataclass
-class Shortfall:
+class InvalidFlow:
     """The events that a channel's negative or undefined flow stands for, and the first of them."""
 
     time: float
@@ -21,8 +21,8 @@ class Shortfall:
     events: float = 0.0
 
 
-class Takings:
-    """What is taken from each stage by those that do not stop when it is empty."""
+class Withdrawals:
+    """What is taken from each stage by the channels that do not stop when it is empty."""
 
     def __init__(self, stages: int) -> None:
         # The costs of all transitions, and the part of them that is owed for delays.
@@ -33,27 +33,27 @@ class Takings:
 
 @dataclass
 class Step:
-    """`taken` is in individuals over the whole step."""
+    """The working record of one step. `taken` is in individuals over the whole step."""
 
     begin: float
     width: float
     # The counts half way through, which is at `time`.
     counts: list[float]
-    taken: Takings
+    taken: Withdrawals
     events: float = 0.0
-    shortfalls: list[tuple[int, Shortfall]] = field(default_factory=list)
+    invalid_flows: list[tuple[int, InvalidFlow]] = field(default_factory=list)
 
     @property
     def time(self) -> float:
         return self.begin + self.width / 2
 
 
-class Trend:
-    """How fast the counts changed in the last step, and what was taken in unit time."""
+class Predictor:
+    """The last step's rates of change and withdrawal, which predict the next step's midpoint."""
 
     def __init__(self, stages: int) -> None:
         self.slope: Vector = np.zeros(stages)
-        self.taken = Takings(stages)
+        self.taken = Withdrawals(stages)
 
     def follow(self, step: Step, change: Vector) -> None:
         self.slope = change / step.width

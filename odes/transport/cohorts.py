@@ -1,4 +1,4 @@
-"""How many there are in each stage, by time of birth and time of entry."""
+"""The cohorts of each stage, by time of birth and time of entry."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -12,7 +12,7 @@ _NEGLIGIBLE = 1e-15
 
 
 class Epochs:
-    """Cohorts are named by an epoch: the start, which is epoch 0, a step, or a jump."""
+    """The intervals that name the cohorts: the start, which is epoch 0, and each step or jump."""
 
     def __init__(self, most: int) -> None:
         self.begins, self.ends, self.middles = np.zeros((3, most))
@@ -29,8 +29,8 @@ class Epochs:
 
 
 @dataclass(frozen=True)
-class Census:
-    """One stage. `numbers` has a row for each epoch of birth and a column for each of entry.
+class CohortTable:
+    """One stage's cohorts. `numbers` has rows by epoch of birth and columns by epoch of entry.
 
     Both end with the latest epoch. An axis that the stage does not need has one entry for all.
     """
@@ -49,10 +49,10 @@ class Census:
         wide[last - rows : last, :columns] = self.numbers
         return wide
 
-    def holding(self, numbers: Vector) -> "Census":
-        return Census(numbers, self.by_birth, self.by_entry)
+    def holding(self, numbers: Vector) -> "CohortTable":
+        return CohortTable(numbers, self.by_birth, self.by_entry)
 
-    def trimmed(self) -> "Census":
+    def trimmed(self) -> "CohortTable":
         numbers, least = self.numbers, _NEGLIGIBLE * self.numbers.sum()
         row, column = (
             min(int(numbers.sum(axis).cumsum().searchsorted(least, "right")), length - 1)
@@ -64,8 +64,8 @@ class Census:
 class Arrivals:
     """Those who come into each stage, by epoch of birth where the stage tells them apart."""
 
-    def __init__(self, censuses: list[Census]) -> None:
-        self._censuses = censuses
+    def __init__(self, tables: list[CohortTable]) -> None:
+        self._tables = tables
         self._numbers: dict[int, Vector] = {}
 
     def __iter__(self) -> Iterator[tuple[int, Vector]]:
@@ -73,7 +73,7 @@ class Arrivals:
 
     def add(self, stage: int, numbers: Vector) -> None:
         """The last of `numbers` are those born in the latest epoch."""
-        if not self._censuses[stage].by_birth and len(numbers) > 1:
+        if not self._tables[stage].by_birth and len(numbers) > 1:
             numbers = numbers.sum(keepdims=True)
         if (earlier := self._numbers.get(stage)) is not None:
             longer, shorter = (
@@ -87,7 +87,7 @@ class Arrivals:
         self.add(stage, np.array([number]))
 
 
-def settle(numbers: Vector, arrived: Vector) -> Vector:
+def add_arrivals(numbers: Vector, arrived: Vector) -> Vector:
     """Add arrivals to the latest epoch of entry."""
     if (missing := len(arrived) - len(numbers)) > 0:
         numbers = np.vstack([np.zeros((missing, numbers.shape[1])), numbers])

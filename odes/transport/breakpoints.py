@@ -1,4 +1,4 @@
-"""Where an axis of time or age must be cut, so that no grid can pass over part of a hazard."""
+"""The breakpoints of an axis of time or age, which keep a grid from missing part of a hazard."""
 
 import math
 from collections.abc import Sequence
@@ -20,8 +20,8 @@ _WIDE = 1 / 100
 _MOST_HALVINGS, _MOST_STRETCHES = 30, 5_000
 
 
-def features(flows: Sequence[Node], time: Node, until: float) -> tuple[list[float], list[float]]:
-    """All the cuts, and those of them that follow a sharp change, such as a pulse's flank."""
+def breakpoints(flows: Sequence[Node], time: Node, until: float) -> tuple[list[float], list[float]]:
+    """All the breakpoints, and those of them that follow a sharp change such as a pulse's flank."""
     stretches, parts = np.array(timetable(flows, time, until)).T, forcings_of(flows)
     cuts, sharp = stretches[1].tolist(), list[float]()
     values, whole = to_numpy([time], parts), np.zeros((len(parts), 1))

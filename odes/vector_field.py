@@ -1,10 +1,12 @@
-"""The mean-field equations of a model, in individuals: the velocity at any time and state."""
+"""The right-hand side of a model's mean-field equations, in individuals.
+
+It is piecewise smooth. A `Mode` selects the piece.
+"""
 
 from dataclasses import dataclass
 from itertools import product
 
 import numpy as np
-from numpy.typing import NDArray
 
 from lifecycles.channels import ROUNDING
 from lifecycles.errors import BroodcastError
@@ -12,21 +14,22 @@ from lifecycles.expressions.intervals import enclose
 from lifecycles.expressions.to_python import to_python
 from lifecycles.faults import explain, moment
 from lifecycles.kinetics import Kinetics
-from odes.surfaces import Surfaces
+from odes.filippov import filippov_weights
+from odes.switches import SwitchingSurfaces
 from odes.terms import Terms, Vector
 
 # A stage that is being emptied is evaluated at this count, to get each flow's limit from above.
 _TRACE = 1e-200
 _MOST_SLIDING = 8
 # A flow that empties a delayed stage is shared among this many more, to keep its hazard finite.
-_PHANTOMS = 1e-7
+_REGULARISER = 1e-7
 # A flow is called negative only if it stays so when the state moves by this share.
 _SOLVER_ERROR = 1e-7
 
 
 @dataclass(frozen=True)
-class Regime:
-    """What stays fixed while the equations are smooth."""
+class Mode:
+    """The discrete state of the hybrid system, which is fixed while the equations are smooth."""
 
     sides: tuple[float, ...]
     # Surfaces that both sides push into, so that the state slides along them.
@@ -36,30 +39,34 @@ class Regime:
 
 
 @dataclass(frozen=True)
-class Motion:
-    # Of the counts, each delayed stage's exposure, its entries, and last the number of events.
-    # For an empty stage, what it has to spare.
+class Derivative:
+    """The right-hand side at one time and state, with the flows that make it up."""
+
+    # The rate of change of the counts, of each delayed stage's cumulative hazard (its exposure), of
+    # its entries, and last of the number of events. For an empty stage it is the surplus inflow.
     velocity: Vector
     # Each channel's flow, before an empty stage holds it back and after.
     wanted: Vector
     flows: Vector
 
 
-class Field:
-    """A state here is the values of `Terms.variables`."""
+class VectorField:
+    """The right-hand side in any mode. Its `counts` are the values of `Terms.variables`."""
 
     def __init__(self, kinetics: Kinetics) -> None:
         self.kinetics, self.stages = kinetics, len(kinetics.counts)
         self.terms = terms = Terms(kinetics)
         self.needs = terms.needs
         events = np.array([term.is_event for term in terms.all], float)
-        self.effects = np.vstack([terms.effects, 0 * terms.entries, terms.entries, events])
-        self._starving_losses = terms.losses * terms.starving[terms.delayed]
-        self._other_losses = terms.losses - self._starving_losses
+        self.stoichiometry = np.vstack(
+            [terms.stoichiometry, 0 * terms.entries, terms.entries, events]
+        )
+        self._overdrawing_losses = terms.losses * terms.overdrawing[terms.delayed]
+        self._other_losses = terms.losses - self._overdrawing_losses
         self._exposed = bool(terms.losses.any())
-        self._phantoms = _PHANTOMS * min(1, kinetics.model.size)
+        self._regulariser = _REGULARISER * min(1, kinetics.model.size)
 
-        self.surfaces = Surfaces(kinetics, terms.variables, terms.flows)
+        self.surfaces = SwitchingSurfaces(kinetics, terms.variables, terms.flows)
         inputs = [kinetics.time, *terms.variables]
         self._flows = to_python([*inputs, *self.surfaces.sides], self.surfaces.outputs)
         self._plain_flows = to_python(inputs, terms.flows)
@@ -69,21 +76,21 @@ class Field:
         bounds = enclose(written, {low: (low, top) for low, top in tops.items()})
         self._greatest_flows = to_python([*inputs, *tops.values()], [high for _, high in bounds])
 
-    def motion(self, time: float, counts: Vector, regime: Regime) -> Motion:
-        if not regime.sliding:
-            return self._on_sides(time, counts, regime.sides, regime.empty)
-        return self._sliding(time, counts, regime)
+    def derivative(self, time: float, counts: Vector, mode: Mode) -> Derivative:
+        if not mode.sliding:
+            return self._on_sides(time, counts, mode.sides, mode.empty)
+        return self._sliding(time, counts, mode)
 
     def drifts(
         self,
         time: float,
         counts: Vector,
         sides: tuple[float, ...],
-        motion: Motion,
+        derivative: Derivative,
         empty: frozenset[int],
     ) -> Vector:
-        """How fast each surface's gap is changing."""
-        velocity = motion.velocity[: len(counts)].copy()
+        """The normal velocities: how fast each switching function is changing."""
+        velocity = derivative.velocity[: len(counts)].copy()
         velocity[list(empty)] = 0
         return np.array(self.surfaces.drifts(time, *counts.tolist(), *sides, *velocity.tolist()))
 
@@ -92,7 +99,7 @@ class Field:
         state = np.maximum(counts, 0).tolist()
         if not min(self._written_flows(time, *state), default=0) < -ROUNDING:
             return
-        low, high = ([x * (1 + way * _SOLVER_ERROR) for x in (time, *state)] for way in (-1, 1))
+        low, high = ([x * (1 + sign * _SOLVER_ERROR) for x in (time, *state)] for sign in (-1, 1))
         for term, most in zip(self.terms.all, self._greatest_flows(*low, *high), strict=True):
             supplied = all(n < 2 or state[stage] >= n for stage, n in term.needs.items())
             if most < -ROUNDING and supplied:
@@ -100,7 +107,7 @@ class Field:
 
     def _on_sides(
         self, time: float, counts: Vector, sides: tuple[float, ...], empty: frozenset[int]
-    ) -> Motion:
+    ) -> Derivative:
         state = [_TRACE if x < 0 else x for x in counts.tolist()]
         for stage in empty:
             state[stage] = _TRACE
@@ -120,15 +127,15 @@ class Field:
             )
         if _TRACE in state:
             wanted = np.where(np.abs(wanted) < 1e50 * _TRACE, 0, wanted)
-        throttles = self._throttles(wanted, sorted(empty)) if empty else 1.0
-        flows = wanted * throttles if empty else wanted
-        velocity = self.effects @ flows
+        supplied = self._supply_shares(wanted, sorted(empty)) if empty else 1.0
+        flows = wanted * supplied if empty else wanted
+        velocity = self.stoichiometry @ flows
         if self._exposed:
-            held, taking = np.array(state)[self.terms.delayed], unrounded * throttles
+            held, taking = np.array(state)[self.terms.delayed], unrounded * supplied
             hazards = self._other_losses @ taking / held
-            hazards += self._starving_losses @ taking / (held + self._phantoms)
+            hazards += self._overdrawing_losses @ taking / (held + self._regulariser)
             velocity[self.stages :][: len(held)] = hazards
-        return Motion(velocity, wanted, flows)
+        return Derivative(velocity, wanted, flows)
 
     def _repair(self, time: float, state: list[float], flows: Vector) -> Vector:
         """Replace flows that are undefined only because a trial step went where no path goes."""
@@ -140,58 +147,46 @@ class Field:
             flows[term] = 0
         return flows
 
-    def _throttles(self, wanted: Vector, empty: list[int]) -> Vector:
+    def _supply_shares(self, wanted: Vector, empty: list[int]) -> Vector:
         """The share of each flow that can run on what comes into the empty stages.
 
         The shares grow from nothing, so that two empty stages cannot feed each other.
         """
-        needs, effects = self.needs[empty], self.effects[empty]
+        needs, stoichiometry = self.needs[empty], self.stoichiometry[empty]
         shares = np.zeros(len(empty))
         for _ in range(500):
             before = shares.copy()
             for i in range(len(empty)):
                 shares[i] = 1
-                supply = effects[i] * wanted * np.where(needs, shares[:, None], 1).prod(axis=0)
+                supply = (
+                    stoichiometry[i] * wanted * np.where(needs, shares[:, None], 1).prod(axis=0)
+                )
                 inflow, demand = supply[~needs[i]].sum(), -supply[needs[i]].sum()
                 shares[i] = 0 if inflow <= 0 else inflow / demand if demand > inflow else 1
             if len(empty) == 1 or np.abs(shares - before).max() < 1e-14:
                 break
-        throttles: Vector = np.where(needs, shares[:, None], 1).prod(axis=0)
-        return throttles
+        supplied: Vector = np.where(needs, shares[:, None], 1).prod(axis=0)
+        return supplied
 
-    def _sliding(self, time: float, counts: Vector, regime: Regime) -> Motion:
-        """Filippov's convex combination of the motions on either side, which keeps gaps shut."""
-        surfaces = sorted(regime.sliding)
+    def _sliding(self, time: float, counts: Vector, mode: Mode) -> Derivative:
+        """Filippov's convex combination of the derivatives on either side of each surface."""
+        surfaces = sorted(mode.sliding)
         if len(surfaces) > _MOST_SLIDING:
             raise BroodcastError(
                 f"the equations slide along more than {_MOST_SLIDING} switches at once, at "
                 f"{moment(self.kinetics.model, time, counts.tolist())}."
             )
         above = np.array(list(product((False, True), repeat=len(surfaces))))
-        motions, drifts = [], np.empty(above.shape)
+        derivatives, drifts = [], np.empty(above.shape)
         for corner, drift in zip(above, drifts, strict=True):
-            sides = np.array(regime.sides)
+            sides = np.array(mode.sides)
             sides[surfaces] = np.where(corner, 1.0, -1.0)
-            motions.append(self._on_sides(time, counts, tuple(sides.tolist()), regime.empty))
-            drift[:] = self.drifts(time, counts, tuple(sides.tolist()), motions[-1], regime.empty)[
-                surfaces
-            ]
-        weights = _balance(above, drifts)
-        parts = ([getattr(m, part) for m in motions] for part in ("velocity", "wanted", "flows"))
-        return Motion(*(weights @ np.array(part) for part in parts))
-
-
-def _balance(above: NDArray[np.bool_], drifts: Vector) -> Vector:
-    """Weights for the corners, from a share of time above each surface, that cancel every drift."""
-    shares = np.full(above.shape[1], 0.5)
-    for _ in range(200):
-        before = shares.copy()
-        for i in range(len(shares)):
-            others = np.delete(np.where(above, shares, 1 - shares), i, axis=1).prod(axis=1)
-            up, down = ((others * drifts[:, i])[side].sum() for side in (above[:, i], ~above[:, i]))
-            if down > up:
-                shares[i] = min(max(down / (down - up), 0), 1)
-        if len(shares) == 1 or np.abs(shares - before).max() < 1e-14:
-            break
-    weights: Vector = np.where(above, shares, 1 - shares).prod(axis=1)
-    return weights
+            derivatives.append(self._on_sides(time, counts, tuple(sides.tolist()), mode.empty))
+            drift[:] = self.drifts(
+                time, counts, tuple(sides.tolist()), derivatives[-1], mode.empty
+            )[surfaces]
+        weights = filippov_weights(above, drifts)
+        parts = (
+            [getattr(m, part) for m in derivatives] for part in ("velocity", "wanted", "flows")
+        )
+        return Derivative(*(weights @ np.array(part) for part in parts))

@@ -1,4 +1,4 @@
-"""Integrate a hazard along the lines on which cohorts grow older."""
+"""Cumulative hazards along the characteristics, by two-point Gauss-Legendre quadrature."""
 
 import math
 from collections.abc import Sequence
@@ -13,7 +13,7 @@ from lifecycles.expressions.to_python import to_python
 from lifecycles.kinetics import Kinetics
 from lifecycles.timetable import smooth_stretches
 from odes.terms import Vector
-from odes.transport.features import features
+from odes.transport.breakpoints import breakpoints
 
 _GAUSS = np.array([[0.5 - math.sqrt(3) / 6], [0.5 + math.sqrt(3) / 6]])
 # Where lines are cut on the way to age 0, for a hazard that is infinite there.
@@ -22,8 +22,8 @@ _TOWARDS_ZERO = 2.0 ** -np.arange(0, 332, 0.25)
 _UNSEEN = 1e-5
 
 
-class Exposure:
-    """Of a channel whose hazard reads one age or both."""
+class CumulativeHazard:
+    """The integral of a hazard that reads the age, the age in the stage, or both."""
 
     def __init__(self, kinetics: Kinetics, channel: Channel) -> None:
         scope, until = kinetics.scope, kinetics.model.until
@@ -35,7 +35,7 @@ class Exposure:
         self._cuts, self.corners = list[Vector](), list[float]()
         for age in ages:
             flows = along(kinetics, [channel.flow], age)
-            cuts, sharp = features(flows, scope.time, until)
+            cuts, sharp = breakpoints(flows, scope.time, until)
             self.corners += [end for _, end in smooth_stretches(flows, scope.time, until)[:-1]]
             self.corners += sharp
             parts = to_python([scope.time], forcings_of(flows))

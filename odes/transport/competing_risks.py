@@ -1,20 +1,64 @@
-"""The hazards that one step puts on each cohort, slowed where a stage cannot supply them."""
+"""The competing risks that one step of the transport equations puts on each cohort.
+
+Hazards are slowed where a stage cannot supply what they consume.
+"""
 
 import math
+from collections.abc import Sequence
+from dataclasses import dataclass
 
 import numpy as np
 
 from lifecycles.faults import explain
 from odes.terms import Vector
-from odes.transport.census import Epochs
+from odes.transport.cohorts import Epochs
 from odes.transport.layout import Layout
-from odes.transport.odds import TINY, Odds, share_for_arrivals
-from odes.transport.stays import waiting
-from odes.transport.step import TRACE, Shortfall, Step, Trend
+from odes.transport.sojourn_times import waiting
+from odes.transport.step import TRACE, InvalidFlow, Predictor, Step
+
+TINY = 1e-300
 
 
-class Pressure:
-    """`wanted` has each channel's events, but for those that only their own exposures settle."""
+@dataclass(frozen=True)
+class CompetingRisks:
+    """The cumulative hazards and the ends of delays that a stage's cohorts face in one step."""
+
+    # The integral of each channel's hazard, by the channel's number.
+    exposures: Sequence[tuple[int, Vector | float]]
+    # For each of the stage's delays, the share of each epoch of entry for which it ends.
+    ending: Sequence[Vector]
+
+    def split(self, held: Vector, harmless: set[int]) -> tuple[Vector, Vector, list[Vector]]:
+        """The survivors, the mean number at risk over the step, and each delay's completions.
+
+        A channel's events are its cumulative hazard times that mean. `harmless` channels remove no
+        one.
+        """
+        total = sum((-x for number, x in self.exposures if number not in harmless), -TINY)
+        left, mean = held * np.exp(total), held * (np.expm1(total) / total)
+        if not self.ending:
+            return left, mean, []
+        # On average a delay ends half way through.
+        waits = math.prod(1 - share for share in self.ending)
+        leaving = held * (1 - waits)
+        mean = mean * waits + leaving * (np.expm1(total / 2) / total)
+        leaving = leaving * np.exp(total / 2)
+        if len(self.ending) == 1:
+            return left * waits, mean, [leaving]
+        weights = [share / (2 - share) for share in self.ending]
+        return left * waits, mean, [leaving * weight / sum(weights, TINY) for weight in weights]
+
+
+def share_for_arrivals(exposure: float) -> float:
+    """The share of a step's exposure with which steady arrivals survive as they should."""
+    return 0.5 if exposure < 1e-6 else -math.log(-math.expm1(-exposure) / exposure) / exposure
+
+
+class StepHazards:
+    """The hazards of one step.
+
+    `wanted` has each channel's events, except where they follow from each cohort's own hazard.
+    """
 
     def __init__(self, layout: Layout, epochs: Epochs, step: Step, numbers: list[Vector]) -> None:
         self._layout, self._epochs, self._step = layout, epochs, step
@@ -30,39 +74,39 @@ class Pressure:
                     mean = (exposure * held).sum() / max(held.sum(), TINY)
                     wanted[number] = mean * step.counts[channel.bearer]
             elif not 0 <= wanted[number] < math.inf:
-                self._excuse(number, wanted[number])
+                self._note_invalid(number, wanted[number])
                 wanted[number] = 0.0
             elif abs(wanted[number]) < 1e20 * TRACE and channel.source is None:
                 wanted[number] = 0.0
             elif channel.stays and channel.source is not None:
                 wanted[number] *= step.counts[channel.source] > TRACE
 
-    def ration(self, counts: Vector, trend: Trend) -> None:
+    def ration(self, counts: Vector, predictor: Predictor) -> None:
         """Share what a stage can supply among all that take from it, as each one asks."""
         layout, wanted, width = self._layout, self.wanted, self._step.width
         if not layout.contested:
             return
-        eaten, drained = trend.taken.by_delays * width, np.zeros(len(counts))
-        for number, meals in layout.meals.items():
-            for stage, each in meals.items():
+        eaten, drained = predictor.taken.by_delays * width, np.zeros(len(counts))
+        for number, consumption in layout.consumption.items():
+            for stage, each in consumption.items():
                 eaten[stage] += each * wanted[number]
         for stage in layout.contested:
             for number in layout.draining.intersection(layout.exits[stage]):
                 drained[stage] += wanted[number] * layout.channels[number].losses[stage]
-        income = trend.slope + trend.taken.consumed + trend.taken.drained
+        income = predictor.slope + predictor.taken.consumed + predictor.taken.drained
         supply, demand = np.maximum(counts + income * width, 0), eaten + drained
         shares = np.where(demand > supply, supply / demand, 1)
         for stage in layout.contested:
             if shares[stage] < 1 and eaten[stage] and drained[stage]:
                 self._portions[stage] = math.log1p(drained[stage] / eaten[stage])
-        for number, meals in layout.meals.items():
-            share = min(shares[stage] for stage in meals)
+        for number, consumption in layout.consumption.items():
+            share = min(shares[stage] for stage in consumption)
             wanted[number] *= share
             if number in self._exposures:
                 self._exposures[number] = self._exposures[number] * share
 
-    def odds(self, stage: int, held: Vector) -> tuple[Odds, Odds]:
-        """What awaits those who are in a stage, and those who arrive in it."""
+    def risks(self, stage: int, held: Vector) -> tuple[CompetingRisks, CompetingRisks]:
+        """The risks for those who are in a stage, and for those who arrive during the step."""
         layout, epochs, step, wanted = self._layout, self._epochs, self._step, self.wanted
         shared, own = [], []
         for number in layout.exits[stage]:
@@ -82,24 +126,29 @@ class Pressure:
         halves = [(n, part * x) for n, x in shared] + [(n, x[:, -1:] / 2) for n, x in own]
 
         ending, span = [], slice(epochs.count - held.shape[1], epochs.count)
-        for law in layout.laws[stage]:
+        for distribution in layout.distributions[stage]:
             times = np.array([[step.begin], [step.begin + step.width]])
             oldest, youngest = times - epochs.begins[span], times - epochs.ends[span]
-            before, after = waiting(law, oldest, youngest, span.start == 0)
+            before, after = waiting(distribution, oldest, youngest, span.start == 0)
             before[-1] = 1
             ending.append(1 - np.minimum(np.maximum(after, 0) / np.maximum(before, TINY), 1))
-        return Odds([*shared, *own], ending), Odds(halves, [share[-1:] for share in ending])
+        return CompetingRisks([*shared, *own], ending), CompetingRisks(
+            halves, [share[-1:] for share in ending]
+        )
 
-    def _excuse(self, number: int, events: float) -> None:
+    def _note_invalid(self, number: int, events: float) -> None:
         channel, step = self._layout.channels[number], self._step
         counts = [0.0 if count == TRACE else count for count in step.counts]
         if math.isfinite(events):
-            step.shortfalls.append((number, Shortfall(step.time, counts, {}, -events)))
+            step.invalid_flows.append((number, InvalidFlow(step.time, counts, {}, -events)))
         elif all(counts[stage] for stage in channel.needs):
             raise explain(self._layout.kinetics, channel, step.time, counts)
 
     def _exposure(self, number: int, held: Vector) -> Vector:
-        """Cohorts of the latest epoch start half way through, and have theirs counted twice."""
+        """A channel's cumulative hazard over the step, by cohort.
+
+        The newest cohorts start half way through, and have theirs counted twice.
+        """
         exposure, epochs, step = self._layout.exposures[number], self._epochs, self._step
         born, entered = (
             step.begin - epochs.middles[epochs.count - length : epochs.count] if read else None
@@ -124,6 +173,6 @@ class Pressure:
             if missed.any():
                 scope, at = self._layout.kinetics.scope, faults[1:, missed.argmax()].tolist()
                 individual = dict(zip((scope.age, scope.stage_age), at, strict=True))
-                shortfall = Shortfall(step.time, step.counts, individual, float(missed.sum()))
-                step.shortfalls.append((number, shortfall))
+                invalid = InvalidFlow(step.time, step.counts, individual, float(missed.sum()))
+                step.invalid_flows.append((number, invalid))
         return np.asarray(integrals)
