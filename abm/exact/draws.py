@@ -4,25 +4,29 @@ import math
 
 import numpy as np
 
-from abm.exact.layout import STREAM, Words
-from lifecycles.codegen.jit import helper, inlined
+from abm.exact.layout import STREAM
+from lifecycles.codegen.subset import (
+    Words2D,
+    compiled,
+    inlined,
+)
 
 
 @inlined
-def uniform(words: Words, lane: int) -> float:
+def uniform(words: Words2D, lane: int) -> float:
     """A number strictly between 0 and 1, by xoshiro256++ (Blackman and Vigna 2021)."""
     a, b = words[STREAM, lane], words[STREAM + 1, lane]
     c, d = words[STREAM + 2, lane], words[STREAM + 3, lane]
-    bits = ((a + d) << np.uint64(23) | (a + d) >> np.uint64(41)) + a
+    bits = ((a + d) << 23 | (a + d) >> 41) + a
     c, d = c ^ a, d ^ b
     words[STREAM, lane], words[STREAM + 1, lane] = a ^ d, b ^ c
-    words[STREAM + 2, lane] = c ^ (b << np.uint64(17))
-    words[STREAM + 3, lane] = d << np.uint64(45) | d >> np.uint64(19)
-    return (float(bits >> np.uint64(12)) + 0.5) * 2.0**-52
+    words[STREAM + 2, lane] = c ^ (b << 17)
+    words[STREAM + 3, lane] = d << 45 | d >> 19
+    return (float(bits >> 12) + 0.5) * 2.0**-52
 
 
-@helper
-def poisson(words: Words, lane: int, mean: float) -> float:
+@compiled
+def poisson(words: Words2D, lane: int, mean: float) -> float:
     """By counting arrivals for a small mean, and by transformed rejection (Hörmann 1993) above."""
     if mean < 10:
         count, product, limit = 0.0, uniform(words, lane), math.exp(-mean)
@@ -42,16 +46,16 @@ def poisson(words: Words, lane: int, mean: float) -> float:
             return count
 
 
-@helper
-def binomial(words: Words, lane: int, trials: float, chance: float) -> float:
+@compiled
+def binomial(words: Words2D, lane: int, trials: float, chance: float) -> float:
     """By skipping between successes if they are few, and as in Hörmann 1993 otherwise."""
     p = min(chance, 1 - chance)
     count = 0.0 if p <= 0 else _binomial(words, lane, trials, p)
     return count if chance <= 0.5 else trials - count
 
 
-@helper
-def _binomial(words: Words, lane: int, trials: float, p: float) -> float:
+@compiled
+def _binomial(words: Words2D, lane: int, trials: float, p: float) -> float:
     mean = trials * p
     if mean < 10:
         count, used = -1.0, 0.0
@@ -76,7 +80,7 @@ def _binomial(words: Words, lane: int, trials: float, p: float) -> float:
                 return count
 
 
-@helper
+@compiled
 def _log_poisson(count: float, mean: float) -> float:
     if count < 1e4:
         return count * math.log(mean) - mean - math.lgamma(count + 1)

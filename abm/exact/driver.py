@@ -33,7 +33,6 @@ from abm.exact.layout import (
     TIME,
     TOO_MANY_EVENTS,
     Lanes,
-    Words,
 )
 from abm.exact.legs import Leg, finish, resume
 from abm.exact.tables import Code, Tables
@@ -45,8 +44,17 @@ from abm.thinning import (
     SQUEEZE_FAILURES_TO_REOPEN,
 )
 from lifecycles.arrays import Floats, Integers
+from lifecycles.codegen.entry_point import EntryPoint
 from lifecycles.codegen.ir import LANES
-from lifecycles.codegen.jit import cached, call, helper, inlined, lowest_bit
+from lifecycles.codegen.subset import (
+    Floats3D,
+    Words2D,
+    address,
+    call,
+    compiled,
+    inlined,
+    lowest_bit,
+)
 from lifecycles.format.fields import MAX_COUNT
 
 _STEPS_BETWEEN_CHECKS = 1024
@@ -54,14 +62,14 @@ _STEPS_BETWEEN_CHECKS = 1024
 _FEW_LANES, _EVENTS_ALONE = 2, 64
 
 
-@cached
+@EntryPoint
 def drive(
     code: Code,
     tables: Tables,
     lanes: Lanes,
-    streams: Words,
+    streams: Words2D,
     times: Floats,
-    paths: Floats,
+    paths: Floats3D,
     leg: Leg,
     most_events: int,
     stop: Integers,
@@ -113,7 +121,7 @@ def drive(
 @inlined
 def _fire(code: Code, lanes: Lanes, active: int) -> int:
     """Returns the lanes that stopped, as bits. Each of those is counted as one event too."""
-    block, stopped = lanes.reals.ctypes.data, 0
+    block, stopped = address(lanes.reals), 0
     if active > _FEW_LANES:
         lanes.events[0] += active
         stopped = call(code.step, block, code.constants, active)
@@ -125,9 +133,9 @@ def _fire(code: Code, lanes: Lanes, active: int) -> int:
     return stopped
 
 
-@helper
+@compiled
 def _start(
-    code: Code, tables: Tables, lanes: Lanes, lane: int, streams: Words, leg: Leg, replicate: int
+    code: Code, tables: Tables, lanes: Lanes, lane: int, streams: Words2D, leg: Leg, replicate: int
 ) -> int:
     reals = lanes.reals
     for row in range(SLOT):
@@ -148,7 +156,7 @@ def _start(
 
 @inlined
 def _attend(
-    code: Code, tables: Tables, lanes: Lanes, lane: int, times: Floats, paths: Floats
+    code: Code, tables: Tables, lanes: Lanes, lane: int, times: Floats, paths: Floats3D
 ) -> int:
     reals = lanes.reals
     proposed, end, scheduled = reals[PROPOSED, lane], reals[END, lane], reals[SCHEDULED, lane]
@@ -204,7 +212,7 @@ def _settle(code: Code, tables: Tables, lanes: Lanes, lane: int) -> int:
     if excess >= 0:
         # A doubtful pick needs the rates at the candidate's own time.
         reals[DOUBTS, lane] += 1
-        call(code.resolve, reals.ctypes.data + 8 * lane, code.constants, values.ctypes.data)
+        call(code.resolve, address(reals) + 8 * lane, code.constants, address(values))
         if math.isnan(values[0]):
             return BAD_FLOW
         channel = -1
@@ -216,7 +224,7 @@ def _settle(code: Code, tables: Tables, lanes: Lanes, lane: int) -> int:
     return fire_channel(code, tables, lanes, lane, channel)
 
 
-@helper
+@compiled
 def _open_window(code: Code, stages: int, lanes: Lanes, lane: int) -> bool:
     """Choose the lane's next window and bound the forcings in it. False if a flow is invalid."""
     reals, values = lanes.reals, lanes.scratch
@@ -224,7 +232,7 @@ def _open_window(code: Code, stages: int, lanes: Lanes, lane: int) -> bool:
     span, instant = min(2 * reals[SPAN, lane], now + 1), INSTANT * (now + 1)
     while True:
         reals[END, lane] = now + span if span > instant else now
-        call(code.window, reals.ctypes.data + 8 * lane, code.constants, values.ctypes.data)
+        call(code.window, address(reals) + 8 * lane, code.constants, address(values))
         if span <= instant or values[0] * span <= MOST_EXPECTED_SQUEEZE_FAILURES:
             break
         span /= 2

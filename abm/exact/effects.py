@@ -20,11 +20,16 @@ from abm.exact.layout import (
 )
 from abm.exact.tables import ADD, CHANCE, LITTER, NEED, NONE, POISSON, TAKE, Code, Tables
 from lifecycles.channels import ROUNDING
-from lifecycles.codegen.jit import call, helper, inlined
+from lifecycles.codegen.subset import (
+    address,
+    call,
+    compiled,
+    inlined,
+)
 from lifecycles.format.fields import MAX_COUNT
 
 
-@helper
+@compiled
 def start_schedule(tables: Tables, lanes: Lanes, lane: int) -> int:
     """Space the founders' delays evenly, from a random first one so that their mean is unbiased."""
     lanes.reals[SCHEDULED, lane] = tables.pulse_times[0]
@@ -72,8 +77,8 @@ def fire_scheduled(code: Code, tables: Tables, lanes: Lanes, lane: int) -> int:
 
 @inlined
 def _work_out_details(code: Code, lanes: Lanes, lane: int) -> None:
-    column = lanes.reals.ctypes.data + 8 * lane
-    call(code.details, column, code.constants, lanes.scratch.ctypes.data)
+    column = address(lanes.reals) + 8 * lane
+    call(code.details, column, code.constants, address(lanes.scratch))
 
 
 @inlined
@@ -82,7 +87,7 @@ def _usable(lanes: Lanes, way: int, value: float, most: float) -> bool:
     return -ROUNDING <= value <= most + ROUNDING
 
 
-@helper
+@compiled
 def _pulse(tables: Tables, lanes: Lanes, lane: int, row: int) -> int:
     kind, way = tables.scheduled[row, 0], tables.scheduled[row, 2]
     amount = lanes.scratch[tables.scheduled[row, 4]]

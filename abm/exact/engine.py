@@ -9,7 +9,7 @@ from abm.batch import Batch, FirstPassages, TooManyEvents
 from abm.exact import layout
 from abm.exact.driver import drive
 from abm.exact.generate import FUNCTIONS, generate
-from abm.exact.layout import Lanes, Words
+from abm.exact.layout import Lanes
 from abm.exact.legs import Leg, States, new_leg
 from abm.exact.tables import Code, tabulate
 from abm.groups import WIDTH, find_groups
@@ -19,6 +19,9 @@ from abm.thinning import Thinning
 from lifecycles.arrays import Floats, Integers
 from lifecycles.codegen.ir import LANES
 from lifecycles.codegen.machine_code import load_library, vector_width
+from lifecycles.codegen.subset import (
+    Words2D,
+)
 from lifecycles.errors import BroodcastError
 from lifecycles.faults import check_constants, explain, runaway
 from lifecycles.kinetics import Kinetics
@@ -67,7 +70,7 @@ class ExactEngine:
         return self._falls(*self._drive(None, times, streams, most_events, replicates.start, 0))
 
     def advance(
-        self, start: States | None, end: float, streams: Words, most_events: int
+        self, start: States | None, end: float, streams: Words2D, most_events: int
     ) -> tuple[FirstPassages, States]:
         """From some states, or from the model's start. Only the survivors' states mean anything."""
         store = 0 if not len(self._rings) else _FIRST_RING + (2 * len(start.dues) if start else 0)
@@ -87,7 +90,7 @@ class ExactEngine:
         self,
         start: States | None,
         times: Floats,
-        streams: Words,
+        streams: Words2D,
         most_events: int,
         first: int | None,
         store: int,

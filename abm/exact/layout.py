@@ -2,13 +2,13 @@
 
 from typing import NamedTuple
 
-import numpy as np
-from numpy.typing import NDArray
-
 from lifecycles.arrays import Floats, Integers
-
-Words = NDArray[np.uint64]
-
+from lifecycles.codegen.subset import (
+    Floats2D,
+    Integers2D,
+    Integers3D,
+    Words2D,
+)
 
 # Read by the generated step. A lane stops, unchanged, unless its next candidate is before DUE.
 TIME, DUE = 0, 1
@@ -42,8 +42,8 @@ STORE_FULL = 8
 class Lanes(NamedTuple):
     """One thread's memory. `reals` and `words` are two views of the block above."""
 
-    reals: Floats
-    words: Words
+    reals: Floats2D
+    words: Words2D
     scratch: Floats
     # How many of an occasion's events go each way.
     numbers: Floats
@@ -51,9 +51,9 @@ class Lanes(NamedTuple):
     events: Integers
     culprit: Integers
     # By slot: the times at which delays end, and for each queue its head and tail in them.
-    dues: Floats
-    ends: Integers
+    dues: Floats2D
+    ends: Integers3D
     # Where each queue's ring starts in a row of `dues`, and its length less one.
-    rings: Integers
+    rings: Integers2D
     # By lane: the running sums of its groups.
-    sums: Floats
+    sums: Floats2D

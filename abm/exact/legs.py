@@ -21,7 +21,10 @@ from abm.exact.layout import (
 )
 from abm.exact.tables import Tables
 from lifecycles.arrays import Floats, Integers
-from lifecycles.codegen.jit import helper
+from lifecycles.codegen.subset import (
+    Floats2D,
+    compiled,
+)
 
 
 @dataclass(frozen=True)
@@ -43,7 +46,7 @@ class Leg(NamedTuple):
 
     # `States`, with no counts if the leg begins at the model's start, and the next pulse.
     time: float
-    counts: Floats
+    counts: Floats2D
     dues: Floats
     firsts: Integers
     pulse: int
@@ -63,7 +66,7 @@ def new_leg(tables: Tables, start: States | None, replicates: int, store: int) -
     return Leg(start.time, start.counts, start.dues, start.firsts, pulse, *results, *kept)
 
 
-@helper
+@compiled
 def resume(tables: Tables, lanes: Lanes, lane: int, leg: Leg, replicate: int) -> int:
     reals, place = lanes.reals, leg.firsts[replicate]
     reals[TIME, lane], reals[PULSE, lane] = leg.time, leg.pulse
@@ -79,7 +82,7 @@ def resume(tables: Tables, lanes: Lanes, lane: int, leg: Leg, replicate: int) ->
     return RUNNING
 
 
-@helper
+@compiled
 def finish(tables: Tables, lanes: Lanes, lane: int, leg: Leg) -> int:
     reals = lanes.reals
     replicate, place = int(reals[OWNER, lane]), leg.kept_firsts[-1]

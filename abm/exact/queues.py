@@ -10,7 +10,10 @@ import math
 from abm.exact.draws import uniform
 from abm.exact.layout import SCHEDULED, SLOT, Lanes
 from lifecycles.arrays import Floats
-from lifecycles.codegen.jit import helper, inlined
+from lifecycles.codegen.subset import (
+    compiled,
+    inlined,
+)
 
 _HEAD, _TAIL, _GAP = 0, 1, -1.0
 
@@ -60,7 +63,7 @@ def pop(lanes: Lanes, lane: int, queue: int) -> None:
     lanes.ends[slot, queue, _HEAD] = head
 
 
-@helper
+@compiled
 def take_at_random(lanes: Lanes, lane: int, queue: int, present: float) -> None:
     slot = int(lanes.reals[SLOT, lane])
     head, tail = lanes.ends[slot, queue, _HEAD], lanes.ends[slot, queue, _TAIL]

@@ -7,6 +7,9 @@ import numpy as np
 
 from lifecycles.arrays import Floats, Integers
 from lifecycles.channels import Channel, Delay, Pulse
+from lifecycles.codegen.subset import (
+    Integers2D,
+)
 from lifecycles.expressions.graph import Node
 from lifecycles.kinetics import Kinetics
 from lifecycles.timing import calendar, last_moment, ticks_per_unit
@@ -38,11 +41,11 @@ class Tables(NamedTuple):
 
     start: Floats
     # For each of `Kinetics.channels`: its first effect, one past its last, and its chance's detail.
-    ways: Integers
+    ways: Integers2D
     # Kind, stage, number or detail, and the stage's queue.
-    effects: Integers
+    effects: Integers2D
     # For each delay and then each pulse: kind, source, first way, one past the last, and detail.
-    scheduled: Integers
+    scheduled: Integers2D
     durations: Floats
     ticks: float
     # The calendar, which ends with an infinite time: when, and which row of `scheduled`.

@@ -8,7 +8,7 @@ it is. So all the outputs in a leap lie on one path, whichever of them are asked
 import numpy as np
 
 from abm.exact.draws import binomial
-from abm.exact.layout import STREAM, Words
+from abm.exact.layout import STREAM
 from abm.exact.tables import ADD, LITTER, NONE, TAKE, Tables
 from abm.leap.layout import (
     ASIDE,
@@ -24,13 +24,18 @@ from abm.leap.layout import (
     Job,
     Work,
 )
-from lifecycles.codegen.jit import helper, inlined
+from lifecycles.codegen.subset import (
+    Words2D,
+    compiled,
+    inlined,
+)
 
-# Those of SplitMix64 (Steele, Lea and Flood 2014), as signed words.
-_STEP, _MIX, _REMIX = -0x61C8864680B583EB, -0x40A7B892E31B1A47, -0x6B2FB644ECCEEE15
+# The constants of SplitMix64 (Steele, Lea and Flood 2014).
+_STEP = np.uint64(0x9E3779B97F4A7C15)
+_MIX, _REMIX = np.uint64(0xBF58476D1CE4E5B9), np.uint64(0x94D049BB133111EB)
 
 
-@helper
+@compiled
 def add_leapt(
     code: Code, tables: Tables, work: Work, job: Job, output: int, elapsed: float
 ) -> None:
@@ -61,7 +66,7 @@ def add_leapt(
         paths[row, stage] = max(paths[row, stage], 0.0)
 
 
-@helper
+@compiled
 def _so_far(work: Work, way: int, litter: int, first: float, elapsed: float) -> float:
     """The way's events, or the young that they bore by one of its effects."""
     words, events = work.words, work.cells[FIRED, way]
@@ -85,14 +90,14 @@ def _so_far(work: Work, way: int, litter: int, first: float, elapsed: float) -> 
 
 @inlined
 def _branch(key: np.uint64, number: int) -> np.uint64:
-    key += np.uint64(number + 1) * np.uint64(_STEP)
-    key = (key ^ (key >> np.uint64(30))) * np.uint64(_MIX)
-    key = (key ^ (key >> np.uint64(27))) * np.uint64(_REMIX)
-    return key ^ (key >> np.uint64(31))
+    key += np.uint64(np.int64(number + 1)) * _STEP
+    key = (key ^ (key >> 30)) * _MIX
+    key = (key ^ (key >> 27)) * _REMIX
+    return key ^ (key >> 31)
 
 
-@helper
-def _draw(words: Words, key: np.uint64, trials: float, chance: float) -> float:
+@compiled
+def _draw(words: Words2D, key: np.uint64, trials: float, chance: float) -> float:
     for word in range(4):
         words[STREAM + word, ASIDE] = _branch(key, -2 - word)
     return binomial(words, ASIDE, trials, chance)

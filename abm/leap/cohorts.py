@@ -38,7 +38,10 @@ from abm.leap.layout import (
     Work,
 )
 from abm.leap.rules import SMALL
-from lifecycles.codegen.jit import helper, inlined
+from lifecycles.codegen.subset import (
+    compiled,
+    inlined,
+)
 
 # A cohort's fields. For the founders, _OLDER is how many they were.
 _FIRST, _LAST, _NUMBER, _OLDER = range(4)
@@ -57,7 +60,7 @@ def _ceiling(number: float) -> float:
     return -float(np.floor(-number))
 
 
-@helper
+@compiled
 def found(work: Work, queue: int, founders: float, duration: float) -> None:
     """As on the exact engine, the first slot is random so that the mean is unbiased."""
     if founders > 0:
@@ -67,7 +70,7 @@ def found(work: Work, queue: int, founders: float, duration: float) -> None:
         work.cohorts[queue * work.ring, _OLDER] = founders
 
 
-@helper
+@compiled
 def push(work: Work, queue: int, first: float, last: float, number: float, blur: float) -> bool:
     """A few join the last cohort if it then spans less than `blur`. False if there is no room."""
     cells, ring = work.cells, work.cohorts
@@ -99,7 +102,7 @@ def _is_clutch(work: Work, place: int) -> bool:
     return bool(ring[place, _FIRST] == ring[place, _LAST] and ring[place, _NUMBER] >= SMALL)
 
 
-@helper
+@compiled
 def take(work: Work, queue: int, number: float) -> float:
     """Take some at random, and return how many there were to take."""
     cells, ring = work.cells, work.cohorts
@@ -121,7 +124,7 @@ def take(work: Work, queue: int, number: float) -> float:
     return number
 
 
-@helper
+@compiled
 def _lose(work: Work, queue: int, number: float) -> None:
     """From the head. If that empties it, the next cohort that has survivors takes its place."""
     cells, ring = work.cells, work.cohorts
@@ -150,7 +153,7 @@ def _settle_first(work: Work, queue: int, place: int) -> None:
     work.cohorts[place, _NUMBER] = alive
 
 
-@helper
+@compiled
 def _settle(work: Work, queue: int) -> None:
     """Settle every cohort, and make them all the front."""
     cells, ring = work.cells, work.cohorts
@@ -165,7 +168,7 @@ def _settle(work: Work, queue: int) -> None:
     cells[BACK, queue], cells[SPLIT, queue] = 0.0, cells[TAIL, queue]
 
 
-@helper
+@compiled
 def draw_due(work: Work, queue: int) -> None:
     """When the next may leave, given that none has until now. It may be drawn afresh at will."""
     cells, ring = work.cells, work.cohorts
@@ -181,7 +184,7 @@ def draw_due(work: Work, queue: int) -> None:
     cells[DUE, queue] = first
 
 
-@helper
+@compiled
 def _pass_slots(work: Work, queue: int, slots: float) -> float:
     """Move the founders on by some slots, and return how many were in them."""
     cells, ring, first = work.cells, work.cohorts, queue * work.ring
@@ -191,7 +194,7 @@ def _pass_slots(work: Work, queue: int, slots: float) -> float:
     return hypergeometric(work.words, slots, cells[SLOTS, queue], ring[first, _NUMBER])
 
 
-@helper
+@compiled
 def leave_now(work: Work, queue: int, share: float) -> float:
     """Those who leave at DUE: one, or none from an empty slot, or a share of a clutch."""
     head, number = _place(work, queue, work.cells[HEAD, queue]), 1.0
@@ -204,7 +207,7 @@ def leave_now(work: Work, queue: int, share: float) -> float:
     return number
 
 
-@helper
+@compiled
 def leave_between(work: Work, queue: int, start: float, end: float) -> float:
     """Those who leave before `end`, given that none is due before `start`."""
     cells, ring, gone = work.cells, work.cohorts, 0.0
@@ -226,7 +229,7 @@ def leave_between(work: Work, queue: int, start: float, end: float) -> float:
     return gone
 
 
-@helper
+@compiled
 def steady_until(work: Work, queue: int, start: float, end: float) -> float:
     """How far a leap may go before the flow out stops, starts or comes all at once."""
     cells, ring = work.cells, work.cohorts
@@ -244,7 +247,7 @@ def steady_until(work: Work, queue: int, start: float, end: float) -> float:
     return reached if start < reached < end - pause else end
 
 
-@helper
+@compiled
 def expected_between(work: Work, queue: int, start: float, end: float) -> float:
     """How many are expected to leave, once `steady_until` has looked that far."""
     cells, ring = work.cells, work.cohorts

@@ -5,16 +5,18 @@ import math
 import numpy as np
 
 from abm.exact.draws import uniform
-from abm.exact.layout import Words
 from abm.leap.layout import PATH
-from lifecycles.codegen.jit import helper
+from lifecycles.codegen.subset import (
+    Words2D,
+    compiled,
+)
 
 # Above this variance, a rounded normal with the same mean and variance stands in.
 _NEARLY_NORMAL = 16.0
 
 
-@helper
-def normal(words: Words, lane: int) -> float:
+@compiled
+def normal(words: Words2D, lane: int) -> float:
     """By the polar method (Marsaglia and Bray 1964)."""
     while True:
         u, v = 2 * uniform(words, lane) - 1, 2 * uniform(words, lane) - 1
@@ -23,15 +25,15 @@ def normal(words: Words, lane: int) -> float:
             return u * math.sqrt(-2 * math.log(square) / square)
 
 
-@helper
-def first_of(words: Words, number: float, start: float, end: float) -> float:
+@compiled
+def first_of(words: Words2D, number: float, start: float, end: float) -> float:
     """The earliest of some times that are each uniform between two others."""
     share = 1 - math.exp(math.log(uniform(words, PATH)) / number)
     return min(start + (end - start) * share, end)
 
 
-@helper
-def hypergeometric(words: Words, marked: float, others: float, drawn: float) -> float:
+@compiled
+def hypergeometric(words: Words2D, marked: float, others: float, drawn: float) -> float:
     """How many of the marked are among those drawn. It is exact with up to 255 in all."""
     total = marked + others
     fewest, most = max(0.0, drawn - others), min(marked, drawn)

@@ -1,8 +1,6 @@
 """The compiled loop that takes each replicate from leap to leap. It is the same for every model."""
 
-import hashlib
 import math
-from pathlib import Path
 
 from abm.exact.layout import (
     FINISHED,
@@ -39,19 +37,11 @@ from abm.leap.layout import (
 from abm.leap.leaping import first_half, second_half
 from abm.leap.planning import plan_leap
 from abm.leap.singly import has_fallen, run_singly, write_output
-from lifecycles.arrays import Floats
-from lifecycles.codegen.jit import Function, cached, helper
+from lifecycles.codegen.entry_point import EntryPoint
+from lifecycles.codegen.subset import Floats2D, compiled
 
 
-def _versioned(function: Function) -> Function:
-    """`cached` knows when the exact engine's files change, and this adds those of this one."""
-    sources = b"".join(path.read_bytes() for path in sorted(Path(__file__).parent.glob("*.py")))
-    function.__qualname__ += f"_{hashlib.sha256(sources).hexdigest()[:12]}"
-    return function
-
-
-@cached
-@_versioned
+@EntryPoint
 def drive(code: Code, tables: Tables, limits: Limits, work: Work, job: Job) -> int:
     """Returns the outcome. If that is a fault, the cells are those of the replicate that met it."""
     cells = work.cells
@@ -73,7 +63,7 @@ def drive(code: Code, tables: Tables, limits: Limits, work: Work, job: Job) -> i
     return FINISHED
 
 
-@helper
+@compiled
 def _advance(code: Code, tables: Tables, limits: Limits, work: Work, job: Job) -> int:
     """By one leap, or else by a few single events."""
     cells, now, last = work.cells, work.cells[ONE, NOW], job.times[len(job.times) - 1]
@@ -97,7 +87,7 @@ def _advance(code: Code, tables: Tables, limits: Limits, work: Work, job: Job) -
     return outcome
 
 
-@helper
+@compiled
 def _start(tables: Tables, work: Work, job: Job, replicate: int) -> None:
     cells, events = work.cells, work.cells[ONE, EVENTS]
     for row in range(len(cells)):
@@ -114,7 +104,7 @@ def _start(tables: Tables, work: Work, job: Job, replicate: int) -> None:
         cohorts.found(work, queue, founders, tables.durations[queue])
 
 
-@helper
+@compiled
 def _fire_scheduled(code: Code, tables: Tables, work: Work) -> int:
     """All that is due now, before any rate is asked for. Delays go before pulses."""
     cells = work.cells
@@ -126,8 +116,8 @@ def _fire_scheduled(code: Code, tables: Tables, work: Work) -> int:
     return outcome
 
 
-@helper
-def _stop_leaping(code: Code, tables: Tables, cells: Floats) -> None:
+@compiled
+def _stop_leaping(code: Code, tables: Tables, cells: Floats2D) -> None:
     for stage in range(len(tables.start)):
         cells[LARGE, stage] = cells[MOVED, stage] = 0.0
     for way in range(code.ways):

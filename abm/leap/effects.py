@@ -29,9 +29,14 @@ from abm.leap.layout import (
     Work,
 )
 from abm.leap.rules import SMALL
-from lifecycles.arrays import Floats
 from lifecycles.channels import ROUNDING
-from lifecycles.codegen.jit import call, helper, inlined
+from lifecycles.codegen.subset import (
+    Floats2D,
+    address,
+    call,
+    compiled,
+    inlined,
+)
 from lifecycles.format.fields import MAX_COUNT
 
 # In tolerances: the share of a delay within which single arrivals at a large stage are one cohort.
@@ -39,24 +44,24 @@ _BLUR = 1 / 30
 
 
 @inlined
-def evaluate(function: int, code: Code, cells: Floats) -> None:
-    call(function, cells.ctypes.data, code.constants, cells.ctypes.data)
+def evaluate(function: int, code: Code, cells: Floats2D) -> None:
+    call(function, address(cells), code.constants, address(cells))
 
 
 @inlined
-def evaluate_at(function: int, code: Code, cells: Floats, time: float) -> None:
+def evaluate_at(function: int, code: Code, cells: Floats2D, time: float) -> None:
     cells[ONE, TIME] = time
     evaluate(function, code, cells)
 
 
 @inlined
-def _usable(cells: Floats, way: int, value: float, most: float) -> bool:
+def _usable(cells: Floats2D, way: int, value: float, most: float) -> bool:
     cells[ONE, CULPRIT] = way
     return -ROUNDING <= value <= most + ROUNDING
 
 
 @inlined
-def affordable(tables: Tables, cells: Floats, way: int, number: float) -> float:
+def affordable(tables: Tables, cells: Floats2D, way: int, number: float) -> float:
     """As many of the events as the stages have enough for. No count is ever negative."""
     for effect in range(tables.ways[way, 0], tables.ways[way, 1]):
         if tables.effects[effect, 0] <= TAKE:
@@ -110,7 +115,7 @@ def give(code: Code, tables: Tables, work: Work, way: int, number: float, means:
     return RUNNING
 
 
-@helper
+@compiled
 def share_out(tables: Tables, work: Work, row: int, number: float, chances: int) -> int:
     """Add some events of a scheduled transition to its ways' PENDING, by a row of chances."""
     cells, first, last = work.cells, tables.scheduled[row, 2], tables.scheduled[row, 3]
@@ -128,7 +133,7 @@ def share_out(tables: Tables, work: Work, row: int, number: float, chances: int)
     return RUNNING
 
 
-@helper
+@compiled
 def _fire_together(code: Code, tables: Tables, work: Work, row: int, number: float) -> int:
     """All that is taken goes before anything is added, so that no newcomer is among it."""
     cells, first, last = work.cells, tables.scheduled[row, 2], tables.scheduled[row, 3]
@@ -143,7 +148,7 @@ def _fire_together(code: Code, tables: Tables, work: Work, row: int, number: flo
     return outcome
 
 
-@helper
+@compiled
 def end_delays(code: Code, tables: Tables, work: Work) -> int:
     """Those that are due now, in the stages that are not leaping."""
     cells, now = work.cells, work.cells[ONE, NOW]
@@ -162,7 +167,7 @@ def end_delays(code: Code, tables: Tables, work: Work) -> int:
     return RUNNING
 
 
-@helper
+@compiled
 def pulse(code: Code, tables: Tables, work: Work) -> int:
     """The next in the calendar."""
     cells = work.cells

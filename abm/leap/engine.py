@@ -22,6 +22,9 @@ from abm.streams import stream_states
 from abm.thinning import Thinning
 from lifecycles.arrays import Floats
 from lifecycles.codegen.machine_code import load_library
+from lifecycles.codegen.subset import (
+    Floats2D,
+)
 from lifecycles.errors import BroodcastError
 from lifecycles.faults import check_constants, explain, runaway
 from lifecycles.kinetics import Kinetics
@@ -141,7 +144,7 @@ class LeapEngine:
         cells, words = np.zeros((layout.ROWS, self._columns)), np.zeros((STREAM + 4, 2), np.uint64)
         return Work(cells, words, np.zeros(shape), ring, self._columns)
 
-    def _fault(self, outcome: int, cells: Floats) -> BroodcastError:
+    def _fault(self, outcome: int, cells: Floats2D) -> BroodcastError:
         kinetics, numbers = self._kinetics, cells[layout.ONE].tolist()
         counts = cells[layout.COUNT, : len(kinetics.counts)].tolist()
         if outcome == outcomes.RUNAWAY:

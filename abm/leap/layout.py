@@ -6,8 +6,12 @@ else that row is about. One array is much cheaper to hand between compiled funct
 
 from typing import NamedTuple
 
-from abm.exact.layout import Words
 from lifecycles.arrays import Floats, Integers
+from lifecycles.codegen.subset import (
+    Floats2D,
+    Integers2D,
+    Words2D,
+)
 
 # The row of single numbers.
 ONE = 0
@@ -65,9 +69,9 @@ PATH, ASIDE = 0, 1
 class Work(NamedTuple):
     """One thread's memory. `cohorts` has a ring of rows for each queue in turn."""
 
-    cells: Floats
-    words: Words
-    cohorts: Floats
+    cells: Floats2D
+    words: Words2D
+    cohorts: Floats2D
     ring: int
     columns: int
 
@@ -100,16 +104,16 @@ class Limits(NamedTuple):
     # By stage: the most that one event takes from it, or 1.
     units: Floats
     # Each row is a guard, and a stage that it reads.
-    guarded: Integers
+    guarded: Integers2D
 
 
 class Job(NamedTuple):
     """A replicate to run for each stream, and where its results go."""
 
-    streams: Words
+    streams: Words2D
     times: Floats
     # A row for each time of each replicate in turn.
-    paths: Floats
+    paths: Floats2D
     # By replicate: the time of its fall, if it has one, and its last margin.
     falls: Floats
     margins: Floats

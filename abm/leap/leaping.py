@@ -34,8 +34,7 @@ from abm.leap.layout import (
     Code,
     Work,
 )
-from lifecycles.arrays import Floats
-from lifecycles.codegen.jit import helper, inlined
+from lifecycles.codegen.subset import Floats2D, compiled, inlined
 
 
 @inlined
@@ -89,7 +88,7 @@ def second_half(code: Code, tables: Tables, work: Work, start: float) -> int:
     return outcome
 
 
-@helper
+@compiled
 def _fire_channels(code: Code, tables: Tables, work: Work, early: bool) -> int:
     cells, means = work.cells, DETAIL if early else DETAIL_LATE
     for way in range(code.channels):
@@ -105,7 +104,7 @@ def _fire_channels(code: Code, tables: Tables, work: Work, early: bool) -> int:
     return RUNNING
 
 
-@helper
+@compiled
 def _draw_leavers(
     tables: Tables, work: Work, queue: int, start: float, end: float, chances: int
 ) -> int:
@@ -114,7 +113,7 @@ def _draw_leavers(
     return share_out(tables, work, queue, number, chances) if number > 0 else RUNNING
 
 
-@helper
+@compiled
 def _fire_leavers(code: Code, tables: Tables, work: Work, means: int) -> int:
     """By the ways that leap. `run_singly` gives the others each a time of its own."""
     cells = work.cells
@@ -135,7 +134,7 @@ def _fire_leavers(code: Code, tables: Tables, work: Work, means: int) -> int:
 
 
 @inlined
-def _extrapolate_details(code: Code, cells: Floats, middle: float) -> None:
+def _extrapolate_details(code: Code, cells: Floats2D, middle: float) -> None:
     """So that the two halves average to the middle. An invalid one is kept, to be reported."""
     for detail in range(code.detail_count):
         cells[DETAIL_LATE, detail] = cells[DETAIL, detail]

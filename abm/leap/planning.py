@@ -49,8 +49,11 @@ from abm.leap.layout import (
     Work,
 )
 from abm.leap.rules import MOST_TAKEN, NEAR, RELAXATION, RENEWAL, SMALL, WORTH_A_LEAP
-from lifecycles.arrays import Floats
-from lifecycles.codegen.jit import helper, inlined
+from lifecycles.codegen.subset import (
+    Floats2D,
+    compiled,
+    inlined,
+)
 
 # A leap shorter than this share of the time so far would be lost in the clock's rounding.
 _SHORTEST, _LONGEST = 2.0**-44, 1e100
@@ -99,7 +102,7 @@ def _power_of_two(most: float, near: float) -> float:
 
 
 @inlined
-def _find_large(tables: Tables, limits: Limits, cells: Floats) -> bool:
+def _find_large(tables: Tables, limits: Limits, cells: Floats2D) -> bool:
     found = False
     for stage in range(len(tables.start)):
         cells[LARGE, stage] = large = cells[COUNT, stage] >= SMALL * limits.units[stage]
@@ -108,7 +111,7 @@ def _find_large(tables: Tables, limits: Limits, cells: Floats) -> bool:
 
 
 @inlined
-def _clearance(code: Code, cells: Floats, stage: int) -> float:
+def _clearance(code: Code, cells: Floats2D, stage: int) -> float:
     """How far a large stage is known to be from every guard."""
     count = cells[COUNT, stage]
     full = min(4 * code.tolerance * count + _GUARD_REACH * math.sqrt(count), 0.9 * count)
@@ -116,13 +119,13 @@ def _clearance(code: Code, cells: Floats, stage: int) -> float:
 
 
 @inlined
-def _set_box(cells: Floats, stage: int, radius: float) -> None:
+def _set_box(cells: Floats2D, stage: int, radius: float) -> None:
     cells[LOW, stage] = max(cells[COUNT, stage] - radius, 0.0)
     cells[HIGH, stage] = cells[COUNT, stage] + radius
 
 
-@helper
-def _keep_clear(code: Code, tables: Tables, limits: Limits, cells: Floats) -> None:
+@compiled
+def _keep_clear(code: Code, tables: Tables, limits: Limits, cells: Floats2D) -> None:
     """Narrow the clearances until no guard objects. A stage that is left with none is not large."""
     for stage in range(len(tables.start)):
         cells[CLEARANCE, stage] = min(2 * cells[CLEARANCE, stage], 1.0)
@@ -160,8 +163,8 @@ def _pace_delays(tables: Tables, work: Work, end: float) -> float:
     return end
 
 
-@helper
-def _sum_moments(code: Code, tables: Tables, cells: Floats) -> float:
+@compiled
+def _sum_moments(code: Code, tables: Tables, cells: Floats2D) -> float:
     """Find the ways that change no small stage, and return their total rate."""
     effects, total = tables.effects, 0.0
     for stage in range(len(tables.start)):
@@ -193,8 +196,8 @@ def _shorter(longest: float, allowed: float, rate: float) -> float:
     return allowed / rate if rate > 0 else 0.0
 
 
-@helper
-def _longest_by_moments(code: Code, tables: Tables, limits: Limits, cells: Floats) -> float:
+@compiled
+def _longest_by_moments(code: Code, tables: Tables, limits: Limits, cells: Floats2D) -> float:
     longest = math.inf
     for stage in range(len(tables.start)):
         count, gain, loss = cells[COUNT, stage], cells[GAIN, stage], cells[LOSS, stage]
@@ -211,14 +214,14 @@ def _longest_by_moments(code: Code, tables: Tables, limits: Limits, cells: Float
 
 
 @inlined
-def _radius(code: Code, cells: Floats, stage: int) -> float:
+def _radius(code: Code, cells: Floats2D, stage: int) -> float:
     """Half the box in which a large stage stays, by drift and by chance."""
     count = cells[COUNT, stage]
     return float((code.tolerance * count + math.sqrt(count)) * cells[CLEARANCE, stage])
 
 
 @inlined
-def _longest_by_bounds(code: Code, tables: Tables, cells: Floats, end: float) -> float:
+def _longest_by_bounds(code: Code, tables: Tables, cells: Floats2D, end: float) -> float:
     """By how much the rates can vary: with time, with the small stages, and with the large."""
     span, stages, restless = end - cells[ONE, NOW], len(tables.start), False
     for stage in range(stages):
@@ -252,8 +255,8 @@ def _longest_by_bounds(code: Code, tables: Tables, cells: Floats, end: float) ->
     return longest
 
 
-@helper
-def _hold_back(code: Code, tables: Tables, cells: Floats, by_small: bool) -> None:
+@compiled
+def _hold_back(code: Code, tables: Tables, cells: Floats2D, by_small: bool) -> None:
     """A way goes singly if it may bear young to a small stage, or if small stages may halve its
     rate, since the second half of a leap could not take back what the first had done."""
     for way in range(code.ways):
@@ -273,8 +276,8 @@ def _width(low: float, high: float, allowance: float) -> float:
     return math.nan if math.isnan(low + high) else max(width, 0.0)
 
 
-@helper
-def _add_widths(code: Code, tables: Tables, cells: Floats, cause: int) -> None:
+@compiled
+def _add_widths(code: Code, tables: Tables, cells: Floats2D, cause: int) -> None:
     """Add to each stage how far the flows that change it can vary, each without regard to sign."""
     effects, queue = tables.effects, 0
     total, low, high, detail_low, detail_high = SWAY, LEAST, MOST, DETAIL_LEAST, DETAIL_MOST

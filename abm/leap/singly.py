@@ -61,14 +61,17 @@ from abm.thinning import (
     MOST_INSTANTS_IN_A_ROW,
     SQUEEZE_FAILURES_TO_REOPEN,
 )
-from lifecycles.arrays import Floats
-from lifecycles.codegen.jit import helper, inlined
+from lifecycles.codegen.subset import (
+    Floats2D,
+    compiled,
+    inlined,
+)
 
 # A window is this much less willing to hide a negative flow than a doubtful one.
 _SUSPICION = 1e3
 
 
-@helper
+@compiled
 def run_singly(code: Code, tables: Tables, work: Work, job: Job, end: float, leaping: bool) -> int:
     """Up to `end` in a leap, and otherwise for a few events at most. FINISHED if it falls."""
     cells, start = work.cells, work.cells[ONE, NOW]
@@ -143,14 +146,14 @@ def run_singly(code: Code, tables: Tables, work: Work, job: Job, end: float, lea
 
 
 @inlined
-def has_fallen(code: Code, cells: Floats) -> bool:
+def has_fallen(code: Code, cells: Floats2D) -> bool:
     if code.watching:
         evaluate(code.margin, code, cells)
     return code.watching and not cells[ONE, MARGIN] > 0
 
 
 @inlined
-def write_output(tables: Tables, cells: Floats, job: Job, until: float, inclusive: bool) -> None:
+def write_output(tables: Tables, cells: Floats2D, job: Job, until: float, inclusive: bool) -> None:
     """Without what the present leap has moved, of which `abm.leap.bridge` adds a part later."""
     output, times = int(cells[ONE, OUTPUT]), job.times
     while output < len(times) and (times[output] < until or (inclusive and times[output] == until)):
@@ -162,7 +165,7 @@ def write_output(tables: Tables, cells: Floats, job: Job, until: float, inclusiv
 
 
 @inlined
-def _list_channels(code: Code, cells: Floats) -> int:
+def _list_channels(code: Code, cells: Floats2D) -> int:
     """Those that go singly. Returns how many they are."""
     listed = 0
     for channel in range(code.channels):
@@ -173,7 +176,7 @@ def _list_channels(code: Code, cells: Floats) -> int:
 
 
 @inlined
-def _count_deferred(code: Code, cells: Floats) -> float:
+def _count_deferred(code: Code, cells: Floats2D) -> float:
     """The ends of delays that wait to go singly."""
     waiting = 0.0
     for way in range(code.channels, code.ways):
@@ -182,7 +185,7 @@ def _count_deferred(code: Code, cells: Floats) -> float:
 
 
 @inlined
-def _pick(cells: Floats, listed: int, pick: float) -> int:
+def _pick(cells: Floats2D, listed: int, pick: float) -> int:
     """The channel in whose bound the pick lands. EXCESS gets how far into it."""
     chosen = 0
     for place in range(listed):
@@ -195,7 +198,7 @@ def _pick(cells: Floats, listed: int, pick: float) -> int:
     return chosen
 
 
-@helper
+@compiled
 def _pick_deferred(tables: Tables, work: Work, waiting: float) -> int:
     """One of those who leave a large delayed stage in this leap, by a way to a small stage."""
     cells, pick = work.cells, np.floor(uniform(work.words, PATH) * waiting)
@@ -210,8 +213,8 @@ def _pick_deferred(tables: Tables, work: Work, waiting: float) -> int:
     return -1
 
 
-@helper
-def _open_window(code: Code, cells: Floats, listed: int, end: float) -> float:
+@compiled
+def _open_window(code: Code, cells: Floats2D, listed: int, end: float) -> float:
     """Bound the rates over a window from now, and return its end, or NaN if a flow is invalid."""
     now = cells[ONE, TIME] = cells[ONE, NOW]
     if not code.forcings:

@@ -1,6 +1,6 @@
 """A model's equations as machine code, in which some parameters and starts are left open."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from itertools import takewhile
 
 import numpy as np
@@ -65,7 +65,7 @@ class Compiled:
         self._library = load_library(_source(kinetics, terms, places))
         self._addresses = self._library.address("motion"), self._library.address("jumps")
         self._delayed = np.array(terms.delayed, np.int64)
-        self._start = np.array(list(model.initial.values()))
+        self._start = np.array(list(model.initial.values()), float)
 
         quantities = (q for way in kinetics.all_channels for q in way.quantities if not q.signed)
         unsigned = dict.fromkeys(q.node for q in quantities if q.node.constant)
@@ -85,12 +85,15 @@ class Compiled:
         self._rescheduled = not moving.isdisjoint([*dates, *shapes])
         self._own = self._schedule(kinetics)
         self._durations_move = not moving.isdisjoint(d.duration for d in kinetics.delays)
-        self._stops = self._in_order(*self._own, self._numbers[self._durations])
-        steps = _SPARE_STEPS + 10 * len(self._stops[0])
+        stops = self._in_order(*self._own, self._numbers[self._durations])
+        steps = _SPARE_STEPS + 10 * len(stops[0])
         self._room = make_room(len(self._start), len(terms.delayed), len(kinetics.pulses), steps)
+        self._counts = np.empty((len(times), len(self._start)))
+        self._integrate = self._bind(stops)
 
     def __call__(self, values: Sequence[float]) -> Floats | None:
-        start, numbers = self._start.copy(), self._numbers.copy()
+        # Every open entry of these two is overwritten, so nothing is left of an earlier call.
+        start, numbers = self._start, self._numbers
         known = dict(zip(self._open, values, strict=True))
         for node in self._derived:
             known[node] = OPERATIONS[node.op](*(known.get(arg, arg.value) for arg in node.args))
@@ -99,28 +102,30 @@ class Compiled:
         for name, value in zip(self._names, values, strict=True):
             if name in self._model.definition.stages:
                 start[self._model.stages.index(name)] = value
-        durations, stops = numbers[self._durations], self._stops
+        durations = numbers[self._durations]
         if not (min(*start, *numbers[self._unsigned], 0) == 0 and durations.all()):
             return None
         if self._rescheduled:
             changed = with_values(self._model, dict(zip(self._names, values, strict=True)))
             stops = self._in_order(*self._schedule(Kinetics(changed)), durations)
+            self._integrate = self._bind(stops)
         elif self._durations_move:
-            stops = self._in_order(*self._own, durations)
+            self._integrate = self._bind(self._in_order(*self._own, durations))
+        return self._counts.copy() if self._integrate() else None
+
+    def _bind(self, stops: _Stops) -> Callable[[], bool]:
+        """The solver's call. It sees the numbers and the start through views, as they change."""
         problem = Problem(
             *self._addresses,
-            numbers[self._constants],
-            start,
+            self._numbers[self._constants],
+            self._start,
             self._delayed,
-            durations,
-            stops[0],
-            stops[1],
-            stops[2],
+            self._numbers[self._durations],
+            *stops,
             self._tolerance,
             1e-3 * self._tolerance * min(1.0, self._model.size),
         )
-        counts = np.empty((len(self._times), len(start)))
-        return counts if integrate(problem, self._room, counts) else None
+        return integrate.bind(problem, self._room, self._counts)
 
     def _schedule(self, kinetics: Kinetics) -> tuple[Floats, Floats]:
         """Where the rates jump or turn, and each pulse's time and number."""

@@ -10,11 +10,18 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
-from lifecycles.arrays import Floats
+from lifecycles.arrays import Floats, Integers
+from lifecycles.codegen.entry_point import EntryPoint
 from lifecycles.codegen.ir import LANES
-from lifecycles.codegen.jit import cached, call, helper, inlined
+from lifecycles.codegen.subset import (
+    Floats2D,
+    Floats3D,
+    address,
+    call,
+    compiled,
+    inlined,
+)
 
 _NODES = np.array([0, 1 / 5, 3 / 10, 4 / 5, 8 / 9, 1, 1])
 _WEIGHTS = np.array(
@@ -59,12 +66,12 @@ class Problem(NamedTuple):
     jumps: int
     constants: Floats
     start: Floats
-    delayed: NDArray[np.int64]
+    delayed: Integers
     durations: Floats
     # In order: each time to stop at, and the pulse or the row of output that is due then, or -1.
     stops: Floats
-    pulses: NDArray[np.int64]
-    rows: NDArray[np.int64]
+    pulses: Integers
+    rows: Integers
     relative: float
     absolute: float
 
@@ -72,13 +79,13 @@ class Problem(NamedTuple):
 class Room(NamedTuple):
     """Working memory. The length of `begins` is the most steps that may be tried."""
 
-    inputs: Floats
-    changes: Floats
+    inputs: Floats2D
+    changes: Floats2D
     # The seven slopes, then the state, a trial state and the peaks.
-    vectors: Floats
+    vectors: Floats2D
     begins: Floats
     # By step, then exposures and entries, then the five terms of the extension.
-    past: Floats
+    past: Floats3D
 
 
 def make_room(stages: int, delays: int, pulses: int, steps: int) -> Room:
@@ -121,11 +128,11 @@ def _slope(problem: Problem, room: Room, row: int, time: float, taken: int) -> N
     for delay in range(len(problem.delayed)):
         inputs[1 + problem.delayed[delay], 0] += _TRACE
         inputs[1 + stages + delay, 0] = _ripening(problem, room, delay, time, taken)
-    out = room.vectors[row].ctypes.data
-    call(problem.motion, inputs.ctypes.data, problem.constants.ctypes.data, out)
+    out = address(room.vectors[row])
+    call(problem.motion, address(inputs), address(problem.constants), out)
 
 
-@helper
+@compiled
 def _attempt(
     problem: Problem, room: Room, time: float, step: float, early: float, late: float, taken: int
 ) -> float:
@@ -151,7 +158,7 @@ def _attempt(
     return worst
 
 
-@helper
+@compiled
 def _accept(problem: Problem, room: Room, step: float, taken: int) -> bool:
     """Move to the trial state, and say whether it is sound."""
     vectors, stages, delays = room.vectors, len(problem.start), len(problem.delayed)
@@ -174,13 +181,13 @@ def _accept(problem: Problem, room: Room, step: float, taken: int) -> bool:
     return bool(vectors[0, -1] >= 0)
 
 
-@helper
+@compiled
 def _pulse(problem: Problem, room: Room, pulse: int, time: float) -> bool:
     state, inputs, changes = room.vectors[7], room.inputs, room.changes
     inputs[0, 0] = time
     for stage in range(len(problem.start)):
         inputs[1 + stage, 0] = state[stage]
-    call(problem.jumps, inputs.ctypes.data, problem.constants.ctypes.data, changes.ctypes.data)
+    call(problem.jumps, address(inputs), address(problem.constants), address(changes))
     for stage in range(len(problem.start)):
         left = state[stage] + changes[pulse, stage]
         if not math.isfinite(left):
@@ -190,8 +197,8 @@ def _pulse(problem: Problem, room: Room, pulse: int, time: float) -> bool:
     return bool(changes[pulse, -1] >= 0)
 
 
-@cached
-def integrate(problem: Problem, room: Room, counts: Floats) -> bool:
+@EntryPoint
+def integrate(problem: Problem, room: Room, counts: Floats2D) -> bool:
     """Fill in the counts by output time and stage, and say whether that could be done."""
     stages, state, trial = len(problem.start), room.vectors[7], room.vectors[8]
     for i in range(len(state)):

@@ -9,12 +9,18 @@ import pytest
 from hypothesis import given, settings
 
 import broodcast as bc
+from abm.exact import engine as exact
 from abm.exact.engine import ExactEngine
 from abm.exact.generate import generate
 from abm.exact.vector_random import minus_log
+from abm.leap import engine as leap
+from abm.leap.engine import LeapEngine
 from abm.thinning import Thinning
+from lifecycles.codegen import machine_code
+from lifecycles.codegen.cache import cache_folder
+from lifecycles.codegen.entry_point import EntryPoint
 from lifecycles.codegen.ir import LANES, Writer, scalar_function
-from lifecycles.codegen.machine_code import Library, cache_folder, load_library
+from lifecycles.codegen.machine_code import Library, load_library
 from lifecycles.expressions.graph import TIME, Graph
 from lifecycles.expressions.lowering import lower
 from lifecycles.expressions.parser import parse
@@ -22,6 +28,7 @@ from lifecycles.expressions.to_numpy import to_numpy
 from lifecycles.expressions.to_python import to_python
 from lifecycles.kinetics import Kinetics
 from lifecycles.model import agents_only
+from tests.released.pins import model_file
 from tests.strategies import expressions
 from tests.support import command
 
@@ -104,15 +111,46 @@ def test_a_damaged_cache_is_rebuilt(tmp_path, monkeypatch):
     monkeypatch.setenv("BROODCAST_CACHE", str(tmp_path))
     load_library.cache_clear()
     expected = bc.run("honey", replicates=5, seed=1).paths
-    [kernel] = cache_folder().iterdir()
-    kernel.write_bytes(kernel.read_bytes()[:-100])
+    kernels = list(cache_folder().iterdir())
+    assert kernels
+    for kernel in kernels:
+        kernel.write_bytes(kernel.read_bytes()[:-100])
     load_library.cache_clear()
     np.testing.assert_array_equal(bc.run("honey", replicates=5, seed=1).paths, expected)
 
 
-@pytest.mark.parametrize("processor", [{}, {"NUMBA_CPU_NAME": "generic"}], ids=["host", "generic"])
-@pytest.mark.slow
-def test_the_same_result_with_no_compiler_on_the_path(tmp_path, processor):
-    environment = os.environ | {"PATH": "", "BROODCAST_CACHE": str(tmp_path)} | processor
+def test_the_same_result_with_no_compiler_on_the_path(tmp_path):
+    environment = os.environ | {"PATH": "", "BROODCAST_CACHE": str(tmp_path)}
     done = command("run", "casebearer", "--replicates=9", "--seed=1", "--json", env=environment)
     assert json.loads(done.stdout) == bc.run("casebearer", replicates=9, seed=1).to_dict()
+
+
+@pytest.mark.parametrize(("engine", "module"), [(ExactEngine, exact), (LeapEngine, leap)])
+def test_the_same_paths_on_a_processor_with_no_extensions(monkeypatch, engine, module):
+    model, times = bc.load("varroa").replace(until=40), np.arange(41.0)
+    expected = engine(model, 1).run(times, range(9), 10**9).paths
+    monkeypatch.setattr(machine_code, "host_processor", lambda: ("generic", ""))
+    monkeypatch.setattr(module, "load_library", Library)
+    monkeypatch.setattr(module, "drive", EntryPoint(module.drive.python))
+    np.testing.assert_array_equal(engine(model, 1).run(times, range(9), 10**9).paths, expected)
+
+
+@pytest.mark.parametrize(
+    ("engine", "module", "name", "settings"),
+    [
+        (ExactEngine, exact, "every-clock", {"until": 6}),
+        (ExactEngine, exact, "orchards", {"until": 1}),
+        (LeapEngine, leap, "every-clock", {"until": 6}),
+        (LeapEngine, leap, "every-clock", {"until": 6, "size": 500}),
+    ],
+)
+def test_a_driver_gives_the_same_paths_as_plain_python(monkeypatch, engine, module, name, settings):
+    """Python also checks every index, which compiled code does not."""
+    model = bc.load(model_file(name)).replace(**settings)
+    times = np.linspace(0, model.until, 14)
+    expected = engine(model, 1).run(times, range(3), 10**9)
+    monkeypatch.setattr(module, "drive", module.drive.python)
+    with np.errstate(over="ignore"):
+        found = engine(model, 1).run(times, range(3), 10**9)
+    np.testing.assert_array_equal(found.paths, expected.paths)
+    assert found.events == expected.events > 0
