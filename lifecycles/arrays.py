@@ -10,5 +10,6 @@ Integers = NDArray[np.int64]
 
 
 def read_only(values: Floats) -> Floats:
+    """The same array, locked against changes."""
     values.flags.writeable = False
     return values

@@ -13,7 +13,11 @@ _exp = OPERATIONS["exp"]
 
 
 class Distribution(NamedTuple):
-    """`kind` is gamma, uniform or lognormal, with the file's two arguments, or FIXED at `first`."""
+    """The distribution of a trait or a duration.
+
+    `kind` is gamma (shape, scale), uniform (low, high) or lognormal (mu, sigma), and `first` and
+    `second` are those arguments. The kind FIXED always gives `first`.
+    """
 
     kind: str
     first: float
@@ -30,6 +34,7 @@ class Distribution(NamedTuple):
 
     @property
     def varies(self) -> bool:
+        """Whether two draws can differ."""
         kind, a, b = self
         return kind == "gamma" or (kind == "uniform" and a < b) or (kind == "lognormal" and b > 0)
 
@@ -42,20 +47,21 @@ class Distribution(NamedTuple):
         return random.uniform(a, b) if kind == "uniform" else a
 
     def remainder(self, random: Random) -> float:
-        """What is left of a duration for one who is found in a stage that has filled steadily.
+        """A draw of the time left for an individual in a stage that has been filling steadily.
 
-        A long stay is more likely to be found, in proportion to its length.
+        This is the forward recurrence time of renewal theory (Cox 1962): a uniform share of a
+        length-biased duration, since a long stay is more likely to be met than a short one.
         """
         kind, a, b = self
         if kind == "uniform":
-            whole = b * math.sqrt(random.uniform((a / b) ** 2, 1))
+            length_biased = b * math.sqrt(random.uniform((a / b) ** 2, 1))
         else:
             shift = {"gamma": 1, "lognormal": b * b}.get(kind, 0)
-            whole = Distribution(kind, a + shift, b).draw(random)
-        return whole * (1 - random.random())
+            length_biased = Distribution(kind, a + shift, b).draw(random)
+        return length_biased * (1 - random.random())
 
     def checked(self, duration: bool = False) -> "Distribution":
-        """Itself, unless nothing can be drawn from it."""
+        """This distribution, if its arguments are valid. A `duration` must also be positive."""
         kind, a, b = self
         if not (math.isfinite(a + b) and math.isfinite(self.mean)):
             fault = "is not a finite number" if kind == FIXED else "has no finite mean"

@@ -1,4 +1,4 @@
-"""Word a fault met while running: which transition, when, and in what state."""
+"""The errors that arise during a run. Each names the transition, the time and the state."""
 
 import math
 from collections.abc import Mapping, Sequence
@@ -13,7 +13,7 @@ from lifecycles.model import Model
 
 
 def moment(model: Model, time: float, counts: Sequence[float]) -> str:
-    """The time and the state, in individuals. A large model shows its fullest stages."""
+    """The time and the counts, as a phrase. Of a large model it gives the 12 fullest stages."""
     shown = sorted(sorted(range(len(model.stages)), key=lambda i: -counts[i])[:12])
     state = ", ".join(f"{model.stages[i]} = {counts[i]:.7g}" for i in shown)
     return f"t = {time:.6g}, with {state}{', ...' if len(model.stages) > len(shown) else ''}"
@@ -29,7 +29,7 @@ def check_constants(kinetics: Kinetics, start: Sequence[float]) -> None:
 
 
 def usable(value: float, most: float = MAX_COUNT) -> bool:
-    """Whether a chance, count or mean can be drawn from."""
+    """Whether a chance, a count or a mean lies from 0 to `most`, apart from rounding error."""
     return -ROUNDING <= value <= most + ROUNDING
 
 
@@ -40,9 +40,9 @@ def explain(
     counts: Sequence[float],
     individual: Mapping[Node, float] | None = None,
 ) -> BroodcastError:
-    """The error for a channel with a quantity that is negative, not finite or too large.
+    """The error for a channel whose rate, chance or mean is negative, not finite or too large.
 
-    `individual` has the ages and traits of the one whom it befell, if that is known.
+    `individual` has the ages and traits of the individual concerned, if they are known.
     """
     own = individual or {}
     quantities = [q for q in channel.quantities if own or not q.node.uses & INDIVIDUAL]
@@ -62,13 +62,14 @@ def explain(
 
 
 def whose(kinetics: Kinetics, nodes: Sequence[Node], individual: Mapping[Node, float]) -> str:
-    """The ages and traits that the nodes read, to end a sentence."""
+    """A clause that gives those of an individual's ages and traits that the nodes read."""
     read, personal = set(needed(nodes)), kinetics.scope.personal.items()
     shown = [f"{n} = {individual[x]:.6g}" for n, x in personal if x in read and x in individual]
     return f", for an individual with {', '.join(shown)}" if shown else ""
 
 
 def runaway(model: Model, time: float, counts: Sequence[float]) -> BroodcastError:
+    """The error for a population that has grown past what can be counted exactly."""
     return BroodcastError(
         f"the population runs away at {moment(model, time, counts)}: there are too many "
         "individuals or events to count exactly. Limit its growth, or lower `until`."

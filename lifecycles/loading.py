@@ -49,7 +49,7 @@ def load(model: str | os.PathLike[str], *, preset: str | None = None) -> Model:
 
 
 def is_xml(text: str) -> bool:
-    """No TOML starts as XML does, so the file's name need not say which it is."""
+    """Whether a model's text is XML. No TOML starts with <, so the file's name need not say."""
     return text.lstrip().startswith("<")
 
 
@@ -61,10 +61,12 @@ def _from_xml(text: str, name: str) -> Model:
 
 
 def as_model(model: ModelLike) -> Model:
+    """The model itself, or the one that a catalogue name or a path stands for."""
     return model if isinstance(model, Model) else load(model)
 
 
 def locate(model: str | os.PathLike[str]) -> Path:
+    """The file of a catalogue name or a path. It is an error if there is none."""
     if model in models():
         return _CATALOGUE / f"{model}.toml"
     given = os.fspath(model)
@@ -78,6 +80,7 @@ def locate(model: str | os.PathLike[str]) -> Path:
 
 
 def from_toml(text: str) -> Model:
+    """The model that the text of a model file describes."""
     if not text.strip():
         raise BroodcastError("the file is empty")
     contents = _parse(unicodedata.normalize("NFC", text))
@@ -89,6 +92,7 @@ def from_toml(text: str) -> Model:
 
 
 def _parse(text: str) -> dict[str, Any]:
+    """The tables of a TOML text, which may have a word processor's quotes and spaces."""
     if _LONG_KEY.search(text):
         raise BroodcastError("a key is nested past the limit of 100 levels")
     try:
@@ -105,6 +109,7 @@ def _parse(text: str) -> dict[str, Any]:
 
 
 def _hint(text: str, message: str) -> str:
+    """The line that a TOML error points to, with advice if the mistake is a common one."""
     place = re.search(r"at line (\d+)", message)
     if not place:
         return ""

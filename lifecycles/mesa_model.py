@@ -1,4 +1,4 @@
-"""A model whose behaviour is a Mesa class, where others have transitions."""
+"""A model whose behaviour is given by a Mesa class, and not by transitions."""
 
 from __future__ import annotations
 
@@ -22,8 +22,9 @@ Steps = Callable[[Numbers, Numbers], Iterable[Numbers]]
 
 
 class Code(Protocol):
-    """A user's class. `takes` has "size" and the stages' names, where those can be set."""
+    """What the other packages need to know of a user's own Mesa class."""
 
+    # The settings that it takes as arguments: any of "size" and the stages' names.
     takes: frozenset[str]
     equations: Equations | None
     steps: Steps | None
@@ -35,7 +36,11 @@ class Code(Protocol):
 
 @dataclass(frozen=True, repr=False, eq=False)
 class MesaModel(Model):
-    """With no `code`, it is one of the `PROGRAMS`, or the record of a user's class."""
+    """A model that the Mesa class named `program` runs.
+
+    `code` is a user's own class. Without it the model is one of the `PROGRAMS`, or else only the
+    record of a user's class, as read back from a results folder.
+    """
 
     program: str = ""
     code: Code | None = field(default=None, compare=False)
@@ -52,7 +57,8 @@ class MesaModel(Model):
         assert isinstance(changed, MesaModel)
         if self.code is None:
             return changed
-        for name in (*(initial or {}), *["size"] * (changed.size != self.size)):
+        resized = ["size"] if changed.size != self.size else []
+        for name in (*(initial or {}), *resized):
             if name not in self.code.takes:
                 what = "size" if name == "size" else f"start of {name}"
                 raise BroodcastError(
@@ -60,10 +66,10 @@ class MesaModel(Model):
                     f"{quoted(name)}. Give it one, or set one of its parameters"
                 )
         same = (changed.parameters, changed.initial) == (self.parameters, self.initial)
-        return changed if same and changed.size == self.size else changed.with_its_own_start()
+        return changed if same and not resized else changed.with_its_own_start()
 
     def with_its_own_start(self) -> MesaModel:
-        """The class decides the start of each stage that it takes no argument for."""
+        """A copy in which each stage that the class takes no argument for starts as it decides."""
         assert self.code is not None
         if self.code.takes.issuperset(self.stages):
             return self
@@ -74,10 +80,11 @@ class MesaModel(Model):
 
     @property
     def settings(self) -> dict[str, float]:
-        """The parameters, with the size."""
+        """The size and the parameters, by name."""
         return {"size": self.size, **self.parameters}
 
     def no_code(self) -> BroodcastError:
+        """The error for an attempt to run the mere record of a user's class."""
         return BroodcastError(
             f"{quoted(self.name)} only records the settings of the Mesa class "
             f"{quoted(self.program)}, and not its code. Run the Python file that defines it."
@@ -91,19 +98,22 @@ class MesaModel(Model):
 
 
 def has_a_size(model: Model) -> bool:
+    """Whether the system size can be set. A user's class must take it as an argument."""
     return not isinstance(model, MesaModel) or model.code is None or "size" in model.code.takes
 
 
 def outline(contents: Contents) -> Definition:
+    """The checked definition of a Mesa class's model: stages and parameters, and no transitions."""
     for key in ("transitions", "traits"):
         if contents.get(key):
             raise BroodcastError(f"a model with 'mesa' cannot have {key}: its class decides those")
     stages = contents.get("stages")
     first = next(iter(stages), "") if isinstance(stages, dict) else ""
-    whole = validate(contents | {"transitions": [{"from": first, "each": 0}]})
-    return whole.model_copy(update={"transitions": []})
+    # A definition must have a transition to pass its checks, so it is lent one that never fires.
+    checked = validate(contents | {"transitions": [{"from": first, "each": 0}]})
+    return checked.model_copy(update={"transitions": []})
 
 
 def steps_by(times: Iterable[float]) -> list[int]:
-    """How many steps have been taken by each time. A whole time may be a rounding error short."""
+    """How many steps have been taken by each time, allowing for rounding error in the times."""
     return [math.floor(time * (1 + 1e-12)) for time in times]

@@ -1,11 +1,13 @@
-"""One life cycle in several places, such as hives. A file describes one, and it is written out.
+"""A metapopulation: one life cycle in several patches, such as hives.
 
-In patch 2 the stage `B` becomes `B_2`. So does each named expression and transition that involves
-a patch. Engines see only the result, which is an ordinary model.
+The file describes one patch, and it is written out for each. In patch 2 the stage `B` becomes
+`B_2`, and each named expression and transition that involves a patch is copied likewise. Engines
+see only the result, which is an ordinary model.
 """
 
 from __future__ import annotations
 
+import math
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
@@ -19,7 +21,7 @@ from lifecycles.format.fields import Amount, Name
 from lifecycles.format.schema import MAX_STAGES, Definition, Stage, Transition
 from lifecycles.format.scope import in_order
 from lifecycles.format.validation import expressions_of, read_table, require_known, validate
-from lifecycles.model import Contents, Model, contents_of, override
+from lifecycles.model import YOURS, Contents, Model, contents_of
 
 # In an expression: the patch's own number, and the ending that sums a name over all the patches.
 NUMBER, ALL = "patch", "all"
@@ -38,6 +40,8 @@ def _name_or_number(value: object) -> object:
 
 
 class PatchStage(Stage):
+    """A stage in a file with `patches`. Each patch has its own, unless it is `shared`."""
+
     # A start for each patch in turn. The last is also that of all the later ones.
     initial: Annotated[list[Amount], BeforeValidator(_listed)] = [0.0]  # type: ignore[assignment]  # noqa: RUF012
     shared: StrictBool = False
@@ -52,6 +56,8 @@ class Pattern(Definition):
 
 @dataclass(frozen=True, repr=False, eq=False, kw_only=True)
 class PatchedModel(Model):
+    """A model with its patches written out. It keeps the `pattern`, so their number can change."""
+
     pattern: Pattern
 
     @property
@@ -75,23 +81,29 @@ class PatchedModel(Model):
         if patch is not None:
             new = [_start_of(old, number) for number in range(1, max(len(old), patch + 1) + 1)]
             new[patch - 1] = value
-        for number in range(1, count + 1):
-            probe = {"initial": _start_of(old, number)}
-            override(probe, "initial", _start_of(new, number), basis)
-            entry |= probe
         entry["initial"] = new
+        # The patches share one basis. It becomes the user's only if some start has changed.
+        unchanged = all(
+            math.isclose(_start_of(old, number), _start_of(new, number), rel_tol=1e-14)
+            for number in range(1, count + 1)
+        )
+        if basis and not (basis == YOURS and unchanged):
+            entry["basis"] = basis
 
 
 def with_patches(contents: Contents) -> PatchedModel:
+    """The model of a file that has the key `patches`."""
     pattern = read_table(Pattern, contents)
     return PatchedModel(_written_out(pattern), pattern=pattern)
 
 
 def counts_patches(model: Model, parameter: str) -> bool:
+    """Whether the parameter is the model's number of patches."""
     return isinstance(model, PatchedModel) and model.pattern.patches == parameter
 
 
 def require_continuous(model: Model, parameter: str) -> None:
+    """Refuse a parameter that cannot be varied continuously, as `fit` and `analyse` do."""
     if counts_patches(model, parameter):
         raise BroodcastError(
             f"{parameter} is the number of patches, so it has no values between whole numbers. "
@@ -100,10 +112,12 @@ def require_continuous(model: Model, parameter: str) -> None:
 
 
 def _start_of(starts: list[float], patch: int) -> float:
+    """A patch's start. The last in the list is also that of every later patch."""
     return starts[min(patch, len(starts)) - 1]
 
 
 def _count(pattern: Pattern, contents: Contents) -> int:
+    """The number of patches, with the parameters that `contents` has."""
     given = pattern.patches
     if isinstance(given, str):
         with located("patches"):
@@ -122,13 +136,14 @@ def _count(pattern: Pattern, contents: Contents) -> int:
 
 
 def _starts(pattern: Pattern, count: int) -> dict[str, tuple[str, int | None]]:
-    """The names that a start may be given by, each with its stage and its patch."""
+    """The names by which a start may be set, each with its stage and its patch (None for all)."""
     own = [name for name, stage in pattern.stages.items() if not stage.shared]
     numbered = {f"{name}_{patch}": (name, patch) for patch in range(1, count + 1) for name in own}
     return {**{name: (name, None) for name in pattern.stages}, **numbered}
 
 
 def _written_out(pattern: Pattern) -> Definition:
+    """The ordinary definition in which each patch has its own stages and transitions."""
     contents = contents_of(pattern)
     copier = _Copier(pattern, _count(pattern, contents))
     for name, preset in pattern.presets.items():
@@ -145,6 +160,8 @@ def _written_out(pattern: Pattern) -> Definition:
 
 
 class _Copier:
+    """Copies a pattern's stages, named expressions and transitions for each patch."""
+
     def __init__(self, pattern: Pattern, count: int) -> None:
         self._pattern, self._patches = pattern, range(1, count + 1)
         # The names that mean something else in each patch.
@@ -158,6 +175,7 @@ class _Copier:
                 raise BroodcastError(f"{name!r} has its own meaning with patches. Choose another")
 
     def copies(self, name: str) -> list[str]:
+        """The names that one name of the pattern becomes."""
         return [f"{name}_{patch}" for patch in self._patches] if name in self._own else [name]
 
     def stages(self, entries: Contents) -> Iterator[tuple[str, Contents]]:
@@ -174,6 +192,7 @@ class _Copier:
                 yield name, entry | {"initial": stage.initial[0]}
 
     def named(self) -> Iterator[tuple[str, str]]:
+        """The entries of `[let]`, and then the sums over the patches such as `B_all`."""
         for name, expression in self._pattern.let.items():
             for patch, copy in enumerate(self.copies(name), 1):
                 yield copy, renamed(expression.text, self._names(patch))
@@ -182,7 +201,7 @@ class _Copier:
                 yield f"{name}_{ALL}", " + ".join(self.copies(name))
 
     def transitions(self, entries: list[Contents]) -> Iterator[Contents]:
-        """The copies of one stay together, so that pulses keep the file's order."""
+        """The transitions, with the copies of each together so that pulses keep their order."""
         for transition, entry in zip(self._pattern.transitions, entries, strict=True):
             if any(name in self._own for name in _involved(transition)):
                 yield from (_copy(entry, self._names(patch)) for patch in self._patches)
@@ -190,17 +209,20 @@ class _Copier:
                 yield entry
 
     def _names(self, patch: int) -> dict[str, str]:
+        """What each of the pattern's names becomes in one patch."""
         return {name: f"{name}_{patch}" for name in self._own} | {NUMBER: str(patch)}
 
 
 def _involved(transition: Transition) -> Iterator[str]:
-    yield from filter(None, [transition.source])
-    yield from (*transition.targets, *transition.offspring, *transition.consumes)
+    """Every stage that a transition changes, and every name that it reads."""
+    yield from transition.stages
     for _, expression, _ in expressions_of(transition):
         yield from expression.names
 
 
 def _copy(entry: Contents, names: dict[str, str]) -> Contents:
+    """A transition's table, with its names changed to those of one patch."""
+
     def copied(key: str, value: Any) -> Any:
         if isinstance(value, dict):
             return {names.get(stage, stage): copied("rate", x) for stage, x in value.items()}

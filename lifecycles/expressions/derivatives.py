@@ -1,4 +1,4 @@
-"""Derivatives on a graph, by the chain rule."""
+"""Derivatives on a graph, by forward-mode automatic differentiation (Wengert 1964)."""
 
 from collections.abc import Iterable, Mapping
 
@@ -7,26 +7,29 @@ from lifecycles.expressions.graph import Node, apply, needed, select
 
 
 def rates_of_change(outputs: Iterable[Node], velocities: Mapping[Node, Node]) -> list[Node]:
-    """How fast each output changes while some variables move at the given velocities."""
+    """The directional derivative of each output, when variables move at the given velocities."""
     outputs = list(outputs)
     moving = dict(velocities)
     for node in needed(outputs, velocities):
         flat = node.op in COMPARISONS or node.op == "floor"
         if not flat and any(arg in moving for arg in node.args):
-            moving[node] = _chain(node, [moving.get(a, node.graph.literal(0)) for a in node.args])
+            moving[node] = _chain_rule(
+                node, [moving.get(a, node.graph.literal(0)) for a in node.args]
+            )
     return [moving.get(node, node.graph.literal(0)) for node in outputs]
 
 
-def _chain(node: Node, speeds: list[Node]) -> Node:
-    a, b, da, db = node.args[0], node.args[-1], speeds[0], speeds[-1]
+def _chain_rule(node: Node, tangents: list[Node]) -> Node:
+    """The derivative of one operation by the chain rule, from those of its arguments."""
+    a, b, da, db = node.args[0], node.args[-1], tangents[0], tangents[-1]
 
-    def times(slope: Node, speed: Node) -> Node:
-        """Zero where nothing moves, even if the slope is infinite."""
-        return speed if speed.is_literal(0) else apply("per", slope, speed)
+    def times(slope: Node, tangent: Node) -> Node:
+        """The product, which is zero where nothing moves even if the slope is infinite."""
+        return tangent if tangent.is_literal(0) else apply("per", slope, tangent)
 
     match node.op:
         case "add" | "sub" | "neg":
-            return apply(node.op, *speeds)
+            return apply(node.op, *tangents)
         case "mul" | "per":
             return times(b, da) + times(a, db)
         case "div":
@@ -54,5 +57,5 @@ def _chain(node: Node, speeds: list[Node]) -> Node:
         case "max":
             return select(apply("le", b, a), da, db)
         case "select":
-            return select(a, speeds[1], db)
+            return select(a, tangents[1], db)
     raise NotImplementedError(node.op)

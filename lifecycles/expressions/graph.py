@@ -18,7 +18,10 @@ SETTINGS, TIME, STATE, INDIVIDUAL, VARIED = 1, 2, 4, 8, 16
 
 
 class Node:
-    """One value in a graph. A constant node knows its `value`."""
+    """One value in a graph: a variable, a constant, or an operation `op` on other nodes.
+
+    `uses` has a bit for each kind of thing that it depends on. A constant node knows its `value`.
+    """
 
     __slots__ = ("args", "graph", "index", "op", "uses", "value")
 
@@ -29,11 +32,11 @@ class Node:
 
     @property
     def constant(self) -> bool:
-        """Whether it keeps one value throughout a run."""
+        """Whether the node keeps one value throughout a run."""
         return self.uses <= SETTINGS
 
     def is_literal(self, value: float) -> bool:
-        """Whether it has this value whatever the settings."""
+        """Whether the node has this value whatever the settings."""
         return self.uses == 0 and self.value == value
 
     def __add__(self, other: Operand) -> Node:
@@ -59,22 +62,28 @@ Operand = Node | float
 
 
 class Graph:
-    """Makes nodes. Its shape never depends on a setting's value, so compiled code can be reused."""
+    """Makes nodes, sharing common subexpressions and folding constants.
+
+    Its shape never depends on a setting's value, so compiled code can be reused.
+    """
 
     def __init__(self) -> None:
         self.length = 0
         self._made: dict[object, Node] = {}
 
     def literal(self, value: float) -> Node:
+        """A number that no setting can change."""
         key = float(value).hex()
         if key not in self._made:
             self._made[key] = Node(self, "literal", (), 0, float(value))
         return self._made[key]
 
     def setting(self, value: float) -> Node:
+        """A parameter or the system size: constant in a run, but not built into compiled code."""
         return Node(self, "setting", (), SETTINGS, float(value))
 
     def variable(self, uses: int) -> Node:
+        """An input that changes during a run. `uses` is its kind, such as TIME or STATE."""
         return Node(self, "variable", (), uses, nan)
 
     def total(self, terms: Iterable[Node]) -> Node:
@@ -107,6 +116,7 @@ def apply(op: str, *operands: Operand) -> Node:
 
 
 def select(test: Node, then: Operand, otherwise: Operand) -> Node:
+    """`then` where the test is 1, and `otherwise` where it is 0."""
     return apply("select", test, then, otherwise)
 
 
@@ -119,7 +129,10 @@ def greatest(*nodes: Node) -> Node:
 
 
 def needed(outputs: Iterable[Node], given: Container[Node] = ()) -> list[Node]:
-    """The nodes, other than constants and those given, that lead to the outputs, in order."""
+    """The nodes that must be computed for the outputs, each after its arguments.
+
+    Constants are left out. So are the `given` nodes, and whatever only they need.
+    """
     found: set[Node] = set()
     waiting = list(outputs)
     while waiting:

@@ -1,4 +1,4 @@
-"""Interval arithmetic on a graph: formulas that bound others while their inputs range.
+"""Interval arithmetic (Moore 1966) on a graph: formulas that bound others over ranges of inputs.
 
 Rounding is monotonic, so the same operations on the ends of an interval bound the values that an
 engine will actually compute. A bound of NaN means that none is known.
@@ -11,11 +11,14 @@ from lifecycles.expressions.graph import STATE, Node, apply, greatest, least, ne
 
 Interval = tuple[Node, Node]
 
-_RISING = frozenset({"add", "exp", "floor", "min", "max", "positive"})
+_INCREASING = frozenset({"add", "exp", "floor", "min", "max", "positive"})
 
 
 def enclose(outputs: Iterable[Node], ranges: Mapping[Node, Interval]) -> list[Interval]:
-    """Lower and upper bounds of each output. Nodes that have no range keep their value."""
+    """Lower and upper bounds of each output: its natural interval extension.
+
+    A node that has no entry in `ranges`, and depends on none that has, keeps its value.
+    """
     outputs = list(outputs)
     known = dict(ranges)
     for node in needed(outputs, ranges):
@@ -27,7 +30,10 @@ def enclose(outputs: Iterable[Node], ranges: Mapping[Node, Interval]) -> list[In
 def reach(
     node: Node, held: Mapping[Node, float] | None = None, *, lowest: float = 0.0
 ) -> tuple[float, float]:
-    """Bounds on it at any time and any counts, apart from those that are `held` at a value."""
+    """The least and the most that a node can be, at any time and any counts.
+
+    Each variable ranges from `lowest` to 1e15, apart from those that are `held` at a value.
+    """
     literal, held = node.graph.literal, held or {}
     ranges = {
         variable: (literal(held.get(variable, lowest)), literal(held.get(variable, 1e15)))
@@ -39,8 +45,9 @@ def reach(
 
 
 def _bound(node: Node, args: list[Interval]) -> Interval:
+    """The bounds of one operation, from the bounds of its arguments."""
     op, (low, high) = node.op, args[0]
-    if op in _RISING:
+    if op in _INCREASING:
         return apply(op, *(a[0] for a in args)), apply(op, *(a[1] for a in args))
     match op:
         case "neg":
@@ -63,12 +70,12 @@ def _bound(node: Node, args: list[Interval]) -> Interval:
         case "log" | "sqrt":
             return apply(op, apply("positive", low)), apply(op, high)
         case "sin" | "cos":
-            return _wave(op, low, high)
+            return _sinusoid(op, low, high)
         case "lt" | "le":
             return apply(op, high, args[1][0]), apply(op, low, args[1][1])
         case "eq":
-            surely = apply("eq", low, args[1][1]) * apply("eq", high, args[1][0])
-            return surely, apply("le", low, args[1][1]) * apply("le", args[1][0], high)
+            certainly = apply("eq", low, args[1][1]) * apply("eq", high, args[1][0])
+            return certainly, apply("le", low, args[1][1]) * apply("le", args[1][0], high)
         case "select":
             (a_low, a_high), (b_low, b_high) = args[1:]
             return (
@@ -83,10 +90,12 @@ def _is_count(node: Node) -> bool:
 
 
 def _magnitude(low: Node, high: Node) -> Interval:
+    """The bounds of the absolute value."""
     return apply("positive", greatest(low, -high)), greatest(-low, high)
 
 
 def _corners(op: str, first: Iterable[Node], second: Interval) -> Interval:
+    """The least and the greatest result of an operation on the ends of two intervals."""
     values = [apply(op, a, b) for a in first for b in second]
     return least(*values), greatest(*values)
 
@@ -96,11 +105,11 @@ def _holds_zero(low: Node, high: Node) -> Node:
     return apply("le", low, 0) * apply("le", 0, high) * apply("lt", low, high)
 
 
-def _quotient(above: Interval, below: Interval) -> Interval:
-    low, high = _corners("div", above, below)
-    if below[0] is below[1]:
+def _quotient(numerator: Interval, denominator: Interval) -> Interval:
+    low, high = _corners("div", numerator, denominator)
+    if denominator[0] is denominator[1]:
         return low, high
-    pole = _holds_zero(*below) * apply("lt", 0, _magnitude(*above)[1])
+    pole = _holds_zero(*denominator) * apply("lt", 0, _magnitude(*numerator)[1])
     return select(pole, -inf, low), select(pole, inf, high)
 
 
@@ -116,7 +125,9 @@ def _power(base: Interval, exponent: Interval) -> Interval:
     return select(lost, nan, select(pole, -inf, low)), select(lost, nan, high)
 
 
-def _wave(op: str, low: Node, high: Node) -> Interval:
+def _sinusoid(op: str, low: Node, high: Node) -> Interval:
+    """The bounds of sin or cos: the values at the ends, or 1 or -1 if a turn lies between them."""
+
     def passes(phase: float) -> Node:
         return apply("le", (low - phase) / (2 * pi), apply("floor", (high - phase) / (2 * pi)))
 

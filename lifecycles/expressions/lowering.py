@@ -11,6 +11,7 @@ from lifecycles.expressions.parser import Operation, Tree
 
 
 def lower(tree: Tree, graph: Graph, names: Mapping[str, Node]) -> Node:
+    """The node for a parsed expression, in which each name stands for its node in `names`."""
     if isinstance(tree, str):
         if tree not in names:
             raise BroodcastError(unknown("name", tree, names))
@@ -23,6 +24,7 @@ def lower(tree: Tree, graph: Graph, names: Mapping[str, Node]) -> Node:
 
 
 def _finite(node: Node) -> Node:
+    """The node, unless it is infinite or undefined whatever the settings."""
     if node.uses == 0 and not math.isfinite(node.value):
         what = "is undefined" if math.isnan(node.value) else "is infinite or too large a number"
         raise BroodcastError(f"part of the expression {what}")
@@ -30,6 +32,7 @@ def _finite(node: Node) -> Node:
 
 
 def _combine(tree: Operation, args: list[Node]) -> Node:
+    """The node for one operation of the parse tree, from the nodes of its operands."""
     match tree.kind:
         case "arithmetic":
             result = args[0]
@@ -79,4 +82,5 @@ def _comparison(sign: str, a: Node, b: Node) -> Node:
 
 
 def _truth(node: Node) -> Node:
+    """A node that is 0 where the given one is 0, and 1 elsewhere."""
     return node if node.op in COMPARISONS else 1 - apply("eq", node, 0)

@@ -72,6 +72,8 @@ Tree = float | str | Operation
 
 @dataclass(frozen=True)
 class Expression:
+    """A parsed expression: its text, its parse tree, and the names that it reads."""
+
     text: str
     tree: Tree
     names: tuple[str, ...]
@@ -94,7 +96,7 @@ def parse(text: str, *, draws: Collection[str] = ()) -> Expression:
     """Read an expression. `draws` are the distributions that it may be, as a whole."""
     if len(text) > MAX_LENGTH:
         raise BroodcastError(f"the expression is past the limit of {MAX_LENGTH:,} characters")
-    source, leaves = _disguise(text)
+    source, leaves = _with_placeholders(text)
     try:
         body = ast.parse(source, mode="eval").body
     except SyntaxError:
@@ -119,8 +121,11 @@ def renamed(text: str, names: Mapping[str, str]) -> str:
     return _TOKEN.sub(swap, text)
 
 
-def _disguise(text: str) -> tuple[str, list[float | str]]:
-    """Swap names and numbers for placeholders, so that Python's parser accepts `lambda` or `07`."""
+def _with_placeholders(text: str) -> tuple[str, list[float | str]]:
+    """The text with placeholders for its names and numbers, and what each one stands for.
+
+    Python's parser then accepts a name such as `lambda`, or a number such as `07`.
+    """
     tokens: list[str] = []
     leaves: list[float | str] = []
     depth = 0
@@ -145,6 +150,8 @@ def _disguise(text: str) -> tuple[str, list[float | str]]:
 
 
 class _Reader:
+    """Turns Python's syntax tree into a `Tree`, and refuses whatever is not arithmetic."""
+
     def __init__(self, text: str, leaves: list[float | str]) -> None:
         self.text, self.leaves = text, leaves
         self.names: dict[str, None] = {}
@@ -157,25 +164,26 @@ class _Reader:
             if isinstance(leaf, str):
                 self.names[leaf] = None
             return leaf
-        kind, operands, joints = self._split(node, draws)
-        if any(type(joint) not in _SIGNS for joint in joints):
+        kind, operands, operators = self._split(node, draws)
+        if any(type(operator) not in _SIGNS for operator in operators):
             raise BroodcastError(f"cannot read the expression {quoted(self.text)}")
-        signs = tuple(_SIGNS[type(joint)] for joint in joints)
+        signs = tuple(_SIGNS[type(operator)] for operator in operators)
         return Operation(kind, tuple(self.read(x, depth + 1) for x in operands), signs)
 
     def _split(
         self, node: ast.expr, draws: Collection[str]
     ) -> tuple[str, list[ast.expr], list[ast.AST]]:
+        """A node's kind of operation, its operands, and the operators between them."""
         match node:
             case ast.BinOp():
                 operands: list[ast.expr] = []
-                joints: list[ast.AST] = []
+                operators: list[ast.AST] = []
                 rest: ast.expr = node
                 while isinstance(rest, ast.BinOp):
                     operands.append(rest.right)
-                    joints.append(rest.op)
+                    operators.append(rest.op)
                     rest = rest.left
-                return "arithmetic", [rest, *reversed(operands)], joints[::-1]
+                return "arithmetic", [rest, *reversed(operands)], operators[::-1]
             case ast.Compare():
                 return "comparison", [node.left, *node.comparators], list(node.ops)
             case ast.UnaryOp(op=ast.UAdd()):

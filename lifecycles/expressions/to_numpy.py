@@ -35,7 +35,10 @@ _OPERATIONS: dict[str, Callable[..., Any]] = {
 
 
 def to_numpy(inputs: Sequence[Node], outputs: Sequence[Node]) -> ArrayFormula:
-    """It returns a row for each output, in the shape of its last argument."""
+    """A function from arrays of the inputs' values to an array with a row for each output.
+
+    Each row has the shape of the last argument.
+    """
     steps = needed(outputs, set(inputs))
 
     def formula(*arguments: ArrayLike) -> NDArray[np.float64]:

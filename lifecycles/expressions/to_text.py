@@ -9,7 +9,7 @@ _DEPTH = 4
 
 
 def to_text(node: Node, names: Mapping[str, Node]) -> str:
-    """What is nested too deeply to read is left as dots."""
+    """The node's formula, for a message. A part that is nested too deeply to read becomes dots."""
     named = {value: name for name, value in reversed(list(names.items())) if value.uses}
 
     def write(node: Node, depth: int) -> str:

@@ -25,6 +25,7 @@ _DURATIONS = ("gamma", "uniform", "lognormal")
 
 
 def _text(value: str) -> str:
+    """Prose on one line, with its runs of white space closed up."""
     if re.search(r"[\x00-\x08\x0b-\x1f\x7f-\x9f\ufffe\uffff]", value):
         raise BroodcastError("the text holds a control character")
     return " ".join(value.split())
@@ -41,6 +42,7 @@ def _name(value: str) -> str:
 
 
 def _one_of(kind: str, choices: tuple[str, ...], value: str) -> str:
+    """The choice that the value names, whatever its case."""
     folded = unicodedata.normalize("NFKC", value).strip().casefold()
     if folded not in choices:
         raise BroodcastError(unknown(kind, value, choices))
@@ -69,12 +71,14 @@ def _whole(value: object) -> int:
 
 
 def _expression(value: object, draws: tuple[str, ...] = ()) -> Expression:
+    """An expression from text or from a number. It may be a draw from one of `draws`."""
     if isinstance(value, str):
         return parse(value, draws=draws)
     return parse(f"{read_number(value)!r}".removesuffix(".0"))
 
 
 def _litter(value: object) -> Expression:
+    """A number of offspring: a whole number, or a Poisson draw."""
     expression = _expression(value, ("poisson",))
     if expression.draw:
         return expression
@@ -87,6 +91,7 @@ def _litter(value: object) -> Expression:
 
 
 def _trait(value: object) -> Expression:
+    """A trait's distribution."""
     expression = _expression(value, _DURATIONS)
     if not expression.draw:
         raise BroodcastError(

@@ -35,6 +35,8 @@ CLOCKS = ("rate", "each", "after", "at")
 
 
 class Table(BaseModel):
+    """A TOML table. An unknown key is refused, with the nearest known one as a suggestion."""
+
     model_config = ConfigDict(frozen=True, defer_build=True)
 
     # The key that a bare value stands for, where the table has a short form.
@@ -53,11 +55,13 @@ class Table(BaseModel):
 
     @classmethod
     def expand(cls, given: dict[str, Any]) -> dict[str, Any]:
-        """Prepare the keys for validation."""
+        """The table with its short forms written in full, before its values are checked."""
         return given
 
 
 class Parameter(Table):
+    """An entry of `[parameters]`. Its `basis` says where the value comes from."""
+
     short_form = "value"
 
     value: Number
@@ -67,6 +71,8 @@ class Parameter(Table):
 
 
 class Stage(Table):
+    """An entry of `[stages]`: a class of individuals, or a `stock` of something not alive."""
+
     short_form = "initial"
 
     initial: Amount = 0.0
@@ -84,6 +90,8 @@ class Stage(Table):
 
 
 class Transition(Table):
+    """An entry of `[[transitions]]`: a kind of event, with its timing and its effect."""
+
     name: Text = ""
     source: StrictStr | None = Field(None, alias="from")
     # Each stage that may gain the individual, with its chance.
@@ -108,7 +116,14 @@ class Transition(Table):
 
     @property
     def clock(self) -> str:
+        """The key that times the transition: one of `CLOCKS`."""
         return next(clock for clock in CLOCKS if getattr(self, clock) is not None)
+
+    @property
+    def stages(self) -> list[str]:
+        """The stages that the transition takes from or adds to."""
+        source = [] if self.source is None else [self.source]
+        return [*source, *self.targets, *self.offspring, *self.consumes]
 
     @property
     def branches(self) -> bool:
@@ -117,7 +132,7 @@ class Transition(Table):
 
     @property
     def label(self) -> str:
-        """Its name, or else a description of it."""
+        """The transition's name, or a description such as "egg to larva" if it has none."""
         targets = " or ".join(self.targets)
         if self.name:
             return self.name
@@ -161,6 +176,8 @@ class Override(Table):
 
 
 class Preset(Table):
+    """An entry of `[presets]`: a named set of changes to the model's settings."""
+
     about: Text = ""
     parameters: dict[StrictStr, Override] = {}
     initial: dict[StrictStr, Override] = {}

@@ -13,10 +13,11 @@ from lifecycles.format.schema import Definition
 
 
 class Scope:
-    """`counts` are in individuals. A stage's name in an expression means its count over `size`.
+    """The graph node for each name that a model's expressions can read.
 
-    The parameter named by `varied` is the variable `self.varied`, and not a constant. A trait is
-    a variable too, unless `traits` gives everyone the same value of it.
+    `counts` are in individuals, and a stage's name means its count over the system size. The
+    parameter named by `varied` becomes the variable `self.varied`, and the others are constants. A
+    trait is a variable too, unless `traits` gives everyone the same value of it.
     """
 
     def __init__(
@@ -47,29 +48,31 @@ class Scope:
                 self.names[name] = self.node(definition.let[name])
 
     def node(self, expression: Expression) -> Node:
-        """An expression's value, or the first argument of a draw."""
+        """The node for an expression's value, or for the first argument of a random draw."""
         return self.arguments(expression)[0]
 
     def arguments(self, expression: Expression) -> list[Node]:
+        """The nodes for the arguments of a random draw, or the one node of any other expression."""
         return [lower(tree, self.graph, self.names) for tree in expression.arguments]
 
 
 def trait_distributions(definition: Definition) -> dict[str, Distribution]:
-    scope, laws = Scope(definition), {}
+    """The distribution of each trait, at the model's parameters."""
+    scope, distributions = Scope(definition), {}
     for name, trait in definition.traits.items():
         assert trait.draw is not None
         with located(f"traits.{name}"):
-            laws[name] = Distribution(
-                trait.draw, *(x.value for x in scope.arguments(trait))
-            ).checked()
-    return laws
+            arguments = (node.value for node in scope.arguments(trait))
+            distributions[name] = Distribution(trait.draw, *arguments).checked()
+    return distributions
 
 
 def in_order(let: dict[str, Expression]) -> list[str]:
+    """The names of `[let]`, each after those that it reads (a topological order)."""
     needs = {name: [n for n in value.names if n in let] for name, value in let.items()}
     try:
         return list(TopologicalSorter(needs).static_order())
     except CycleError as error:
-        ring = error.args[1][::-1]
-        shown = ring if len(ring) <= 8 else [*ring[:6], "...", ring[-1]]
+        cycle = error.args[1][::-1]
+        shown = cycle if len(cycle) <= 8 else [*cycle[:6], "...", cycle[-1]]
         raise BroodcastError(f"[let] has a cycle: {' uses '.join(shown)}") from None

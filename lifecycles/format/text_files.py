@@ -6,7 +6,7 @@ from pathlib import Path
 
 from lifecycles.errors import BroodcastError
 
-# UTF-32's marks come first, because UTF-16's begin them.
+# Byte order marks. UTF-32's come first, because UTF-16's begin them.
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -26,6 +26,7 @@ def read_text(path: Path, *, limit: int | None = None) -> str:
 
 
 def read_bytes(path: Path, limit: int | None) -> bytes:
+    """The file's bytes. It is refused if it holds more than `limit` of them."""
     try:
         with path.open("rb") as file:
             raw = file.read(-1 if limit is None else limit + 1)

@@ -29,7 +29,7 @@ def read_number(value: object) -> float:
 
 
 def read_whole(what: str, value: object, *, least: int) -> int:
-    """A whole number. An integer, or its digits, is kept exactly however long it is."""
+    """A whole number, `least` or more. An integer or its digits is kept exactly, however long."""
     if isinstance(value, str) and re.fullmatch(r"[0-9]{1,100}", value):
         value = int(value)
     exact = isinstance(value, numbers.Integral) and not isinstance(value, bool)

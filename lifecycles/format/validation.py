@@ -1,4 +1,4 @@
-"""Check a model file's contents as a whole, and word the first fault found."""
+"""Check a model file's contents as a whole, and report the first fault that is found."""
 
 from collections.abc import Iterable, Iterator, Mapping
 from typing import Any, TypeVar
@@ -29,6 +29,7 @@ _Kind = TypeVar("_Kind", bound=Definition)
 
 
 def validate(contents: dict[str, Any]) -> Definition:
+    """The definition that a model file's tables give, after every check."""
     definition = read_table(Definition, contents)
     _check_names(definition)
     _check_starts(definition)
@@ -37,7 +38,7 @@ def validate(contents: dict[str, Any]) -> Definition:
 
 
 def read_table(kind: type[_Kind], contents: dict[str, Any]) -> _Kind:
-    """With only the checks that each table can make by itself."""
+    """A definition with only the checks that each table can make by itself."""
     try:
         return kind.model_validate(contents)
     except ValidationError as error:
@@ -48,11 +49,12 @@ def read_table(kind: type[_Kind], contents: dict[str, Any]) -> _Kind:
 
 
 def transition_place(number: int, name: object) -> str:
-    """How messages refer to a transition, which is numbered from 0."""
+    """How a message refers to a transition. `number` counts from 0, and the message from 1."""
     return f"transition {number + 1} ({quoted(name)})" if name else f"transition {number + 1}"
 
 
 def _place(path: tuple[int | str, ...], contents: dict[str, Any]) -> str:
+    """How a message refers to the key at the end of one of pydantic's error paths."""
     keys = [key if key.isidentifier() else quoted(key) for key in map(str, path) if key != "[key]"]
     if path[:1] == ("transitions",) and len(path) > 1:
         entry = contents["transitions"][path[1]]
@@ -62,17 +64,20 @@ def _place(path: tuple[int | str, ...], contents: dict[str, Any]) -> str:
 
 
 def require_known(kind: str, names: Iterable[str], known: Mapping[str, object]) -> None:
+    """Refuse the first name that is not among those known, and suggest the nearest."""
     for name in names:
         if name not in known:
             raise BroodcastError(unknown(kind, name, known))
 
 
 def _check_names(definition: Definition) -> None:
-    homes: dict[str, str] = {}
+    table_of: dict[str, str] = {}
     for table in ("parameters", "stages", "let", "traits"):
         for name in getattr(definition, table):
-            if homes.setdefault(name, table) != table:
-                raise BroodcastError(f"{name!r} is defined in both [{homes[name]}] and [{table}]")
+            if table_of.setdefault(name, table) != table:
+                raise BroodcastError(
+                    f"{name!r} is defined in both [{table_of[name]}] and [{table}]"
+                )
     for table in ("stages", "outputs"):
         for name in set(getattr(definition, table)).intersection(COLUMNS):
             raise BroodcastError(
@@ -83,10 +88,8 @@ def _check_names(definition: Definition) -> None:
         if len(set(definition.outputs)) < len(definition.outputs):
             raise BroodcastError("a name is listed twice")
     for number, transition in enumerate(definition.transitions):
-        source = [] if transition.source is None else [transition.source]
-        touched = [*source, *transition.targets, *transition.offspring, *transition.consumes]
         with located(transition_place(number, transition.name)):
-            require_known("stage", touched, definition.stages)
+            require_known("stage", transition.stages, definition.stages)
     for name, preset in definition.presets.items():
         with located(f"preset {quoted(name)}"):
             require_known("parameter", preset.parameters, definition.parameters)
@@ -105,6 +108,7 @@ def _check_starts(definition: Definition) -> None:
 
 
 def _check_expressions(definition: Definition) -> None:
+    """Refuse an expression that reads an unknown name, or what its key may not depend on."""
     scope = Scope(definition)
 
     def check(where: str, expression: Expression, allowed: int) -> None:
@@ -123,10 +127,11 @@ def _check_expressions(definition: Definition) -> None:
         for key, expression, allowed in expressions_of(transition):
             check(f"{transition_place(number, transition.name)}, {key}", expression, allowed)
         with located(transition_place(number, transition.name)):
-            _check_personal(definition, transition, scope)
+            _check_ages_and_traits(definition, transition, scope)
 
 
-def _check_personal(definition: Definition, transition: Transition, scope: Scope) -> None:
+def _check_ages_and_traits(definition: Definition, transition: Transition, scope: Scope) -> None:
+    """Refuse ages and traits on a stock, and a delay that depends on an age."""
     clock = transition.each or transition.after
     arguments = scope.arguments(clock) if clock else []
     if transition.source is None or not any(node.uses & INDIVIDUAL for node in arguments):

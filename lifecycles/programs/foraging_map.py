@@ -20,7 +20,7 @@ _NARROWEST, _HIGHEST_HAZARD = 1 / 100, 100
 class Landscape:
     """A square with reflecting edges. The hive is at its centre, and a sprayed field to the east.
 
-    The field adds to each hazard a bell, of standard deviation `width`.
+    The field adds to each hazard a Gaussian bump, of standard deviation `width`.
     """
 
     size: float
@@ -40,6 +40,7 @@ class Landscape:
 
     @classmethod
     def of(cls, model: Model) -> Self:
+        """The landscape of a model, which must have exactly these parameters and stages."""
         names = dict.fromkeys(field.name for field in fields(cls) if field.name != "size")
         require_known("parameter", model.parameters, names)
         if missing := [name for name in names if name not in model.parameters]:
@@ -68,19 +69,20 @@ class Landscape:
 
     @property
     def highest_hazard(self) -> float:
+        """The sum of the two hazards at the centre of the field, where it is greatest."""
         return self.mu + self.mu_field + self.alpha + self.alpha_field
 
     def hazards(self, x: Floats, y: Floats) -> tuple[Floats, Floats]:
-        """Of death, and of contamination."""
+        """The hazard of death and the hazard of contamination, at each point (x, y)."""
         bell = np.exp(-((x - self.distance) ** 2 + y**2) / (2 * self.width**2))
         return self.mu + self.mu_field * bell, self.alpha + self.alpha_field * bell
 
     def centres(self, cells: int) -> Floats:
-        """Of that many equal cells along a side."""
+        """The coordinates of the cells' centres, when a side is cut into that many equal cells."""
         return np.asarray(((np.arange(cells) + 0.5) * 2 / cells - 1) * self.reach)
 
     def recruits(self, at_home: float) -> float:
-        """The mean number of new foragers that so many rear in a day."""
+        """The mean number of new foragers in a day, when `at_home` foragers are in the hive."""
         if not at_home:
             return 0.0
         return self.size * self.beta * at_home**2 / ((self.size * self.chi) ** 2 + at_home**2)

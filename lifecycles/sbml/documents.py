@@ -1,8 +1,10 @@
-"""From a file's text to a libSBML document that is safe to read and has no errors."""
+"""libSBML documents: reading one safely, checking it, and Broodcast's annotations in it."""
 
 import re
+from collections.abc import Mapping
 from typing import Any, NoReturn
 from xml.parsers import expat
+from xml.sax.saxutils import quoteattr
 
 import libsbml
 
@@ -10,6 +12,11 @@ from lifecycles.errors import BroodcastError, quoted
 
 # One of libSBML's objects, which have no type annotations.
 Element = Any
+
+# What SBML has no word for, such as a kind of agent, travels in an annotation of our own.
+_NAMESPACE = "urn:broodcast:sbml:1"
+# The keys of a model file that the model's own annotation keeps.
+MODEL_FACTS = ("name", "source", "about", "deterministic", "time_unit", "until")
 
 # libSBML reads by recursion, and a much deeper file would overflow its stack.
 _MOST_LEVELS = 200
@@ -25,14 +32,33 @@ _NOT_ABOUT_MEANING = (
 
 
 def place_of(element: Element) -> str:
-    """How messages refer to it."""
+    """How a message refers to an SBML element."""
     name, kind = element.getId() or element.getName(), element.getElementName()
     return f"{kind} {quoted(name)}" if name else f"the {kind} at line {element.getLine()}"
 
 
 def as_text(text: str) -> str:
-    """For libSBML to write. It escapes & only where that does not look like an escape already."""
+    """Text escaped for libSBML, which itself leaves alone an & that looks like an escape."""
     return text.replace("&", "&amp;")
+
+
+def annotate(element: Element, facts: Mapping[str, object]) -> None:
+    """Keep the facts that are not empty in Broodcast's annotation of an element."""
+    pairs = " ".join(
+        f"{key}={quoteattr(as_text(str(value)))}" for key, value in facts.items() if value
+    )
+    if pairs:
+        element.setAnnotation(f'<broodcast:facts xmlns:broodcast="{_NAMESPACE}" {pairs}/>')
+
+
+def facts_of(element: Element) -> dict[str, str]:
+    """The facts in Broodcast's annotation of an element, if it has one."""
+    annotation = element.getAnnotation()
+    for child in map(annotation.getChild, range(annotation.getNumChildren())) if annotation else ():
+        if child.getURI() == _NAMESPACE:
+            places = range(child.getAttributesLength())
+            return {child.getAttrName(place): child.getAttrValue(place) for place in places}
+    return {}
 
 
 def cannot_read(what: str) -> NoReturn:
@@ -44,6 +70,7 @@ def cannot_write(what: str) -> NoReturn:
 
 
 def parse_document(text: str) -> Element:
+    """The libSBML document of a file's text. It is valid, and holds a model."""
     # The text is decoded already, so its declaration of an encoding no longer holds.
     body = re.sub(r"\A\s*<\?xml\s[^>]*\?>", "", text)
     _screen(body)
@@ -55,6 +82,7 @@ def parse_document(text: str) -> Element:
 
 
 def require_valid(document: Element) -> None:
+    """Refuse a document with libSBML's first error, leaving aside units and matters of style."""
     for category in _NOT_ABOUT_MEANING:
         document.setConsistencyChecks(category, False)
     if not _errors(document):
@@ -72,7 +100,10 @@ def _errors(document: Element) -> list[Element]:
 
 
 def _screen(text: str) -> None:
-    """Expat goes first, because it can stop at a DOCTYPE before anything in it is acted on."""
+    """Refuse XML that is unsafe for libSBML to read, or uses a package that is not supported.
+
+    Expat does this first, because it can stop at a DOCTYPE before anything in it is acted on.
+    """
     parser, depth = expat.ParserCreate(namespace_separator=" "), 0
     packages: dict[str, None] = {}
 

@@ -1,65 +1,195 @@
-"""What SBML's events do: pulses to the species, and steps over time in the parameters."""
+"""Turn SBML's events into pulses for the species, and step functions of time for the parameters.
+
+Only an event that the time alone triggers can be translated.
+"""
 
 from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
 from graphlib import CycleError, TopologicalSorter
+
+import libsbml
 
 from lifecycles.errors import located, quoted
 from lifecycles.expressions.graph import TIME, needed
 from lifecycles.model import Contents
 from lifecycles.sbml.documents import Element, cannot_read, place_of
-from lifecycles.sbml.from_mathml import ATOM, SUM, Text
+from lifecycles.sbml.from_mathml import ATOM, SUM, Text, number, operands
 from lifecycles.sbml.starts import is_concentration
 from lifecycles.sbml.symbols import Symbols
-from lifecycles.sbml.triggers import Occasion, added_to, fixed, occasion_of
+
+# For each relation: which of its operands must be the time, and whether the inequality is strict.
+_TIME_TRIGGERS = {
+    libsbml.AST_RELATIONAL_GEQ: (0, False),
+    libsbml.AST_RELATIONAL_GT: (0, True),
+    libsbml.AST_RELATIONAL_LEQ: (1, False),
+    libsbml.AST_RELATIONAL_LT: (1, True),
+}
+# A strict trigger fires late by this share of its time, which the clock's ticks can still resolve.
+_JUST_AFTER = 1e-9
+_NOT_TIMED = "a trigger other than the time's reaching a fixed moment, such as one on the state"
+
+
+@dataclass(frozen=True)
+class Constant:
+    """A formula of the parameters, with its value as the file has them."""
+
+    text: Text
+    value: float
+
+    def plus(self, other: "Constant") -> "Constant":
+        return Constant(
+            Text(f"{self.text.at(SUM)} + {other.text.at(ATOM)}", SUM), self.value + other.value
+        )
+
+
+@dataclass(frozen=True)
+class TimedEvent:
+    """An SBML event that happens at a known time, and perhaps again at a fixed interval."""
+
+    event: Element
+    # The formulas that it assigns, by id.
+    values: dict[str, Element]
+    at: Constant
+    every: Constant | None = None
+    # A test of the parameters, without which it does not happen.
+    provided: Constant | None = None
+    priority: float | None = None
+
+    @property
+    def times(self) -> set[str]:
+        """The event's first 1,000 times, rounded so that they can be matched with another's."""
+        steps = [n * self.every.value for n in range(1000)] if self.every else [0.0]
+        return {f"{self.at.value + step:.12g}" for step in steps}
 
 
 def pulses(symbols: Symbols) -> list[Contents]:
-    """It also gives each parameter that an event changes its formula."""
-    occasions: list[Occasion] = []
+    """The pulses of the model's events. Each parameter that they change gets its step function."""
+    timed_events: list[TimedEvent] = []
     for event in symbols.model.getListOfEvents():
         with located(place_of(event)):
-            occasions += filter(None, [occasion_of(symbols, event)])
-    occasions.sort(key=lambda occasion: -(occasion.priority or 0))
+            timed_events += filter(None, [_timed_event(symbols, event)])
+    timed_events.sort(key=lambda timed: -(timed.priority or 0))
     found: list[Contents] = []
-    for occasion in occasions:
-        with located(place_of(occasion.event)):
-            _require_one_outcome(symbols, occasion, occasions)
-            found += _pulses_of(symbols, occasion)
-    steps = {id: _steps(symbols, id, occasions) for id in symbols.stepping}
+    for timed in timed_events:
+        with located(place_of(timed.event)):
+            _require_one_outcome(symbols, timed, timed_events)
+            found += _pulses_of(symbols, timed)
+    steps = {id: _step_function(symbols, id, timed_events) for id in symbols.stepping}
     symbols.tables["let"] |= {symbols.names[id]: text for id, text in steps.items()}
     return found
 
 
-def _read(symbols: Symbols, formula: Element) -> set[str]:
-    """The ids of the species and the changing parameters that it depends on."""
+def _timed_event(symbols: Symbols, event: Element) -> TimedEvent | None:
+    """When an event happens and what it assigns, or None if it never does anything."""
+    trigger, assignments = event.getTrigger(), event.getListOfEventAssignments()
+    values = {a.getVariable(): a.getMath() for a in assignments if a.isSetMath()}
+    if not (values and trigger and trigger.isSetMath()):
+        return None
+    test, provided = trigger.getMath(), None
+    if test.getType() == libsbml.AST_LOGICAL_AND and test.getNumChildren() == 2:
+        test, provided = test.getChild(0), _constant(symbols, test.getChild(1), _NOT_TIMED)
+    parts, (place, strict) = operands(test), _TIME_TRIGGERS.get(test.getType(), (-1, False))
+    if place < 0 or len(parts) != 2 or parts[place].getType() != libsbml.AST_NAME_TIME:
+        cannot_read(_NOT_TIMED)
+    moment, every = parts[1 - place], None
+    if moment.getType() == libsbml.AST_NAME and (id := moment.getName()) in values:
+        # A repeating event moves its own moment on.
+        step = _increment(id, values.pop(id))
+        if step is None or event.isSetDelay() or symbols.model.getParameter(id) is None:
+            cannot_read(_NOT_TIMED)
+        at, every = (
+            Constant(symbols.first_value(id), symbols.starts.of(id)),
+            _constant(symbols, step, _NOT_TIMED),
+        )
+        if at.value < 0:
+            cannot_read("an event that repeats from before time 0")
+    else:
+        at = _constant(symbols, moment, _NOT_TIMED)
+    if at.value < 0 or (at.value == 0 and not strict):
+        # A trigger that was true already sets nothing off. Before level 3 that is the only case.
+        if trigger.getLevel() < 3 or trigger.getInitialValue():
+            return None
+        at = at if at.value == 0 else _number(0)
+    elif strict:
+        at = at.plus(_number(_JUST_AFTER * max(at.value, 1)))
+    return _with_delay_and_priority(symbols, TimedEvent(event, values, at, every, provided))
+
+
+def _constant(symbols: Symbols, formula: Element, otherwise: str) -> Constant:
+    """A formula that must be constant. `otherwise` describes it for the refusal if it is not."""
+    text = symbols.text(formula)
+    if not (node := symbols.node(text)).constant:
+        cannot_read(otherwise)
+    return Constant(text, node.value)
+
+
+def _increment(id: str, formula: Element) -> Element | None:
+    """The increment in a formula such as id + x, x + id or id - x, or None for any other form."""
+    kind, parts = formula.getType(), operands(formula)
+    own = [part.getType() == libsbml.AST_NAME and part.getName() == id for part in parts]
+    if kind == libsbml.AST_PLUS and sorted(own) == [False, True]:
+        return parts[own.index(False)]
+    if kind == libsbml.AST_MINUS and own == [True, False]:
+        negated = libsbml.ASTNode(libsbml.AST_MINUS)
+        negated.addChild(parts[1].deepCopy())
+        return negated
+    return None
+
+
+def _number(value: float) -> Constant:
+    return Constant(number(value), value)
+
+
+def _with_delay_and_priority(symbols: Symbols, timed: TimedEvent) -> TimedEvent:
+    """The timed event with its delay added to its time, and with its priority."""
+    delay, priority = timed.event.getDelay(), timed.event.getPriority()
+    if delay and delay.isSetMath():
+        wait = _constant(symbols, delay.getMath(), "an event whose delay varies")
+        timed = replace(timed, at=timed.at.plus(wait))
+    if priority and priority.isSetMath():
+        rank = _constant(symbols, priority.getMath(), "an event whose priority varies")
+        timed = replace(timed, priority=rank.value)
+    return timed
+
+
+def _ids_read(symbols: Symbols, formula: Element) -> set[str]:
+    """The ids of the species and the changing parameters that a formula depends on."""
     text = symbols.text(formula)
     nodes, names = set(needed([symbols.node(text)])), symbols.scope().names
     ids = (id for id in symbols.names if id in symbols.stepping or symbols.is_stage(id))
     return {id for id in ids if names[symbols.names[id]] in nodes}
 
 
-def _require_one_outcome(symbols: Symbols, occasion: Occasion, others: Sequence[Occasion]) -> None:
-    """A pulse reads the counts as they are when it happens, and pulses keep one order."""
-    event = occasion.event
-    read = set[str]().union(*(_read(symbols, formula) for formula in occasion.values.values()))
+def _require_one_outcome(symbols: Symbols, timed: TimedEvent, others: Sequence[TimedEvent]) -> None:
+    """Refuse an event whose result would depend on more than pulses can express.
+
+    A pulse reads the counts as they are when it happens, and pulses at one time have a fixed order.
+    """
+    event = timed.event
+    read = set[str]().union(*(_ids_read(symbols, formula) for formula in timed.values.values()))
     early = event.getUseValuesFromTriggerTime()
     if early and event.isSetDelay():
-        for formula in occasion.values.values():
-            fixed(symbols, formula, "a delayed event that assigns the values of an earlier time")
+        for formula in timed.values.values():
+            _constant(
+                symbols, formula, "a delayed event that assigns the values of an earlier time"
+            )
     for other in others:
-        touched = not other.values.keys().isdisjoint(read | occasion.values.keys())
-        if other is not occasion and touched and occasion.times & other.times:
-            ranks = {occasion.priority, other.priority} - {None}
+        touched = not other.values.keys().isdisjoint(read | timed.values.keys())
+        if other is not timed and touched and timed.times & other.times:
+            ranks = {timed.priority, other.priority} - {None}
             if len(ranks) < 2 or (early and read & other.values.keys()):
                 cannot_read(f"its coinciding with {place_of(other.event)}, on the same values")
-    if read & set(symbols.stepping) & occasion.values.keys():
+    if read & set(symbols.stepping) & timed.values.keys():
         cannot_read("an event that reads a parameter which it also changes")
 
 
-def _pulses_of(symbols: Symbols, occasion: Occasion) -> Iterator[Contents]:
-    """SBML assigns all at once, so each species is changed after those whose values read it."""
-    values = {id: formula for id, formula in occasion.values.items() if symbols.is_stage(id)}
-    reads = {id: _read(symbols, formula) for id, formula in values.items()}
+def _pulses_of(symbols: Symbols, timed: TimedEvent) -> Iterator[Contents]:
+    """The pulses of one event. A species is set by emptying it and then adding the new amount.
+
+    SBML assigns all at once, so each species is changed after those whose new values read it.
+    """
+    values = {id: formula for id, formula in timed.values.items() if symbols.is_stage(id)}
+    reads = {id: _ids_read(symbols, formula) for id, formula in values.items()}
     readers = {
         id: [other for other in values if other != id and id in reads[other]] for id in values
     }
@@ -67,11 +197,11 @@ def _pulses_of(symbols: Symbols, occasion: Occasion) -> Iterator[Contents]:
         order = list(TopologicalSorter(readers).static_order())
     except CycleError:
         cannot_read("assignments that read each other's species")
-    if not symbols.counters.isdisjoint(occasion.values):
+    if not symbols.counters.isdisjoint(timed.values):
         cannot_read("a change to the time of another event")
-    event, provided = occasion.event, occasion.provided
-    when = {"name": event.getName() or event.getId(), "at": occasion.at.text.words}
-    when |= {"every": occasion.every.text.words} if occasion.every else {}
+    event, provided = timed.event, timed.provided
+    when = {"name": event.getName() or event.getId(), "at": timed.at.text.words}
+    when |= {"every": timed.every.text.words} if timed.every else {}
     test = f"({provided.text.at(SUM)} != 0)" if provided else ""
 
     def count(amount: Text) -> str:
@@ -79,12 +209,12 @@ def _pulses_of(symbols: Symbols, occasion: Occasion) -> Iterator[Contents]:
 
     for id in order:
         stage, species = symbols.names[id], symbols.model.getSpecies(id)
-        if is_concentration(symbols.model, id) and species.getCompartment() in occasion.values:
+        if is_concentration(symbols.model, id) and species.getCompartment() in timed.values:
             cannot_read("an event that sets a concentration and the size of its compartment")
         if id not in reads[id]:
             yield when | {"from": stage, "chance": test or 1}
             amount = symbols.amount(id, values[id])
-        elif (step := added_to(id, values[id])) is None or id in _read(symbols, step):
+        elif (step := _increment(id, values[id])) is None or id in _ids_read(symbols, step):
             cannot_read(f"a new value of {quoted(id)} that is made from its old one, but by adding")
         else:
             amount = symbols.amount(id, step)
@@ -94,17 +224,17 @@ def _pulses_of(symbols: Symbols, occasion: Occasion) -> Iterator[Contents]:
             yield when | {"to": stage, "count": count(amount)}
 
 
-def _steps(symbols: Symbols, id: str, occasions: Sequence[Occasion]) -> str:
-    """The latest event that has happened decides."""
+def _step_function(symbols: Symbols, id: str, timed_events: Sequence[TimedEvent]) -> str:
+    """The step function of a parameter: the value from the latest event that has happened."""
     text = symbols.first_value(id).at(SUM)
-    for occasion in sorted(occasions, key=lambda occasion: occasion.at.value):
-        if id not in occasion.values:
+    for timed in sorted(timed_events, key=lambda timed: timed.at.value):
+        if id not in timed.values:
             continue
-        with located(place_of(occasion.event)):
-            value = symbols.text(occasion.values[id])
-            if occasion.every or symbols.node(value).uses >= TIME:
+        with located(place_of(timed.event)):
+            value = symbols.text(timed.values[id])
+            if timed.every or symbols.node(value).uses >= TIME:
                 cannot_read(f"a new value of the parameter {quoted(id)} that repeats or varies")
-        test = f"t >= {occasion.at.text.at(SUM)}"
-        test += f" and {occasion.provided.text.at(SUM)}" if occasion.provided else ""
+        test = f"t >= {timed.at.text.at(SUM)}"
+        test += f" and {timed.provided.text.at(SUM)}" if timed.provided else ""
         text = f"{value.at(SUM)} if {test} else {text}"
     return text

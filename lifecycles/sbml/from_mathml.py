@@ -10,17 +10,20 @@ from lifecycles.errors import BroodcastError, quoted
 from lifecycles.expressions.parser import MAX_LENGTH
 from lifecycles.sbml.documents import Element, cannot_read
 
-# How tightly a piece of text binds. A part is bracketed if its place needs more.
+# Operator precedences, from the lowest to the highest.
 LOOSE, SUM, PRODUCT, ATOM = range(4)
 _MOST_NODES = 20_000
 
 
 class Text(NamedTuple):
-    words: str
-    binding: int = ATOM
+    """The text of an expression, with the precedence of its outermost operator."""
 
-    def at(self, binding: int) -> str:
-        return self.words if self.binding >= binding else f"({self.words})"
+    words: str
+    precedence: int = ATOM
+
+    def at(self, precedence: int) -> str:
+        """The text, in brackets if it is to stand where a higher precedence is needed."""
+        return self.words if self.precedence >= precedence else f"({self.words})"
 
 
 def number(value: float) -> Text:
@@ -40,7 +43,7 @@ _CONSTANTS = {
     libsbml.AST_CONSTANT_FALSE: 0.0,
     libsbml.AST_NAME_AVOGADRO: 6.02214179e23,
 }
-# The sign that joins any number of operands, how it binds, and the value of none.
+# For each n-ary operator: its sign, its precedence, and its value with no operands.
 _CHAINS = {
     libsbml.AST_PLUS: ("+", SUM, 0),
     libsbml.AST_TIMES: ("*", PRODUCT, 1),
@@ -55,7 +58,7 @@ _CALLS = _by_type(
     {"LN": "log"} | {n.upper(): n for n in ("exp", "sin", "cos", "abs", "floor", "min", "max")},
 )
 _TOWARDS_ZERO = "(floor({0} / {1}) if {0} / {1} >= 0 else -floor(-{0} / {1}))"
-# Those that can be said with what expressions have. Each operand is put in as an atom.
+# Functions that expressions lack, in terms of those that they have. Each operand is an atom.
 _REWRITTEN = {libsbml.AST_POWER: "{0}^{1}", libsbml.AST_LOGICAL_NOT: "not {0}"} | _by_type(
     "FUNCTION_",
     {
@@ -88,12 +91,16 @@ def operands(node: Element) -> list[Element]:
 
 
 class Translation:
-    """Of one formula. `symbol` gives the text for an SBML id, and `time` that for the time."""
+    """Translates one MathML formula.
+
+    `symbol` gives the text for an SBML id, and `time` is the text for the time.
+    """
 
     def __init__(self, model: Element, symbol: Callable[[str], Text], time: str = "t") -> None:
         self._model, self._symbol, self._time, self._nodes = model, symbol, Text(time), 0
 
     def of(self, node: Element | None, bound: Mapping[str, Text] | None = None) -> Text:
+        """The text of a node. Inside a function's body, `bound` has the text of each argument."""
         if node is None:
             raise BroodcastError("it has no formula")
         # Functions that call each other can make a short file stand for a vast formula.
@@ -122,14 +129,15 @@ class Translation:
 
 
 def _applied(node: Element, parts: list[Text]) -> Text:
+    """The text of an operator or a built-in function, from the texts of its operands."""
     kind = node.getType()
     if kind in _CHAINS:
-        sign, binding, empty = _CHAINS[kind]
+        sign, precedence, empty = _CHAINS[kind]
         if len(parts) < 2:
             return parts[0] if parts else number(empty)
         # Brackets on the left would change nothing, and a long sum would be too deep with them.
-        rest = (part.at(binding + 1) for part in parts[1:])
-        return Text(f" {sign} ".join([parts[0].at(max(binding, SUM)), *rest]), binding)
+        rest = (part.at(precedence + 1) for part in parts[1:])
+        return Text(f" {sign} ".join([parts[0].at(max(precedence, SUM)), *rest]), precedence)
     if kind in _RELATIONS:
         return Text(f" {_RELATIONS[kind]} ".join(part.at(SUM) for part in parts), LOOSE)
     if kind in _CALLS:

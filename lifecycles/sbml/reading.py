@@ -7,18 +7,17 @@ from lifecycles.format.schema import MAX_STAGES, MAX_TRANSITIONS
 from lifecycles.format.validation import validate
 from lifecycles.model import Contents, Model
 from lifecycles.open_ended import OpenEnded
-from lifecycles.sbml.annotations import MODEL_FACTS, facts_of
-from lifecycles.sbml.documents import Element, cannot_read, parse_document
+from lifecycles.sbml.documents import MODEL_FACTS, Element, cannot_read, facts_of, parse_document
 from lifecycles.sbml.events import pulses
 from lifecycles.sbml.reactions import transitions
 from lifecycles.sbml.symbols import Symbols
 
 
 def from_sbml(text: str, name: str) -> Model:
-    """`name` is for a model that has none."""
+    """The model of an SBML file's text. It is called `name` if the file gives it no id."""
     document = parse_document(text)
     model = document.getModel()
-    _refuse_the_rest(model)
+    _refuse_unsupported(model)
     try:
         symbols = Symbols(model)
         scheduled = pulses(symbols)
@@ -35,7 +34,7 @@ def from_sbml(text: str, name: str) -> Model:
     return Model(definition) if "until" in facts else OpenEnded(definition)
 
 
-def _refuse_the_rest(model: Element) -> None:
+def _refuse_unsupported(model: Element) -> None:
     for rule in model.getListOfRules():
         if rule.isAlgebraic():
             cannot_read(f"the algebraic rule at line {rule.getLine()}")
@@ -56,7 +55,8 @@ def _refuse_the_rest(model: Element) -> None:
 def _warn_of_moles(model: Element) -> None:
     for species in model.getListOfSpecies():
         id = species.getSubstanceUnits() or model.getSubstanceUnits()
-        id = id or "substance" * (model.getLevel() < 3)
+        if not id and model.getLevel() < 3:
+            id = "substance"
         defined = model.getUnitDefinition(id)
         moles = (
             any(u.isMole() for u in defined.getListOfUnits())

@@ -12,7 +12,7 @@ from lifecycles.sbml.from_mathml import ATOM, PRODUCT, Text, Translation, number
 
 
 def is_concentration(model: Element, id: str) -> bool:
-    """Whether it is a species whose id, in a formula, means its amount over its compartment."""
+    """Whether an id is a species that a formula reads as its amount over its compartment's size."""
     species = model.getSpecies(id)
     if species is None or species.getHasOnlySubstanceUnits():
         return False
@@ -20,7 +20,10 @@ def is_concentration(model: Element, id: str) -> bool:
 
 
 def scaled(model: Element, id: str, text: Text, sign: str, symbol: Callable[[str], Text]) -> Text:
-    """From a concentration to an amount with "*", and back with "/". Anything else is as it was."""
+    """A species' concentration as an amount (`sign` is "*"), or the reverse (`sign` is "/").
+
+    The text is returned unchanged if the id does not stand for a concentration.
+    """
     if not is_concentration(model, id):
         return text
     size = symbol(model.getSpecies(id).getCompartment())
@@ -28,7 +31,7 @@ def scaled(model: Element, id: str, text: Text, sign: str, symbol: Callable[[str
 
 
 def own_value(element: Element) -> float:
-    """The number that a parameter, a compartment or a stoichiometry is given."""
+    """The number in the element of a parameter, a compartment or a stoichiometry."""
     match element.getElementName():
         case "compartment":
             value = element.getSize() if element.isSetSize() else math.nan
@@ -42,13 +45,13 @@ def own_value(element: Element) -> float:
 
 
 class Starts:
-    """libSBML has checked that the formulas do not go round in a circle."""
+    """Evaluates ids at time 0. libSBML has checked that their formulas have no cycle."""
 
     def __init__(self, model: Element, elements: Mapping[str, Element]) -> None:
         self._model, self._elements, self._known = model, elements, dict[str, float]()
 
     def of(self, id: str) -> float:
-        """For a species it is the amount."""
+        """The value of an id at time 0. For a species it is the amount."""
         if id not in self._known:
             self._known[id] = lower(parse(self._text(id).words).tree, Graph(), {}).value
         return self._known[id]

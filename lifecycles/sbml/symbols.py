@@ -10,8 +10,7 @@ from lifecycles.format.schema import Definition
 from lifecycles.format.scope import Scope
 from lifecycles.format.validation import COLUMNS, read_table
 from lifecycles.model import Contents
-from lifecycles.sbml.annotations import facts_of
-from lifecycles.sbml.documents import Element, cannot_read, place_of
+from lifecycles.sbml.documents import Element, cannot_read, facts_of, place_of
 from lifecycles.sbml.from_mathml import Text, Translation, names_in, number
 from lifecycles.sbml.starts import Starts, own_value, scaled
 
@@ -19,7 +18,10 @@ _RESERVED = {"t", *KEYWORDS, *COLUMNS}
 
 
 class Symbols:
-    """`tables` has the model file's tables so far. A stage is a species' amount."""
+    """The ids of an SBML model, and the tables of the model file that is being made from them.
+
+    `names` has the name that each id takes in `tables`. A stage's count is its species' amount.
+    """
 
     def __init__(self, model: Element) -> None:
         self.model, self._taken = model, set(_RESERVED)
@@ -55,15 +57,15 @@ class Symbols:
                 self._add_value(element)
 
     def text(self, formula: Element | None, reaction: Element | None = None) -> Text:
-        """A kinetic law can read its reaction's own parameters too."""
+        """A MathML formula as an expression. It may read the local parameters of `reaction`."""
         return Translation(self.model, lambda id: self._symbol(id, reaction)).of(formula)
 
     def amount(self, id: str, formula: Element) -> Text:
-        """From what a rule or an event gives a species, which may be a concentration."""
+        """The amount that a rule or an event gives a species, perhaps as a concentration."""
         return scaled(self.model, id, self.text(formula), "*", self._symbol)
 
     def first_value(self, id: str) -> Text:
-        """As a formula if that reads only constants, so that it follows them when they are set."""
+        """An id's value at time 0: a formula if it reads only constants, and else a number."""
         given = self.model.getInitialAssignment(id)
         if given and given.isSetMath():
             read = (self._elements[name] for name in names_in(given.getMath()))
@@ -83,11 +85,12 @@ class Symbols:
         return self.starts.of(id) if id else own_value(reference)
 
     def node(self, text: Text) -> Node:
-        """It knows what it depends on. Until it has its formula, a stepping id is like a stage."""
+        """The graph node of an expression, which knows what it depends on."""
         scope = self.scope()
         return lower(parse(text.words).tree, scope.graph, scope.names)
 
     def scope(self) -> Scope:
+        """The scope of the tables so far. A parameter that awaits its steps counts as a stage."""
         if (entries := sum(map(len, self.tables.values()))) not in self._scopes:
             waiting = {self.names[id] for id in self.stepping} - self.tables["let"].keys()
             stages = dict.fromkeys([*self.tables["stages"], *waiting, self._fresh("_")], 0)
@@ -104,6 +107,7 @@ class Symbols:
         return name
 
     def _symbol(self, id: str, reaction: Element | None = None) -> Text:
+        """The text that stands for an id in a formula."""
         if reaction and (own := reaction.getKineticLaw().getParameter(id)):
             key = reaction.getId(), id
             if key not in self._locals:
@@ -152,7 +156,7 @@ class Symbols:
                 self.tables["parameters"][name] = entry
 
     def _has_no_size(self, element: Element) -> bool:
-        """A compartment needs none if nothing reads it."""
+        """Whether the element is a compartment with no size, which is valid if nothing reads it."""
         given = self.model.getInitialAssignment(element.getId()) or self.model.getRule(
             element.getId()
         )
@@ -164,6 +168,7 @@ def _is_reserved(element: Element) -> bool:
 
 
 def _described(element: Element, facts: Mapping[str, str]) -> Contents:
+    """The keys that describe a stage or a parameter, apart from its value."""
     about = element.getName() if element.getName() != element.getId() else ""
     unit = element.getUnits() if element.getElementName() in ("parameter", "compartment") else ""
     return {"about": about, "unit": facts.get("unit", unit), "basis": facts.get("basis")}

@@ -29,10 +29,11 @@ def unit_clip(text: str) -> str:
 
 
 class Notation:
-    """`symbols` has what to write for each of the model's names.
+    """Writes expressions in libSBML's infix notation. `symbols` has the text for each name.
 
-    With `ramps`, a test of the state goes from 0 to 1 over a sliver beside its level. An ordinary
-    solver then finds Filippov's sliding motion, where it would chatter on a jump.
+    With `ramps`, a test of the state goes from 0 to 1 over a narrow band beside its level. An
+    ordinary solver then finds the sliding motion of Filippov (1988), where it would chatter on a
+    jump.
     """
 
     def __init__(self, scope: Scope, symbols: Mapping[str, str], ramps: bool) -> None:
@@ -40,6 +41,7 @@ class Notation:
         self._ramps, self.divides = ramps, False
 
     def value(self, tree: Tree) -> str:
+        """An expression as a number."""
         if not isinstance(tree, Operation):
             return self._symbols[tree] if isinstance(tree, str) else number(tree)
         if tree.kind in ("comparison", "not", *_LOGIC):
@@ -67,6 +69,7 @@ class Notation:
         return f"{'ln' if tree.kind == 'log' else tree.kind}({', '.join(parts)})"
 
     def test(self, tree: Tree) -> str:
+        """An expression as a Boolean, which SBML keeps apart from numbers."""
         if isinstance(tree, Operation) and tree.kind == "comparison":
             pairs = zip(pairwise(map(self.value, tree.operands)), tree.signs, strict=True)
             return f"({' && '.join(f'({a} {sign} {b})' for (a, b), sign in pairs)})"
@@ -83,6 +86,7 @@ class Notation:
         return self._ramps and bool(self._node(test).uses & STATE)
 
     def _truth(self, tree: Tree) -> str:
+        """A test as a number: 1 or 0, or between them on a ramp."""
         if self._is_ramp(tree) and isinstance(tree, str) and self._node(tree).op in COMPARISONS:
             return self.value(tree)
         if self._is_ramp(tree) and isinstance(tree, Operation):
@@ -108,7 +112,7 @@ class Notation:
 
 
 def _ramp(a: str, sign: str, b: str) -> str:
-    """It has the comparison's own value where the two are equal."""
+    """A continuous stand-in for a comparison, with the same value where a and b are equal."""
     low, high = (a, b) if sign.startswith("<") else (b, a)
     slope = f"({high} - {low}) / ({RAMP} * (abs({b}) + {RAMP}))"
     return unit_clip(f"1 + {slope}" if sign.endswith("=") else slope)

@@ -38,6 +38,7 @@ def add_transitions(draft: Draft) -> None:
 
 
 def _add_flow(draft: Draft, transition: Transition) -> None:
+    """Add a reaction for each channel of a transition that has `rate` or `each`."""
     scope, source, name = draft.kinetics.scope, transition.source, transition.label
     clock = transition.rate or transition.each
     assert clock is not None
@@ -48,7 +49,7 @@ def _add_flow(draft: Draft, transition: Transition) -> None:
         rate = draft.in_individuals(rate)
     lost = Counter(filter(None, [source])) + Counter(transition.consumes)
     if transition.reversible:
-        # Each way has a reaction of its own, so that a stochastic simulator runs the same process.
+        # With a reaction for each direction, a stochastic simulator runs the same process.
         gained = Counter(iter(transition.targets))
         _add_reaction(draft, name, lost, gained, f"max(0, {rate})", node)
         _add_reaction(draft, f"{name}, backwards", gained, lost, f"max(0, -{rate})", node)
@@ -60,6 +61,7 @@ def _add_flow(draft: Draft, transition: Transition) -> None:
 
 
 def _branches(draft: Draft, transition: Transition) -> Iterator[tuple[str | None, str]]:
+    """Each stage that the individual may go to (None for death), with its chance if below 1."""
     if not transition.branches:
         yield next(iter(transition.targets), None), ""
         return
@@ -81,7 +83,7 @@ def _add_reaction(
     rate: str,
     node: Node,
 ) -> None:
-    """`node` is 0 wherever the rate is."""
+    """Add one irreversible reaction. `node` is a graph node that is 0 wherever `rate` is."""
     reaction = draft.sbml.createReaction()
     reaction.setId(draft.fresh(name))
     reaction.setName(as_text(name))
@@ -105,6 +107,7 @@ def _add_reaction(
 
 
 def _stops_itself(draft: Draft, rate: Node, stage: str, needed: int) -> bool:
+    """Whether a rate is 0 whenever the stage holds fewer than are needed."""
     count = draft.kinetics.counts[draft.model.stages.index(stage)]
     if needed == 1 and vanishes(rate, count):
         return True
@@ -112,6 +115,7 @@ def _stops_itself(draft: Draft, rate: Node, stage: str, needed: int) -> bool:
 
 
 def _add_pulse(draft: Draft, transition: Transition, at: Expression, priority: int) -> None:
+    """Add the event for a pulse. One that repeats keeps its next time in a parameter."""
     if transition.branches:
         cannot_write("a pulse that sends individuals different ways by chance")
     if transition.consumes:
@@ -119,12 +123,10 @@ def _add_pulse(draft: Draft, transition: Transition, at: Expression, priority: i
     ids, value = draft.ids, draft.notation.value
     many, provided = _size_of(draft, transition)
     change = Counter(iter(transition.targets)) + _offspring(draft, transition)
-    values = {
-        ids[stage]: f"{ids[stage]} + " * (stage != transition.source)
-        + f"{each} * " * (each > 1)
-        + many
-        for stage, each in change.items()
-    }
+    values = {}
+    for stage, each in change.items():
+        gain = f"{each} * {many}" if each > 1 else many
+        values[ids[stage]] = gain if stage == transition.source else f"{ids[stage]} + {gain}"
     if transition.source and transition.source not in change:
         values[ids[transition.source]] = "0"
     moment = value(at.tree)
@@ -141,7 +143,10 @@ def _add_pulse(draft: Draft, transition: Transition, at: Expression, priority: i
 
 
 def _size_of(draft: Draft, pulse: Transition) -> tuple[str, str]:
-    """How many events it has, and what to add to its trigger. An SBML event has no chance in it."""
+    """The formula for a pulse's number of events, and any condition to add to its trigger.
+
+    An SBML event is deterministic, so a pulse whose number is random is refused.
+    """
     scope, value = draft.kinetics.scope, draft.notation.value
     if pulse.count:
         node = scope.node(pulse.count) * scope.size
@@ -157,7 +162,7 @@ def _size_of(draft: Draft, pulse: Transition) -> tuple[str, str]:
 
 
 def _add_stops(draft: Draft) -> None:
-    """An event that does nothing at each jump in a rate, so that no solver steps over a spray."""
+    """Add an empty event at each jump in a rate, so that no solver steps over a brief spray."""
     kinetics, until = draft.kinetics, end_of(draft.model)
     if until is not None:
         stretches = smooth_stretches([c.flow for c in kinetics.channels], kinetics.time, until)

@@ -6,8 +6,14 @@ from lifecycles.errors import quoted
 from lifecycles.expressions.graph import INDIVIDUAL
 from lifecycles.model import Model, agents_only
 from lifecycles.open_ended import end_of
-from lifecycles.sbml.annotations import MODEL_FACTS, annotate
-from lifecycles.sbml.documents import Element, as_text, cannot_write, require_valid
+from lifecycles.sbml.documents import (
+    MODEL_FACTS,
+    Element,
+    annotate,
+    as_text,
+    cannot_write,
+    require_valid,
+)
 from lifecycles.sbml.draft import Draft, set_formula
 from lifecycles.sbml.to_mathml import RATIO, RATIO_BODY
 from lifecycles.sbml.to_reactions import add_transitions
@@ -16,7 +22,7 @@ _SECONDS = {"second": 1, "minute": 60, "hour": 3600, "day": 86_400, "week": 604_
 
 
 def to_sbml(model: Model, *, ramps: bool = False) -> str:
-    """`ramps` is as in `Notation`."""
+    """The text of the model's SBML file. `ramps` smooths its switches, as `Notation` describes."""
     if reason := agents_only(model):
         cannot_write(f"more than counts and their rates: {reason}")
     for name in model.definition.traits:
@@ -77,7 +83,7 @@ def _add_parameters(draft: Draft) -> None:
 
 
 def _add_named(draft: Draft) -> None:
-    """An output is a species that a rule sets. The rest are parameters."""
+    """Add a rule for each named expression. An output is a species, and the rest parameters."""
     definition, formulas = draft.model.definition, {}
     for name, expression in definition.let.items():
         if draft.kinetics.scope.names[name].uses & INDIVIDUAL:
@@ -109,4 +115,5 @@ def _species(draft: Draft, name: str) -> Element:
 
 
 def _describe(element: Element, name: str, **facts: str | None) -> None:
+    """Annotate an element with the facts, and with its name in the model if its id differs."""
     annotate(element, {"name": name if name != element.getId() else None} | facts)

@@ -6,7 +6,7 @@ import pytest
 import roadrunner
 
 import broodcast as bc
-from lifecycles.sbml.annotations import facts_of
+from lifecycles.sbml.documents import facts_of
 from lifecycles.sbml.to_mathml import RAMP
 from tests.support import ERRORS, make
 
