@@ -1,18 +1,29 @@
-"""The linear noise approximation (van Kampen 1961) about a stable equilibrium.
+"""The linear noise approximation (van Kampen 1961), along a path and at a stable equilibrium.
 
-The covariance C of the counts solves the Lyapunov equation J C + C J' + D = 0. J is the Jacobian,
-and the diffusion matrix D sums, over the reaction channels, the propensity times the expected outer
-product of the stoichiometry.
+The covariance C of the counts follows C' = J C + C J' + D, which at an equilibrium is a Lyapunov
+equation. J is the Jacobian, and the diffusion matrix D sums, over the reaction channels, the
+propensity times the expected outer product of the stoichiometry.
 """
 
 import warnings
+from itertools import pairwise
 
 import numpy as np
+from scipy.integrate import solve_ivp
 from scipy.linalg import null_space, solve_continuous_lyapunov
 
+from lifecycles.errors import BroodcastError
+from lifecycles.expressions.derivatives import rates_of_change
+from lifecycles.expressions.to_python import to_python
+from lifecycles.kinetics import Kinetics
+from lifecycles.model import Model
+from lifecycles.timetable import timetable
 from odes.steady.balance import Balance, Point
 from odes.steady.stability import linearise
-from odes.terms import Vector
+from odes.terms import Terms, Vector
+
+# The approximation needs no more digits than it has.
+_TOLERANCE = 1e-6
 
 
 def standard_deviations(balance: Balance, point: Point) -> Vector | None:
@@ -26,14 +37,7 @@ def standard_deviations(balance: Balance, point: Point) -> Vector | None:
     if linear is None or not balance.laws_are_strict:
         return None
     flows, stoichiometry = balance.flows(balance.values(point), point)[0], terms.stoichiometry[kept]
-    noise = np.zeros((len(kept), len(kept)))
-    # Each event's term is followed by those of its litters, whose variance is their mean.
-    events = [i for i, term in enumerate(terms.all) if term.is_event]
-    for first, last in zip(events, [*events[1:], len(flows)], strict=False):
-        if flows[first] > 0:
-            change = stoichiometry[:, first:last] @ flows[first:last] / flows[first]
-            noise += flows[first] * np.outer(change, change)
-            noise += np.diag(stoichiometry[:, first + 1 : last] @ flows[first + 1 : last])
+    noise = _diffusion(terms, flows)[np.ix_(kept, kept)]
     free = null_space(balance.laws[:, kept]) if len(balance.laws) else np.eye(len(kept))
     jacobian = free.T @ stoichiometry @ linear.by_variable[:, kept] @ free
     try:
@@ -45,3 +49,54 @@ def standard_deviations(balance: Balance, point: Point) -> Vector | None:
     counts = balance.values(point)[kept]
     variances = np.where(counts > 0, covariance.diagonal(), 0)
     return None if (variances < 1e-9 * counts).any() else np.sqrt(variances)
+
+
+def final_covariance(model: Model) -> Vector:
+    """The covariance of the counts at the model's end, from a start that is certain.
+
+    The model must have no delay, no pulse, and no rate that switches with the counts.
+    """
+    kinetics = Kinetics(model)
+    terms, stages, one = Terms(kinetics), len(model.stages), kinetics.graph.literal(1)
+    slopes = [s for count in kinetics.counts for s in rates_of_change(terms.flows, {count: one})]
+    formula = to_python([kinetics.time, *kinetics.counts], [*terms.flows, *slopes])
+
+    def velocity(elapsed: float, state: Vector, begin: float, end: float) -> Vector:
+        values = np.reshape(formula(min(begin + elapsed, end), *state[:stages]), (1 + stages, -1))
+        flows, jacobian = values[0], terms.stoichiometry @ values[1:].T
+        drift = jacobian @ state[stages:].reshape(stages, stages)
+        return np.append(terms.stoichiometry @ flows, drift + drift.T + _diffusion(terms, flows))
+
+    state = np.append(list(model.initial.values()), np.zeros(stages**2))
+    for begin, end in timetable(terms.flows, kinetics.time, model.until):
+        with warnings.catch_warnings(action="ignore"):  # The error below says it better.
+            path = solve_ivp(
+                velocity,
+                (0, end - begin),
+                state,
+                "LSODA",
+                args=(begin, end),
+                rtol=_TOLERANCE,
+                atol=_TOLERANCE,
+            )
+        state = path.y[:, -1]
+        if not (path.success and np.isfinite(state).all()):
+            raise BroodcastError(
+                "the linear noise approximation cannot be solved with these values. "
+                "Check `parameters`, or give `replicates`"
+            )
+    return state[stages:].reshape(stages, stages)
+
+
+def _diffusion(terms: Terms, flows: Vector) -> Vector:
+    """The diffusion matrix D of all the stages."""
+    stoichiometry = terms.stoichiometry
+    noise = np.zeros((len(stoichiometry), len(stoichiometry)))
+    # Each event's term is followed by those of its litters, whose variance is their mean.
+    events = [i for i, term in enumerate(terms.all) if term.is_event]
+    for first, last in pairwise([*events, len(flows)]):
+        if flows[first] > 0:
+            mean = stoichiometry[:, first:last] @ flows[first:last] / flows[first]
+            noise += flows[first] * np.outer(mean, mean)
+            noise += np.diag(stoichiometry[:, first + 1 : last] @ flows[first + 1 : last])
+    return noise

@@ -24,15 +24,23 @@ _RELATIVE, _ABSOLUTE = 1e-5, 1e-4
 class Paths:
     """The solutions of a model as a function of `names`: parameters, or stages' starts.
 
-    `times` rise to the model's end. The compiled solver is used wherever it does not give up, until
-    `confirm` finds it wrong.
+    `times` rise to the model's end. With `gridded`, the rates jump at no other times. The compiled
+    solver is used wherever it does not give up, until `confirm` finds it wrong.
     """
 
     def __init__(
-        self, model: Model, names: Sequence[str], times: Floats, *, compiled: bool = True
+        self,
+        model: Model,
+        names: Sequence[str],
+        times: Floats,
+        *,
+        compiled: bool = True,
+        gridded: bool = False,
     ) -> None:
         self.model, self.names, self.times = model, tuple(names), times
-        self._compiled = Compiled(model, names, times) if compiled and can_compile(model) else None
+        self._compiled = None
+        if compiled and can_compile(model):
+            self._compiled = Compiled(model, names, times, gridded=gridded)
         # If given, the general solver's work is shared out. The model goes to it as its file.
         self.pool: Executor | None = None
         # The general solver may be held to so many steps, since wild values can take it minutes.
