@@ -1,12 +1,15 @@
-"""Multilevel splitting, as a weighted ensemble on the exact engine.
+"""Rare first passages by weighted-ensemble splitting (Huber and Kim 1996), on the exact engine.
 
-The run is cut into legs. After each, the replicates are ranked by how near they are to falling.
-Those in the near tail are split into lighter copies, and common ones are thinned and made heavier,
-so that every power of ten of the tail's probability holds about as many. No step changes the
-expected weight of any path, so the weight that falls is an unbiased estimate of the risk.
+Weighted replicates run side by side, and are resampled at fixed times. The progress coordinate is
+a replicate's margin above the threshold. Those nearest to it are split into lighter copies, and
+common ones are pruned and made heavier. Resampling keeps the expected weight of every path, so the
+absorbed weight is an unbiased estimate of the risk (Zhang, Jasnow and Zuckerman 2010).
 
-Levels that are fixed in advance fail when the rates change with time. A colony that dies of an
-exposure is unusually small days before any colony reaches a level that is unusual in itself.
+Huber and Kim split and merge within bins of the progress coordinate. Here there are no bins. The
+replicates are ranked, and resampled systematically (Kitagawa 1996) so that every power of ten of
+the tail's probability holds about as many. Bins or levels that are fixed in advance fail when the
+rates change with time: a colony that dies of an exposure is unusually small for its date, days
+before any colony reaches a level that is unusual in itself.
 """
 
 import numpy as np
@@ -20,39 +23,47 @@ _LIGHTEST = 1e-290
 
 def split(
     engine: ExactEngine,
-    legs: Floats,
+    resampling_times: Floats,
     replicates: int,
     floor: float,
     random: np.random.Generator,
     most_events: int,
 ) -> tuple[Floats, Floats, int]:
-    """The time and the weight of each fall, and the events. `legs` are the times that end them.
+    """The time and the weight of each first passage, and the number of events.
 
-    No effort goes into tails lighter than `floor`, which should be well below the risk.
+    No effort goes into tail_weights lighter than `floor`, which should be well below the risk.
     """
     weights, states = np.full(replicates, 1 / replicates), None
-    times, fallen, events = [], [], 0
-    for end in legs.tolist():
+    times, absorbed_weights, events = [], [], 0
+    for end in resampling_times.tolist():
         streams = random.bit_generator.random_raw((replicates, 4))
-        leg, states = engine.advance(states, end, streams, most_events - events)
-        fell, events = leg.times < np.inf, events + leg.events
-        times.append(leg.times[fell])
-        fallen.append(weights[fell])
-        if not len(alive := np.flatnonzero(leg.margins > 0)):
+        passages, states = engine.advance(states, end, streams, most_events - events)
+        absorbed, events = passages.times < np.inf, events + passages.events
+        times.append(passages.times[absorbed])
+        absorbed_weights.append(weights[absorbed])
+        if not len(alive := np.flatnonzero(passages.margins > 0)):
             break
-        chosen, weights = _resample(leg.margins[alive], weights[alive], replicates, floor, random)
+        chosen, weights = _resample(
+            passages.margins[alive], weights[alive], replicates, floor, random
+        )
         states = states.take(alive[chosen])
-    return np.concatenate(times), np.concatenate(fallen), events
+    return np.concatenate(times), np.concatenate(absorbed_weights), events
 
 
 def _resample(
     margins: Floats, weights: Floats, number: int, floor: float, random: np.random.Generator
 ) -> tuple[NDArray[np.intp], Floats]:
-    """Systematically, with odds of each one's weight over that of all who are as near or nearer."""
+    """The indices of `number` replicates to go on with, and their new weights.
+
+    A replicate's expected copies are in proportion to its weight over its tail weight, which is
+    the weight of all that are at least as near to the threshold.
+    """
     order = np.argsort(margins, kind="stable")
     margins, weights = margins[order], weights[order]
-    tails = weights.cumsum()[np.searchsorted(margins, margins, "right") - 1] + max(floor, _LIGHTEST)
-    odds = (weights / tails).cumsum()
-    picks = np.searchsorted(odds, (np.arange(number) + random.random()) * (odds[-1] / number))
+    last_as_near = np.searchsorted(margins, margins, "right") - 1
+    tail_weights = weights.cumsum()[last_as_near] + max(floor, _LIGHTEST)
+    cumulative = (weights / tail_weights).cumsum()
+    spacing = cumulative[-1] / number
+    picks = np.searchsorted(cumulative, (np.arange(number) + random.random()) * spacing)
     picks = picks.clip(max=len(order) - 1)
-    return order[picks], tails[picks] * (odds[-1] / number)
+    return order[picks], tail_weights[picks] * spacing
