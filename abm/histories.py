@@ -29,7 +29,7 @@ def to_table(stays: Iterable[Stay]) -> pd.DataFrame:
 
 
 def to_arrays(table: pd.DataFrame) -> dict[str, NDArray[Any]]:
-    """Plain arrays, with text as numbers into a list of its distinct values."""
+    """The table as plain arrays, with text as indices into a list of its distinct values."""
     arrays = {}
     for name, column in table.items():
         if COLUMNS.get(str(name)) == "string":
@@ -41,6 +41,7 @@ def to_arrays(table: pd.DataFrame) -> dict[str, NDArray[Any]]:
 
 
 def from_arrays(arrays: Mapping[str, NDArray[Any]]) -> pd.DataFrame:
+    """The table of several replicates that `to_arrays` was given."""
     types = {"replicate": "int64"} | COLUMNS
     columns = {
         name: pd.Categorical.from_codes(arrays[name], pd.Index(arrays[f"{name} names"]))

@@ -10,6 +10,8 @@ __all__ = ["Live", "Map", "finish", "map_of", "start"]
 
 
 class Live(Protocol):
+    """A replicate that its caller steps: a `Population`, or a `Stepper` of a Mesa class."""
+
     @property
     def now(self) -> float: ...
 
@@ -30,9 +32,9 @@ class Live(Protocol):
 def start(model: Model, seed: int, replicate: int = 0) -> Live:
     """That replicate of `run(model, engine="agents", seed=seed)`, at time 0."""
     if isinstance(model, MesaModel):
-        from abm.own.stepper import LoneStepper
+        from abm.own.stepper import IsolatedStepper
 
-        return LoneStepper(model, seed, replicate)
+        return IsolatedStepper(model, seed, replicate)
     from abm.agents.population import Population
 
     return Population(model, seed=seed, replicate=replicate)
@@ -40,14 +42,14 @@ def start(model: Model, seed: int, replicate: int = 0) -> Live:
 
 def map_of(live: Live) -> Map | None:
     """Where its individuals are now, if it is a model on a map."""
-    drawn = getattr(getattr(live, "made", None), "_map", None)
+    drawn = getattr(getattr(live, "instance", None), "_map", None)
     found = drawn() if callable(drawn) else None
     return found if isinstance(found, Map) else None
 
 
 def finish(live: Live) -> None:
     """Let go of a replicate, which Mesa's own tables might otherwise keep alive."""
-    if made := getattr(live, "made", None):
+    if instance := getattr(live, "instance", None):
         from abm.own.isolation import release
 
-        release(made)
+        release(instance)

@@ -18,6 +18,8 @@ from lifecycles.passage import ESCAPED, Passage
 
 @dataclass(frozen=True)
 class AgentsEngine:
+    """The counts at `times`, from one `Population` for each replicate."""
+
     model: Model
     times: NDArray[np.float64]
     seed: int
@@ -28,7 +30,7 @@ class AgentsEngine:
         paths = np.empty((len(replicates), len(self.times), len(self.model.stages)))
         events, tables = 0, []
         for replicate, path in zip(replicates, paths, strict=True):
-            with _named(replicate, self.seed):
+            with _naming_replicate(replicate, self.seed):
                 population = self._replicate(replicate, path, most_events - events)
             events += population.events
             if self.histories:
@@ -54,15 +56,15 @@ class AgentsEngine:
 def first_passages(
     model: Model, seed: int, passage: Passage, replicates: range, most_events: int
 ) -> FirstPassages:
-    """Up to its fall, each replicate is the one that `AgentsEngine.run` gives."""
+    """First-passage times. Until its own, each replicate is the one that `AgentsEngine` runs."""
     margin, events = passage.margin_reader(model), 0
     times, margins = np.empty((2, len(replicates)))
     for place, replicate in enumerate(replicates):
-        with _named(replicate, seed):
+        with _naming_replicate(replicate, seed):
             population = Population(model, seed=seed, replicate=replicate)
             clock = population._clock
             clock.most_events = most_events - events
-            clock.has_fallen = lambda counts: not margin(counts) > 0
+            clock.is_absorbed = lambda counts: not margin(counts) > 0
             population._advance(model.until)
         margins[place] = margin(population._roster.counts)
         times[place] = np.inf if margins[place] > 0 or margins[place] == ESCAPED else clock.now
@@ -73,7 +75,7 @@ def first_passages(
 
 
 @contextmanager
-def _named(replicate: int, seed: int) -> Iterator[None]:
+def _naming_replicate(replicate: int, seed: int) -> Iterator[None]:
     which = f"replicate {replicate} of seed {seed}"
     try:
         yield

@@ -1,4 +1,4 @@
-"""What each channel, delay and pulse does to the individuals when it fires."""
+"""What each reaction channel, delay and pulse does to the individuals when it fires."""
 
 import math
 from collections.abc import Hashable, Iterable, Sequence
@@ -20,7 +20,7 @@ class Action(Protocol):
         """Fire a channel, on a member of its source at random unless one is given."""
 
 
-# One event: its way, and the member of the source that it happens to.
+# One event: its channel, and the member of the source that it happens to.
 _Event = tuple[Channel, Hashable]
 
 
@@ -30,36 +30,38 @@ def announce_births(born: Iterable[Individual]) -> None:
 
 
 class Events:
-    """`actions` has a function of the time for each channel that the clock draws.
+    """The effects of one replicate's events.
 
-    `own_actions` has them by stage for the channels whose hazards differ among individuals.
+    `actions` has one for each channel that the direct method draws. `individual_actions` has
+    them by stage, for the channels whose hazards differ among individuals.
     """
 
     def __init__(
-        self, formulas: Formulas, roster: Roster, random: Random, draws: np.random.Generator
+        self, formulas: Formulas, roster: Roster, random: Random, rng: np.random.Generator
     ) -> None:
-        self._kinetics, self._detail = formulas.kinetics, formulas.detail
-        self._roster, self._random, self._draws = roster, random, draws
+        self._kinetics, self._quantity = formulas.kinetics, formulas.quantity
+        self._roster, self._random, self._rng = roster, random, rng
         self.actions = [self._action(channel) for channel in formulas.thinning.channels]
-        self.own_actions = {
+        self.individual_actions = {
             stage: [self._action(channel) for channel in hazards.channels]
             for stage, hazards in formulas.hazards.items()
         }
 
     def fire_scheduled(self, now: float) -> int:
-        """Fire one thing that is due, if any, and count its events. Delays go before pulses."""
+        """Fire one completion or else one pulse, if any is due. Return the number of events."""
         schedule, events = self._roster.schedule, 0
-        if ripe := schedule.ripe(now):
-            [way] = self._choose_ways(self._kinetics.delays[ripe[0]].channels, 1, now)
-            self._fire([(way, ripe[1])], now)
+        if completion := schedule.completion(now):
+            delay, member = completion
+            [channel] = self._choose_channels(self._kinetics.delays[delay].channels, 1, now)
+            self._fire([(channel, member)], now)
             events = 1
-        elif (number := schedule.next_pulse(now)) is not None:
+        elif (number := schedule.pop_pulse(now)) is not None:
             events = self._fire_pulse(self._kinetics.pulses[number], now)
-        schedule.look_ahead()
+        schedule.update_due()
         return events
 
     def _action(self, channel: Channel) -> Action:
-        action = _shortcut(channel, self._roster) or partial(self._fire_channel, channel)
+        action = _simple_action(channel, self._roster) or partial(self._fire_channel, channel)
         if channel.bearer in (None, channel.source):
             return action
         # A negative hazard brings back someone else, from the stage that it would have led to.
@@ -70,34 +72,40 @@ class Events:
         self._fire([(channel, subject)], now)
 
     def _fire_pulse(self, pulse: Pulse, now: float) -> int:
-        counts, way = self._roster.counts, pulse.channels[0]
+        counts, channel = self._roster.counts, pulse.channels[0]
         if pulse.source is not None:
             present = int(counts[pulse.source])
-            chance = self._detail(pulse.amount, way, now, counts, 1) if present else 0
-            number = int(self._draws.binomial(present, chance))
+            probability = self._quantity(pulse.amount, channel, now, counts, 1) if present else 0
+            number = int(self._rng.binomial(present, probability))
         else:
-            mean = self._detail(pulse.amount, way, now, counts)
-            whole = math.floor(mean) + (self._random.random() < mean % 1)
-            number = int(self._draws.poisson(mean)) if pulse.poisson else whole
-        number = min([number, *(int(counts[stage] // n) for stage, n in way.needs.items())])
+            mean = self._quantity(pulse.amount, channel, now, counts)
+            # Stochastic rounding, which keeps the mean.
+            whole = math.floor(mean) + int(self._random.random() < mean % 1)
+            number = int(self._rng.poisson(mean)) if pulse.poisson else whole
+        number = min([number, *(int(counts[stage] // n) for stage, n in channel.needs.items())])
         if number:
-            self._roster.make_room(now, number)
-            ways = self._choose_ways(pulse.channels, number, now)
-            self._fire(list(zip(ways, self._roster.sample(pulse.source, number), strict=True)), now)
+            self._roster.check_room_for(now, number)
+            channels = self._choose_channels(pulse.channels, number, now)
+            subjects = self._roster.sample(pulse.source, number)
+            self._fire(list(zip(channels, subjects, strict=True)), now)
         return number
 
-    def _choose_ways(self, ways: Sequence[Channel], number: int, now: float) -> list[Channel]:
-        if len(ways) == 1:
-            return [ways[0]] * number
-        chances = [self._detail(way.flow, way, now, self._roster.counts) for way in ways]
-        return self._random.choices(ways, chances, k=number)
+    def _choose_channels(
+        self, channels: Sequence[Channel], number: int, now: float
+    ) -> list[Channel]:
+        if len(channels) == 1:
+            return [channels[0]] * number
+        probabilities = [
+            self._quantity(channel.flow, channel, now, self._roster.counts) for channel in channels
+        ]
+        return self._random.choices(channels, probabilities, k=number)
 
     def _fire(self, events: Sequence[_Event], now: float) -> None:
         """Apply the events of one transition, and only then call hooks, which see a whole state."""
         roster, first = self._roster, events[0][0]
         cause, source = first.transition, first.source
         means = {
-            s: self._detail(mean, first, now, roster.counts) for s, mean in first.litters.items()
+            s: self._quantity(mean, first, now, roster.counts) for s, mean in first.litters.items()
         }
 
         dead: list[Individual] = []
@@ -113,26 +121,27 @@ class Events:
 
         born: list[Individual] = []
         moved: list[Individual] = []
-        for way, subject in events:
+        for channel, subject in events:
             parent = subject.unique_id if isinstance(subject, Individual) else None
-            if way.stays:
+            if channel.stays:
                 pass
             elif (
                 isinstance(subject, Individual)
-                and way.target is not None
-                and roster.classes[way.target]
+                and channel.target is not None
+                and roster.classes[channel.target]
             ):
-                roster.move(subject, way.target, now, cause)
-                moved += [subject] * (way.target != source)
+                roster.move(subject, channel.target, now, cause)
+                if channel.target != source:
+                    moved.append(subject)
             else:
                 if source is not None:
                     dead += roster.remove(source, subject, now, cause)
-                if way.target is not None:
-                    born += roster.create(way.target, 1, now, cause, None)
-            for stage, young in way.offspring.items():
-                born += roster.create(stage, young, now, cause, parent)
+                if channel.target is not None:
+                    born += roster.create(channel.target, 1, now, cause, None)
+            for stage, number in channel.offspring.items():
+                born += roster.create(stage, number, now, cause, parent)
             for stage, mean in means.items():
-                born += roster.create(stage, int(self._draws.poisson(mean)), now, cause, parent)
+                born += roster.create(stage, int(self._rng.poisson(mean)), now, cause, parent)
 
         announce_births(born)
         for individual in moved:
@@ -141,7 +150,7 @@ class Events:
             individual.on_death(cause)
 
 
-def _shortcut(channel: Channel, roster: Roster) -> Action | None:
+def _simple_action(channel: Channel, roster: Roster) -> Action | None:
     """A quicker `_fire` for a plain birth, death or change of stage, which most events are."""
     source, target, cause = channel.source, channel.target, channel.transition
     if source == target or channel.consumes or channel.offspring or channel.litters:
@@ -151,34 +160,35 @@ def _shortcut(channel: Channel, roster: Roster) -> Action | None:
         return _transfer(roster.counts, source, target)
     if not all(roster.classes[stage] for stage in stages):
         return None
-    pick, bear, bury, move = roster.pick, roster.bear, roster.bury, roster.move
+    pick, move = roster.pick, roster.move
+    add_individual, remove_individual = roster.add_individual, roster.remove_individual
     if source is None:
         assert target is not None
         kind = roster.classes[target]
         assert kind is not None
-        return lambda now, _none=None: bear(kind, target, now, cause, None).on_birth()
+        return lambda now, _none=None: add_individual(kind, target, now, cause, None).on_birth()
 
     def die(now: float, individual: Individual | None = None) -> None:
         if individual is None:
             individual = pick(source)
-        bury(individual, now, cause)
+        remove_individual(individual, now, cause)
         individual.on_death(cause)
 
     if target is None:
         return die
 
-    def change(now: float, individual: Individual | None = None) -> None:
+    def change_stage(now: float, individual: Individual | None = None) -> None:
         if individual is None:
             individual = pick(source)
         previous = individual.stage
         move(individual, target, now, cause)
         individual.on_stage_change(previous)
 
-    return change
+    return change_stage
 
 
 def _transfer(counts: list[float], source: int | None, target: int | None) -> Action:
-    """Among stocks whose portions need no identity, only the counts change."""
+    """The action among stocks whose portions need no identity, where only the counts change."""
 
     def transfer(_now: float, _none: Individual | None = None) -> None:
         if source is not None:

@@ -5,12 +5,18 @@ from __future__ import annotations
 from collections.abc import Mapping
 from functools import cached_property
 from types import MappingProxyType
-from typing import TYPE_CHECKING
+from typing import Any, Protocol
 
 import mesa
 
-if TYPE_CHECKING:
-    from abm.agents.population import Population
+
+class _Population(Protocol):
+    """The type of an individual's `model`: a `Population`, whose module imports this one."""
+
+    @property
+    def now(self) -> float: ...
+
+    def __getattr__(self, name: str) -> Any: ...
 
 
 class Individual(mesa.Agent):  # type: ignore[misc]
@@ -35,7 +41,7 @@ class Individual(mesa.Agent):  # type: ignore[misc]
         "alive", "born", "entered", "parent_id", "stage",
     )  # fmt: skip
 
-    model: Population
+    model: _Population
     unique_id: int
     stage: str
     # Those present at the start count as born at time 0.
@@ -44,12 +50,12 @@ class Individual(mesa.Agent):  # type: ignore[misc]
     parent_id: int | None
     alive: bool
 
-    # The population's own records: the stage's number, the place in it, and the way in.
+    # The roster's records: the stage's number, the index in it, and the cause of entry.
     _stage: int
     _slot: int
     _entered_by: str
     _trait_values: tuple[float, ...]
-    # The number of its next candidate event, in a stage whose hazards differ among individuals.
+    # The serial number of its next candidate event, if its stage's hazards differ by individual.
     _candidate: int
 
     @property

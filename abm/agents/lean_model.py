@@ -6,7 +6,7 @@ Mesa's sets of agents cost as much again, so they are filled when they are first
 up to date from then on.
 """
 
-from itertools import chain, count
+from itertools import chain
 from operator import attrgetter
 from typing import Any
 
@@ -21,19 +21,21 @@ _MESA_IDS: dict[Any, Any] = getattr(mesa.Agent, "_ids", {})
 
 
 class LeanModel(mesa.Model):  # type: ignore[misc]
+    """The base of `Population` that registers its agents with Mesa."""
+
     # Mesa 3.5 replaces this with its table of subscriptions.
     subscribers: Any = None
     # True only while the roster is making an individual.
-    _admitting = False
+    _creating_individual = False
     # By class, in order of entry, the individuals that are not yet in Mesa's sets.
-    _waiting: dict[type, dict[Any, None]] | None = None
+    _deferred: dict[type, dict[Any, None]] | None = None
 
     def __init__(self, rng: np.random.Generator) -> None:
         super().__init__(rng=rng)
-        self._numbers = count(1)
+        self._last_id = 0
         self._everyone = super().agents
-        self._expected: dict[type, Any] = {}
-        self._waiting = {}
+        self._sets_by_class: dict[type, Any] = {}
+        self._deferred = {}
 
     @property
     def agents(self) -> Any:
@@ -46,57 +48,58 @@ class LeanModel(mesa.Model):  # type: ignore[misc]
         return super().agents_by_type
 
     def _fill_sets(self) -> None:
-        waiting, self._waiting = self._waiting, None
-        if not waiting:
+        deferred, self._deferred = self._deferred, None
+        if not deferred:
             return
-        for kind, agents in waiting.items():
+        for kind, agents in deferred.items():
             for agent in agents:
-                self._expected[kind].add(agent)
-        for agent in sorted(chain(*waiting.values()), key=attrgetter("unique_id")):
+                self._sets_by_class[kind].add(agent)
+        for agent in sorted(chain(*deferred.values()), key=attrgetter("unique_id")):
             self._everyone.add(agent)
 
-    def _expect(self, kind: type) -> None:
+    def _add_agent_class(self, kind: type) -> None:
         """Register agents of this class the quick way. The caller must keep them alive."""
         empty = type(self._everyone)([], random=self.random)
-        self._expected[kind] = super().agents_by_type.setdefault(kind, empty)
-        if self._waiting is not None:
-            self._waiting.setdefault(kind, {})
+        self._sets_by_class[kind] = super().agents_by_type.setdefault(kind, empty)
+        if self._deferred is not None:
+            self._deferred.setdefault(kind, {})
 
-    def _reclass(self, agent: Any, kind: type) -> None:
-        if (waiting := self._waiting) is None:
-            self._expected[type(agent)].remove(agent)
-            self._expected[kind].add(agent)
+    def _change_class(self, agent: Any, kind: type) -> None:
+        if (deferred := self._deferred) is None:
+            self._sets_by_class[type(agent)].remove(agent)
+            self._sets_by_class[kind].add(agent)
         else:
-            waiting[kind][agent] = waiting[type(agent)].pop(agent)
+            deferred[kind][agent] = deferred[type(agent)].pop(agent)
         agent.__class__ = kind
 
     def register_agent(self, agent: Any) -> None:
-        admitted, self._admitting = self._admitting, False
-        if not admitted and isinstance(agent, Individual):
+        from_roster, self._creating_individual = self._creating_individual, False
+        if not from_roster and isinstance(agent, Individual):
             raise BroodcastError("an individual needs a stage: make it with population.add(stage)")
-        kind, number = type(agent), next(self._numbers)
-        if kind not in self._expected or self.subscribers:
+        kind = type(agent)
+        self._last_id = number = self._last_id + 1
+        if kind not in self._sets_by_class or self.subscribers:
             self._fill_sets()
             self.agent_id_counter = number
             super().register_agent(agent)
-        elif self._waiting is None:
-            self._expected[kind].add(agent)
+        elif self._deferred is None:
+            self._sets_by_class[kind].add(agent)
             self._everyone.add(agent)
         else:
-            self._waiting[kind][agent] = None
+            self._deferred[kind][agent] = None
         agent.unique_id = number
         _MESA_IDS.pop(self, None)
 
     def deregister_agent(self, agent: Any) -> None:
         kind = type(agent)
-        if kind not in self._expected or self.subscribers:
+        if kind not in self._sets_by_class or self.subscribers:
             self._fill_sets()
             super().deregister_agent(agent)
-        elif self._waiting is None:
-            self._expected[kind].remove(agent)
+        elif self._deferred is None:
+            self._sets_by_class[kind].remove(agent)
             self._everyone.remove(agent)
         else:
-            del self._waiting[kind][agent]
+            del self._deferred[kind][agent]
 
     def remove_all_agents(self) -> None:
         for agent in list(self.agents):

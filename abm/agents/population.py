@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Collection
 from functools import partial
 from random import Random
 
@@ -12,16 +11,15 @@ import numpy as np
 import pandas as pd
 from mesa.agent import AgentSet
 
-from abm.agents.clock import Clock
+from abm.agents.direct_method import DirectMethod
 from abm.agents.events import Events, announce_births
 from abm.agents.formulas import formulas_for
 from abm.agents.individuals import Individual
 from abm.agents.lean_model import LeanModel
-from abm.agents.roster import AgentClasses, Roster
+from abm.agents.roster import AgentClasses, Roster, TraitSampler
 from abm.agents.schedule import Schedule
 from abm.histories import to_table
 from abm.streams import choose_seed, stream_states
-from lifecycles.distributions import Distribution
 from lifecycles.errors import BroodcastError, quoted, unknown
 from lifecycles.faults import check_constants
 from lifecycles.format.typed_numbers import read_whole
@@ -58,28 +56,29 @@ class Population(LeanModel):
         self.seed = choose_seed(seed)
         replicate = read_whole("replicate", replicate, least=0)
         [state] = stream_states(self.seed, "agents", range(replicate, replicate + 1))
-        for_users, for_events, for_draws, for_traits = np.random.SeedSequence(state.tolist()).spawn(
-            4
-        )
+        seeds = np.random.SeedSequence(state.tolist())
+        for_users, for_events, for_counts, for_traits = seeds.spawn(4)
         super().__init__(np.random.default_rng(for_users))
         # Events have generators of their own, so that a hook's draws do not disturb them.
-        random = Random(for_events.generate_state(8).tobytes())
+        random = _python_generator(for_events)
 
         formulas, start = formulas_for(life_cycle.to_toml()), whole_start(life_cycle)
         check_constants(formulas.kinetics, start)
         self._stage_numbers = {name: i for i, name in enumerate(life_cycle.stages)}
-        schedule, traits = Schedule(formulas, random), _drawer(formulas.traits.values(), for_traits)
+        schedule, traits = Schedule(formulas, random), None
+        if formulas.traits:
+            traits = TraitSampler(list(formulas.traits.values()), _python_generator(for_traits))
         roster = Roster(self, life_cycle, schedule, agents or {}, histories, random, traits)
         self._roster = roster
-        events = Events(formulas, roster, random, np.random.default_rng(for_draws))
-        self._clock = Clock(formulas, roster, events, random)
+        events = Events(formulas, roster, random, np.random.default_rng(for_counts))
+        self._clock = DirectMethod(formulas, roster, events, random)
         self._agents_step = any(
             kind.step is not mesa.Agent.step for kind in filter(None, roster.classes)
         )
 
         for stage, number in enumerate(start):
             roster.create(stage, int(number), 0.0, "start", None)
-        schedule.spread_founders()
+        schedule.stagger_founders()
         announce_births([founder for members in roster.members for founder in members])
         self._clock.run(0.0)
         reporters = {name: partial(_count, name) for name in life_cycle.stages}
@@ -112,7 +111,7 @@ class Population(LeanModel):
     def add(self, stage: str, number: int = 1, cause: str = "added") -> None:
         """Add individuals to a stage now, or portions to a stock."""
         number = read_whole("number", number, least=0)
-        self._clock.forget()
+        self._clock.invalidate()
         announce_births(self._roster.create(self._number(stage), number, self.now, cause, None))
 
     def step(self) -> None:
@@ -137,14 +136,14 @@ class Population(LeanModel):
             why = f"{stage} is a stock" if individual.alive else "it is dead"
             raise BroodcastError(f"individual {individual.unique_id} cannot enter {stage}: {why}")
         if stage != previous:
-            self._clock.forget()
+            self._clock.invalidate()
             self._roster.move(individual, number, self.now, cause)
             individual.on_stage_change(previous)
 
     def _kill(self, individual: Individual, cause: str) -> None:
         if individual.alive:
-            self._clock.forget()
-            self._roster.bury(individual, self.now, cause)
+            self._clock.invalidate()
+            self._roster.remove_individual(individual, self.now, cause)
             individual.on_death(cause)
 
     def _number(self, stage: str) -> int:
@@ -153,14 +152,8 @@ class Population(LeanModel):
         return self._stage_numbers[stage]
 
 
-def _drawer(
-    laws: Collection[Distribution], seed: np.random.SeedSequence
-) -> Callable[[], tuple[float, ...]] | None:
-    """Traits have a generator of their own, so that one which nothing reads changes no path."""
-    if not laws:
-        return None
-    random = Random(seed.generate_state(8).tobytes())
-    return lambda: tuple([law.draw(random) for law in laws])
+def _python_generator(seed: np.random.SeedSequence) -> Random:
+    return Random(seed.generate_state(8).tobytes())
 
 
 def _count(stage: str, population: Population) -> int:

@@ -1,6 +1,7 @@
 """Who is in which stage: the bookkeeping behind a population."""
 
-from collections.abc import Callable, Hashable, Mapping, Sequence
+from collections.abc import Hashable, Mapping, Sequence
+from dataclasses import dataclass
 from random import Random
 
 import mesa
@@ -10,6 +11,7 @@ from abm.agents.lean_model import LeanModel
 from abm.agents.schedule import Schedule
 from abm.histories import Stay
 from abm.memory import BYTES_PER_AGENT, BYTES_PER_STAY, usable_bytes
+from lifecycles.distributions import Distribution
 from lifecycles.errors import BroodcastError, unknown
 from lifecycles.model import Model
 
@@ -33,7 +35,20 @@ def classes_by_stage(model: Model, agents: AgentClasses) -> list[type[Individual
     return [classes.get(name) for name in model.stages]
 
 
+@dataclass(frozen=True)
+class TraitSampler:
+    """Traits have a generator of their own, so that one which nothing reads changes no path."""
+
+    distributions: Sequence[Distribution]
+    random: Random
+
+    def draw(self) -> tuple[float, ...]:
+        return tuple([distribution.draw(self.random) for distribution in self.distributions])
+
+
 class _Portion:
+    """One unit of a delayed stock, which needs an identity for its place in the queue."""
+
     __slots__ = ("slot",)
 
     def __init__(self, slot: int) -> None:
@@ -41,7 +56,11 @@ class _Portion:
 
 
 class Roster:
-    """Keeps the counts, Mesa's registers, the schedule and histories in step. It calls no hooks."""
+    """The members of each stage.
+
+    Every change goes through it, so that the counts, Mesa's sets of agents, the schedule and the
+    histories agree. It calls no hooks.
+    """
 
     def __init__(
         self,
@@ -51,29 +70,31 @@ class Roster:
         agents: AgentClasses,
         histories: bool,
         random: Random,
-        traits: Callable[[], tuple[float, ...]] | None,
-    ):
+        traits: TraitSampler | None,
+    ) -> None:
         self._population, self.names, self.schedule = population, model.stages, schedule
-        self._random, self._sample, self._traits = random.random, random.sample, traits
+        self._random, self._traits = random, traits
         self._delayed, self._hazards = schedule.delayed, schedule.hazards
+        # The stages whose hazards differ among individuals.
         self._bearers = schedule.hazards.stages
         self.classes = classes_by_stage(model, agents)
         self.counts = [0.0] * len(self.classes)
         self.members: list[list[Individual]] = [[] for _ in self.classes]
-        # A delayed stock's portions need an identity for their place in its queue.
         self._portions: dict[int, list[_Portion]] = {
             stage: [] for stage in schedule.delayed if self.classes[stage] is None
         }
         self.stays: list[Stay] | None = [] if histories else None
-        self._unchecked = 0
+        self._entries_since_check = 0
         for kind in filter(None, self.classes):
-            population._expect(kind)
+            population._add_agent_class(kind)
 
     def pick(self, stage: int) -> Individual:
+        """One member of a living stage, chosen uniformly."""
         members = self.members[stage]
-        return members[int(self._random() * len(members))]
+        return members[int(self._random.random() * len(members))]
 
     def has_members(self, stage: int) -> bool:
+        """Whether the stage holds objects, and is more than a count."""
         return self.classes[stage] is not None or stage in self._portions
 
     def sample(self, stage: int | None, number: int) -> Sequence[Hashable]:
@@ -81,21 +102,21 @@ class Roster:
         if stage is None or not self.has_members(stage):
             return [None] * number
         members: Sequence[Hashable] = self._portions.get(stage, self.members[stage])
-        return self._sample(members, number)
+        return self._random.sample(members, number)
 
     def remove(self, stage: int, member: Hashable, now: float, cause: str) -> list[Individual]:
         """Take away an individual or a portion, and return the individual."""
         if isinstance(member, Individual):
-            self.bury(member, now, cause)
+            self.remove_individual(member, now, cause)
             return [member]
         self.counts[stage] -= 1.0
         if isinstance(member, _Portion):
-            self.schedule.cancel(stage, member)
+            self.schedule.cancel_delay(stage, member)
             if (last := self._portions[stage].pop()) is not member:
                 self._portions[stage][member.slot], last.slot = last, member.slot
         return []
 
-    def make_room(self, now: float, number: int) -> None:
+    def check_room_for(self, now: float, number: int) -> None:
         if number > _CHECK_MEMORY_EVERY:
             self._check_memory(now, number)
 
@@ -105,23 +126,23 @@ class Roster:
         """Add individuals, or portions of a stock, and return the individuals."""
         kind = self.classes[stage]
         if self.has_members(stage):
-            self.make_room(now, number)
+            self.check_room_for(now, number)
         if kind is None:
             self.counts[stage] += number
             if (portions := self._portions.get(stage)) is not None:
                 for _ in range(number):
                     portions.append(_Portion(len(portions)))
-                    self.schedule.start(stage, portions[-1], now)
+                    self.schedule.start_delay(stage, portions[-1], now)
             return []
-        return [self.bear(kind, stage, now, cause, parent) for _ in range(number)]
+        return [self.add_individual(kind, stage, now, cause, parent) for _ in range(number)]
 
-    def bear(
+    def add_individual(
         self, kind: type[Individual], stage: int, now: float, cause: str, parent: int | None
     ) -> Individual:
-        self._population._admitting = True
+        self._population._creating_individual = True
         individual = kind(self._population)
         individual.born, individual.parent_id, individual.alive = now, parent, True
-        individual._trait_values = self._traits() if self._traits else ()
+        individual._trait_values = self._traits.draw() if self._traits else ()
         self._enter(individual, stage, now, cause)
         return individual
 
@@ -129,10 +150,10 @@ class Roster:
         self._leave(individual, now, cause, "moved")
         kind = self.classes[stage]
         if kind is not None and kind is not type(individual):
-            self._population._reclass(individual, kind)
+            self._population._change_class(individual, kind)
         self._enter(individual, stage, now, cause)
 
-    def bury(self, individual: Individual, now: float, cause: str) -> None:
+    def remove_individual(self, individual: Individual, now: float, cause: str) -> None:
         self._leave(individual, now, cause, "died")
         individual.alive = False
         # Mesa's own `remove` adds nothing but time, unless the class is in one of its datasets.
@@ -152,12 +173,12 @@ class Roster:
         members.append(individual)
         self.counts[stage] += 1.0
         if stage in self._delayed:
-            self.schedule.start(stage, individual, now)
+            self.schedule.start_delay(stage, individual, now)
         if stage in self._bearers:
-            self.schedule.expose(individual, now)
-        self._unchecked += 1
-        if self._unchecked > _CHECK_MEMORY_EVERY:
-            self._check_memory(now, self._unchecked)
+            self.schedule.start_hazards(individual, now)
+        self._entries_since_check += 1
+        if self._entries_since_check > _CHECK_MEMORY_EVERY:
+            self._check_memory(now, self._entries_since_check)
 
     def _leave(self, individual: Individual, now: float, cause: str, outcome: str) -> None:
         members = self.members[individual._stage]
@@ -166,7 +187,7 @@ class Roster:
             members[individual._slot], last._slot = last, individual._slot
         self.counts[individual._stage] -= 1.0
         if individual._stage in self._delayed:
-            self.schedule.cancel(individual._stage, individual)
+            self.schedule.cancel_delay(individual._stage, individual)
         if individual._stage in self._bearers:
             self._hazards.cancel(individual)
         if self.stays is not None:
@@ -178,7 +199,7 @@ class Roster:
                 f"at t = {now:.6g} the agents would outgrow this machine's memory. Use "
                 "`engine='exact'`, or lower `size` or `until`."
             )
-        self._unchecked = 0
+        self._entries_since_check = 0
 
 
 def _stay(one: Individual, left: float | None, cause: str | None, outcome: str) -> Stay:

@@ -1,82 +1,169 @@
-"""What is due at a set time: the end of each delay, the pulses, and individuals' own candidates."""
+"""What happens at a time that is already known: delays' completions, pulses, and candidates.
 
-import math
+A member of a delayed stage draws its completion time on entering, and loses it if it leaves in
+another way first. Members are individuals, or the portions of a stock.
+"""
+
 from collections import OrderedDict
 from collections.abc import Hashable
+from heapq import heapify, heappop, heappush
+from math import inf, nextafter
 from random import Random
 
-from abm.agents.durations import Durations
 from abm.agents.formulas import Formulas
 from abm.agents.hazards import Hazards
 from abm.agents.individuals import Individual
+from lifecycles.distributions import Distribution
+from lifecycles.errors import BroodcastError
+from lifecycles.faults import whose
 from lifecycles.timing import calendar, ticks_per_unit
 
-_NEVER = (math.inf, 0)
+_NO_PULSE = (inf, 0)
+
+# Its time, a serial number that breaks ties, the delay's number, and the member.
+_Completion = tuple[float, int, int, Hashable]
 
 
 class Schedule:
+    """One replicate's pending completions, its next pulse, and its individuals' candidates."""
+
     def __init__(self, formulas: Formulas, random: Random) -> None:
         kinetics, self._random = formulas.kinetics, random
         until = kinetics.model.until
         self.delayed = frozenset(delay.stage for delay in kinetics.delays)
-        self._own, self.hazards = Durations(formulas, random), Hazards(formulas, random)
-        alike = [(n, d) for n, d in enumerate(kinetics.delays) if d.stage not in self._own.stages]
-        self._durations = {delay.stage: delay.duration.value for _, delay in alike}
-        self._numbers = [number for number, _ in alike]
+        self.hazards = Hazards(formulas, random)
+        self._distributed = _DistributedDelays(formulas, random)
+        fixed = {
+            n: d for n, d in enumerate(kinetics.delays) if d.stage not in self._distributed.stages
+        }
+        self._fixed_numbers = list(fixed)
+        self._durations = {delay.stage: delay.duration.value for delay in fixed.values()}
         self._ticks = ticks_per_unit(until)
-        # Where a delay is the same for all, they leave in the order of entry.
+        # Under a fixed delay, members complete in their order of entry.
         self._queues = {stage: OrderedDict[Hashable, float]() for stage in self._durations}
         self._calendar = calendar(kinetics.pulses, until, idle=False)
-        self._pulse = next(self._calendar, _NEVER)
-        # No delay or pulse is due before `appointment`, and nothing at all before `due`. Whoever
-        # was due then may have gone another way since.
-        self.due = self.appointment = self._pulse[0]
+        self._pulse = next(self._calendar, _NO_PULSE)
+        # Nothing happens before `due`. Both are lower bounds, as a member may have left since.
+        self.due = self.delay_or_pulse_due = self._pulse[0]
 
-    def start(self, stage: int, member: Hashable, now: float) -> None:
+    def start_delay(self, stage: int, member: Hashable, now: float) -> None:
         if stage in self._queues:
             due = round((now + self._durations[stage]) * self._ticks, 0) / self._ticks
             self._queues[stage][member] = due
         else:
-            due = self._own.start(stage, member, now)
-        if due < self.appointment:
-            self.appointment, self.due = due, min(self.due, due)
+            due = self._distributed.start(stage, member, now)
+        if due < self.delay_or_pulse_due:
+            self.delay_or_pulse_due, self.due = due, min(self.due, due)
 
-    def cancel(self, stage: int, member: Hashable) -> None:
+    def cancel_delay(self, stage: int, member: Hashable) -> None:
         if stage in self._queues:
             del self._queues[stage][member]
         else:
-            self._own.cancel(member)
+            self._distributed.cancel(member)
 
-    def expose(self, individual: Individual, now: float) -> None:
-        """Start the hazards of its own that it has in the stage that it has just entered."""
+    def start_hazards(self, individual: Individual, now: float) -> None:
+        """Start an individual's own hazards, in the stage that it has just entered."""
         if (due := self.hazards.start(individual, now)) < self.due:
             self.due = due
 
-    def spread_founders(self) -> None:
-        """Space their delays evenly, from a random first one so that their mean is unbiased."""
+    def stagger_founders(self) -> None:
+        """Put those present at time 0 part of the way through their delays.
+
+        Fixed delays are spaced evenly, from a random first one so that their mean is unbiased.
+        """
         for stage, queue in self._queues.items():
             phase = 1.0 - self._random.random()
             for place, founder in enumerate(list(queue)):
                 queue[founder] = (place + phase) / len(queue) * self._durations[stage]
-        self._own.found()
-        self.look_ahead()
+        self._distributed.stagger_founders()
+        self.update_due()
 
-    def ripe(self, now: float) -> tuple[int, Hashable] | None:
-        """The number of a delay that has ended, and for whom."""
-        for number, queue in zip(self._numbers, self._queues.values(), strict=True):
+    def completion(self, now: float) -> tuple[int, Hashable] | None:
+        """The number of a delay that is due and its member, or None."""
+        for number, queue in zip(self._fixed_numbers, self._queues.values(), strict=True):
             if queue and queue[first := next(iter(queue))] <= now:
                 return number, first
-        return self._own.ripe(now)
+        return self._distributed.completion(now)
 
-    def next_pulse(self, now: float) -> int | None:
-        """The number of a pulse that is due, which is then crossed off."""
+    def pop_pulse(self, now: float) -> int | None:
+        """The number of a pulse that is due, which leaves the schedule, or None."""
         time, number = self._pulse
         if time > now:
             return None
-        self._pulse = next(self._calendar, _NEVER)
+        self._pulse = next(self._calendar, _NO_PULSE)
         return number
 
-    def look_ahead(self) -> None:
-        firsts = (next(iter(queue.values()), math.inf) for queue in self._queues.values())
-        self.appointment = min(self._pulse[0], self._own.due, *firsts)
-        self.due = min(self.appointment, self.hazards.due())
+    def update_due(self) -> None:
+        firsts = (next(iter(queue.values()), inf) for queue in self._queues.values())
+        self.delay_or_pulse_due = min(self._pulse[0], self._distributed.due, *firsts)
+        self.due = min(self.delay_or_pulse_due, self.hazards.due())
+
+
+class _DistributedDelays:
+    """Delays that are random or depend on a trait, so that members complete in any order.
+
+    A stage's delays compete: a member draws each on entering, and the shortest is kept.
+    """
+
+    def __init__(self, formulas: Formulas, random: Random) -> None:
+        self._formulas, self._random, delays = formulas, random, formulas.kinetics.delays
+        # Each stage that has such a delay, with the numbers of all its delays.
+        self.stages = {
+            stage: [number for number, delay in enumerate(delays) if delay.stage == stage]
+            for stage in {delays[number].stage for number in formulas.delay_arguments}
+        }
+        # None for a delay whose distribution depends on a trait.
+        self._distributions = [
+            d.distribution if all(x.constant for x in d.arguments) else None for d in delays
+        ]
+        self._ticks = ticks_per_unit(formulas.kinetics.model.until)
+        # The heap also holds cancelled completions, which are those that are not `_pending`.
+        self._heap: list[_Completion] = []
+        self._pending: dict[Hashable, _Completion] = {}
+        self._serial = 0
+
+    @property
+    def due(self) -> float:
+        heap, pending = self._heap, self._pending
+        while heap and pending.get(heap[0][3]) is not heap[0]:
+            heappop(heap)
+        return heap[0][0] if heap else inf
+
+    def start(self, stage: int, member: Hashable, now: float, founder: bool = False) -> float:
+        """Draw a member's completion, and return its time. A founder draws a residual time."""
+        draw = Distribution.remainder if founder else Distribution.draw
+        duration, number = min(
+            (draw(self._distributions[n] or self._distribution_for(n, member), self._random), n)
+            for n in self.stages[stage]
+        )
+        ticks = self._ticks
+        due = max(round((now + duration) * ticks, 0) / ticks, nextafter(now, inf))
+        self._serial += 1
+        self._pending[member] = completion = (due, self._serial, number, member)
+        heappush(self._heap, completion)
+        return due
+
+    def cancel(self, member: Hashable) -> None:
+        del self._pending[member]
+        if len(self._heap) > 2 * len(self._pending) + 64:
+            self._heap = list(self._pending.values())
+            heapify(self._heap)
+
+    def stagger_founders(self) -> None:
+        self._heap = []
+        for _, _, number, member in list(self._pending.values()):
+            self.start(self._formulas.kinetics.delays[number].stage, member, 0.0, founder=True)
+
+    def completion(self, now: float) -> tuple[int, Hashable] | None:
+        return self._heap[0][2:] if self.due <= now else None
+
+    def _distribution_for(self, number: int, member: Hashable) -> Distribution:
+        kinetics, traits = self._formulas.kinetics, getattr(member, "_trait_values", ())
+        delay = kinetics.delays[number]
+        try:
+            arguments = self._formulas.delay_arguments[number](*traits)
+            return Distribution(delay.kind, *arguments).checked(duration=True)
+        except BroodcastError as error:
+            values = dict(zip(kinetics.scope.traits.values(), traits, strict=True))
+            who = whose(kinetics, delay.arguments, values)
+            raise BroodcastError(f"{delay.channels[0].place}: {error}{who}.") from None

@@ -13,8 +13,16 @@ from typing import Any
 import mesa
 
 from abm.own.isolation import isolated, release, seed_globals
-from abm.own.recipe import RESERVED, Counter, Recipe, Reporters, accepted_by, own_counts
-from abm.own.stepper import as_counts, whole_count
+from abm.own.recipe import (
+    RESERVED,
+    Counter,
+    Recipe,
+    Reporters,
+    accepted_by,
+    as_counts,
+    counts_attribute,
+    whole_count,
+)
 from lifecycles.errors import BroodcastError, quoted, unknown
 from lifecycles.expressions.parser import KEYWORDS
 from lifecycles.mesa_model import Equations, MesaModel, Steps, outline
@@ -86,10 +94,10 @@ def _recipe(build: Callable[..., Any], label: str, given: Mapping[str, Any]) -> 
         own = {key: value for key, value in given.items() if key in accepted}
         with blaming(f"{label}, with its own scenario,"), isolated():
             seed_globals(0)
-            made = build(**own)
-        scenario = type(made.scenario)
-        defaults |= {key: value for key, value in made.scenario if key not in RESERVED}
-        release(made)
+            instance = build(**own)
+        scenario = type(instance.scenario)
+        defaults |= {key: value for key, value in instance.scenario if key not in RESERVED}
+        release(instance)
     takes_any = any(a.kind == a.VAR_KEYWORD for a in inspect.signature(build).parameters.values())
     for key in given:
         if key in ("seed", "rng", "scenario"):
@@ -105,23 +113,26 @@ def _recipe(build: Callable[..., Any], label: str, given: Mapping[str, Any]) -> 
     # Other defaults are left to the class, so that replicates never share an object.
     numeric = {key: value for key, value in defaults.items() if _is_setting(key, value)}
     scenario_too = {k: v for k, v in defaults.items() if k not in accepted}
-    return Recipe(build, scenario_too | numeric | dict(given), own_counts, scenario=scenario)
+    return Recipe(build, scenario_too | numeric | dict(given), counts_attribute, scenario=scenario)
 
 
 def _try_out(
     recipe: Recipe, label: str, counts: Counter | Sequence[str] | None
 ) -> tuple[Counter, dict[str, float], int]:
-    """How to count, the start, and its agents. Two instances with one seed must draw alike."""
+    """The counter, the counts at the start, and the number of agents then.
+
+    Two instances are built with one seed, and must draw alike.
+    """
     states = []
     for _ in range(2):
         with blaming(f"{label}, tried with seed 0,"), isolated():
             seed_globals(0)
-            made, _step = recipe.make(recipe.arguments, 0)
-            count = _counter(made, counts)
-            found = as_counts(count(made))
+            instance, _step = recipe.make(recipe.arguments, 0)
+            count = _counter(instance, counts)
+            found = as_counts(count(instance))
             start = {key: whole_count(found, key) for key in found}
-        states.append((made.random.getstate(), str(made.rng.bit_generator.state), start))
-        release(made)
+        states.append((instance.random.getstate(), str(instance.rng.bit_generator.state), start))
+        release(instance)
     if states[0] != states[1]:
         raise BroodcastError(
             f"{label} starts differently each time with the same seed, so no result could be "
@@ -130,17 +141,17 @@ def _try_out(
         )
     if not start:
         raise BroodcastError(f"{label} reports no counts. Give from_mesa counts=, a function")
-    return count, start, len(made.agents)
+    return count, start, len(instance.agents)
 
 
-def _counter(made: Any, counts: Counter | Sequence[str] | None) -> Counter:
+def _counter(instance: Any, counts: Counter | Sequence[str] | None) -> Counter:
     if callable(counts):
         return counts
-    if counts is None and hasattr(made, "counts"):
-        return own_counts
-    reporters = getattr(getattr(made, "datacollector", None), "model_reporters", {})
+    if counts is None and hasattr(instance, "counts"):
+        return counts_attribute
+    reporters = getattr(getattr(instance, "datacollector", None), "model_reporters", {})
     if counts is None:
-        found = Reporters(list(reporters))(made) if reporters else {}
+        found = Reporters(list(reporters))(instance) if reporters else {}
         whole = [key for key, value in found.items() if isinstance(value, numbers.Integral)]
         return Reporters(whole) if whole else lambda _: {}
     names = [counts] if isinstance(counts, str) else list(counts)
@@ -163,6 +174,6 @@ def _stage_names(start: Mapping[str, float]) -> dict[str, str]:
 
 
 def _is_setting(name: str, value: Any) -> bool:
-    """A number whose name has no meaning of its own in expressions."""
+    """Whether an argument is a number, with a name that expressions leave free."""
     usable = name != "t" and name not in KEYWORDS
     return usable and isinstance(value, numbers.Real) and math.isfinite(value)

@@ -20,7 +20,7 @@ def run(
             for steps, row in zip(steps_by(times), path, strict=True):
                 while replicate.now < steps:
                     replicate.step()
-                row[:] = replicate.counted
+                row[:] = replicate.stage_counts
         events += replicate.events
     return Batch(paths, events)
 
@@ -29,12 +29,12 @@ def run(
 def first_passages(
     model: MesaModel, seed: int, passage: Passage, replicates: range, most_events: int
 ) -> FirstPassages:
-    """The level is tested at the start and after each step."""
+    """First-passage times, with the threshold tested at the start and after each step."""
     margin, events = passage.margin_reader(model), 0
     times, margins = np.empty((2, len(replicates)))
     for place, number in enumerate(replicates):
         with Stepper(model, seed, number, most_events - events) as replicate:
-            while (last := margin(replicate.counted)) > 0 and replicate.running:
+            while (last := margin(replicate.stage_counts)) > 0 and replicate.running:
                 replicate.step()
         margins[place], times[place] = last, np.inf if last > 0 else replicate.now
         events += replicate.events

@@ -11,7 +11,7 @@ import numpy as np
 
 
 def seed_globals(seed: int) -> None:
-    """Python's and NumPy's global generators, which libraries such as NetworkX draw from."""
+    """Seed the global generators of Python and NumPy, which libraries such as NetworkX use."""
     random.seed(seed)
     np.random.seed(divmod(seed, 2**32))
 
@@ -27,7 +27,7 @@ def restore_globals(states: tuple[Any, Any]) -> None:
 
 @contextmanager
 def isolated() -> Iterator[None]:
-    """Put the global generators back after. Printing goes to standard error, to keep JSON clean."""
+    """Restore the global generators afterwards, and print to standard error to keep JSON clean."""
     before = global_states()
     try:
         with redirect_stdout(sys.stderr):
@@ -36,9 +36,9 @@ def isolated() -> Iterator[None]:
         restore_globals(before)
 
 
-def release(made: Any) -> None:
-    """Mesa keeps tables and caches on its classes, which would keep every replicate alive."""
-    getattr(mesa.Agent, "_ids", {}).pop(made, None)
+def release(instance: Any) -> None:
+    """Drop a finished Mesa model from the tables and caches that Mesa keeps on its classes."""
+    getattr(mesa.Agent, "_ids", {}).pop(instance, None)
     if cells := sys.modules.get("mesa.discrete_space.cell"):
         for method in vars(cells.Cell).values():
             if hasattr(method, "cache_clear"):

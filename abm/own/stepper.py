@@ -1,21 +1,16 @@
-"""One replicate of a model that is a Mesa class, a step to each unit of time."""
+"""One replicate of a model that is a Mesa class, with one step in each unit of time."""
 
 from __future__ import annotations
 
 import math
-import numbers
-from collections.abc import Mapping
-from typing import Any, Self
-
-import numpy as np
+from typing import Self
 
 from abm.batch import TooManyEvents
 from abm.memory import BYTES_PER_AGENT, usable_bytes
-from abm.own.isolation import global_states, isolated, release, restore_globals, seed_globals
-from abm.own.recipe import Recipe, own_counts
+from abm.own.isolation import global_states, isolated, release, restore_globals
+from abm.own.recipe import Recipe, counts_attribute, replicate_label
 from abm.programs.foraging_map import builder as foraging_map
-from abm.streams import stream_states
-from lifecycles.errors import BroodcastError, quoted
+from lifecycles.errors import BroodcastError
 from lifecycles.mesa_model import MesaModel
 from lifecycles.user_code import blaming
 
@@ -25,28 +20,25 @@ _BUILDERS = {"foraging_map": foraging_map}
 
 
 class Stepper:
-    """An event is one agent's share in one step. A model that stops `running` keeps its counts.
+    """A running instance of the Mesa class. Once that stops `running`, it keeps its counts.
 
-    It seeds the global generators, so use it within `isolated`, and one at a time.
+    `events` counts each agent once in each step. This seeds the global generators, so use it
+    within `isolated`, and one at a time.
     """
 
     def __init__(
         self, model: MesaModel, seed: int, replicate: int, most_events: float = math.inf
     ) -> None:
-        self.model, self._recipe, self._most_events = model, recipe_of(model), most_events
+        self.model, self._recipe, self._most_events = model, _recipe_of(model), most_events
         self.now, self.events = 0.0, 0
-        [state] = stream_states(seed, "agents", range(replicate, replicate + 1))
-        # Under 2**53, so that it is exact wherever it is copied.
-        own_seed = int(state[0] >> np.uint64(11))
-        self._which = f"replicate {replicate} of seed {seed} (its own seed is {own_seed})"
-        seed_globals(int(state[1]))
-        with blaming(self._which):
-            self.made, self._step = self._recipe.make(self._recipe.values(model), own_seed)
-            self.counted = self._count()
+        self._label = replicate_label(seed, replicate)
+        with blaming(self._label):
+            self.instance, self._step = self._recipe.start(model, seed, replicate)
+            self.stage_counts = self._recipe.stage_counts(self.instance)
 
     @property
     def counts(self) -> dict[str, int]:
-        return dict(zip(self.model.stages, map(int, self.counted), strict=True))
+        return dict(zip(self.model.stages, map(int, self.stage_counts), strict=True))
 
     @property
     def running(self) -> bool:
@@ -54,31 +46,27 @@ class Stepper:
 
     def step(self) -> None:
         self.now += 1
-        if not self.made.running:
+        if not self.instance.running:
             return
-        agents = len(self.made.agents)
+        agents = len(self.instance.agents)
         self.events += agents
         if self.events > self._most_events:
             raise TooManyEvents
-        with blaming(f"{self._which}, in step {self.now:.0f},"):
+        with blaming(f"{self._label}, in step {self.now:.0f},"):
             if agents > _CHECK_MEMORY_FROM and agents * BYTES_PER_AGENT > usable_bytes():
                 raise BroodcastError("the agents would outgrow this machine's memory")
             self._step()
-            self.counted = self._count()
+            self.stage_counts = self._recipe.stage_counts(self.instance)
 
     def __enter__(self) -> Self:
         return self
 
     def __exit__(self, *_: object) -> None:
-        release(self.made)
-
-    def _count(self) -> list[float]:
-        found = as_counts(self._recipe.count(self.made))
-        return [whole_count(found, key) for key in self._recipe.keys.values()]
+        release(self.instance)
 
 
-class LoneStepper(Stepper):
-    """One that keeps the global generators' states, so that other work may come between steps."""
+class IsolatedStepper(Stepper):
+    """A stepper with its own states of the global generators, so other work may come between."""
 
     def __init__(self, model: MesaModel, seed: int, replicate: int) -> None:
         with isolated():
@@ -92,7 +80,7 @@ class LoneStepper(Stepper):
             self._states = global_states()
 
 
-def recipe_of(model: MesaModel) -> Recipe:
+def _recipe_of(model: MesaModel) -> Recipe:
     if isinstance(model.code, Recipe):
         return model.code
     if model.program not in _BUILDERS:
@@ -100,24 +88,7 @@ def recipe_of(model: MesaModel) -> Recipe:
     return Recipe(
         _BUILDERS[model.program](model),
         dict.fromkeys(model.stages, 0),
-        own_counts,
+        counts_attribute,
         takes=frozenset(model.stages),
         keys={stage: stage for stage in model.stages},
     )
-
-
-def as_counts(found: object) -> Mapping[str, Any]:
-    if not isinstance(found, Mapping):
-        raise BroodcastError(f"the counts are {quoted(found)}, and not a dict by stage")
-    return found
-
-
-def whole_count(found: Mapping[str, Any], key: str) -> float:
-    if key not in found:
-        raise BroodcastError(f"the counts lack {quoted(key)}. Give 0 for an empty stage")
-    value = found[key]
-    if not isinstance(value, numbers.Real) or not 0 <= float(value) < math.inf or value % 1:
-        raise BroodcastError(
-            f"the count of {quoted(key)} is {quoted(value)}, and not a whole number, 0 or more"
-        )
-    return float(value)

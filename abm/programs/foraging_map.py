@@ -1,8 +1,10 @@
 """Foragers on a contaminated map, as agents in Mesa's continuous space.
 
 A flight is Brownian motion, reflected at the map's edges. Deaths and contaminations are found by
-thinning: candidates come at the highest hazard on the map, and a forager's place at each is drawn
-exactly. So a day has no time step.
+thinning (Lewis and Shedler 1979): candidates come at the highest hazard on the map, and a forager's
+position at each is drawn exactly. So a day has no time step.
+
+It is a stochastic counterpart of the equations of Magal, Webb and Wu (2020).
 """
 
 from __future__ import annotations
@@ -27,7 +29,7 @@ _MAP_CELLS = 120
 
 
 class Forager(mesa.Agent):  # type: ignore[misc]
-    """`pos` is where its last flight ended, which is the place that it remembers."""
+    """`pos` is where its last flight ended, which is the position that it remembers."""
 
     contaminated = False
 
@@ -46,19 +48,19 @@ class ForagingMap(mesa.Model):  # type: ignore[misc]
     def step(self) -> None:
         foragers, land, draw = list(self.agents), self.land, self.rng.random
         number = len(foragers)
-        places = _places(foragers)
+        positions = _positions(foragers)
         was_contaminated = np.array([forager.contaminated for forager in foragers], bool)
         anew = draw(number) >= land.q
-        places[anew] = self._near_the_hive(int(anew.sum()))
+        positions[anew] = self._near_the_hive(int(anew.sum()))
 
         contaminated = was_contaminated.copy()
-        home = self._fly(places, contaminated) & ~(contaminated & (draw(number) >= land.p))
+        home = self._fly(positions, contaminated) & ~(contaminated & (draw(number) >= land.p))
         for forager in compress(foragers, ~home):
             self.space.remove_agent(forager)
             forager.remove()
         for forager in compress(foragers, home & contaminated & ~was_contaminated):
             forager.contaminated = True
-        ends = zip(*places[home].T.tolist(), strict=True)
+        ends = zip(*positions[home].T.tolist(), strict=True)
         for forager, place in zip(compress(foragers, home), ends, strict=True):
             self.space.move_agent(forager, place)
 
@@ -66,20 +68,20 @@ class ForagingMap(mesa.Model):  # type: ignore[misc]
         new = self._add(self.rng.poisson(land.recruits(at_home)))
         self.counts = {"U": at_home - carriers + len(new), "C": carriers}
 
-    def _fly(self, places: Floats, contaminated: Flags) -> Flags:
-        """Move the places and mark the contaminated, over one day. Returns who is alive."""
+    def _fly(self, positions: Floats, contaminated: Flags) -> Flags:
+        """Move the positions and mark the contaminated, over one day. Returns who is alive."""
         land, random = self.land, self.rng
-        alive, left = np.ones(len(places), bool), np.ones(len(places))
-        flying, highest = np.arange(len(places)), land.highest_hazard
+        alive, remaining = np.ones(len(positions), bool), np.ones(len(positions))
+        flying, highest = np.arange(len(positions)), land.highest_hazard
         while len(flying):
-            wait = random.exponential(1 / highest, len(flying)) if highest else left[flying]
-            spell = np.minimum(wait, left[flying])
-            jitter = random.standard_normal((len(flying), 2))
-            moves = np.sqrt(2 * land.epsilon * spell)[:, np.newaxis] * jitter
-            places[flying] = self._reflected(places[flying] + moves)
-            left[flying] -= spell
-            flying = flying[left[flying] > 0]
-            death, contamination = land.hazards(*places[flying].T)
+            wait = random.exponential(1 / highest, len(flying)) if highest else remaining[flying]
+            duration = np.minimum(wait, remaining[flying])
+            normals = random.standard_normal((len(flying), 2))
+            moves = np.sqrt(2 * land.epsilon * duration)[:, np.newaxis] * normals
+            positions[flying] = self._reflected(positions[flying] + moves)
+            remaining[flying] -= duration
+            flying = flying[remaining[flying] > 0]
+            death, contamination = land.hazards(*positions[flying].T)
             mark = highest * random.random(len(flying))
             dies = mark < death
             alive[flying[dies]] = False
@@ -96,21 +98,21 @@ class ForagingMap(mesa.Model):  # type: ignore[misc]
     def _near_the_hive(self, number: int) -> Floats:
         return self._reflected(self.rng.normal(0, self.land.spread, (number, 2)))
 
-    def _reflected(self, places: Floats) -> Floats:
+    def _reflected(self, positions: Floats) -> Floats:
         reach = self.land.reach
-        return np.abs((places - reach) % (4 * reach) - 2 * reach) - reach
+        return np.abs((positions - reach) % (4 * reach) - 2 * reach) - reach
 
     def _map(self) -> Map:
         side = self.land.centres(_MAP_CELLS)
         _, contamination = self.land.hazards(*np.meshgrid(side, side))
         positions = {
-            stage: _places(one for one in self.agents if one.contaminated == flag)
+            stage: _positions(one for one in self.agents if one.contaminated == flag)
             for stage, flag in zip(STAGES, (False, True), strict=True)
         }
         return Map(self.land.reach, "km", contamination, "contamination (1/day)", positions)
 
 
-def _places(foragers: Iterable[Forager]) -> Floats:
+def _positions(foragers: Iterable[Forager]) -> Floats:
     coordinates = chain.from_iterable([forager.pos for forager in foragers])
     return np.fromiter(coordinates, float).reshape(-1, 2)
 

@@ -54,24 +54,27 @@ def test_gamma_frailty(hazard, exposure):
     assert_survival(stays(model), lambda a: (1 + exposure(a) / 1.5) ** -1.5, 8)
 
 
-LAWS = {
+DISTRIBUTIONS = {
     "gamma(9, 0.25)": stats.gamma(9, scale=0.25),
     "uniform(1, 4)": stats.uniform(1, 3),
     "lognormal(0.3, 0.6)": stats.lognorm(0.6, scale=np.exp(0.3)),
 }
 
 
-@pytest.mark.parametrize("law", LAWS)
-def test_a_random_duration(law):
-    model = make({"N": 0}, COHORT, {"source": "N", "after": law}, until=9)
-    assert_survival(stays(model), LAWS[law].sf, 8)
+@pytest.mark.parametrize("distribution", DISTRIBUTIONS)
+def test_a_random_duration(distribution):
+    model = make({"N": 0}, COHORT, {"source": "N", "after": distribution}, until=9)
+    assert_survival(stays(model), DISTRIBUTIONS[distribution].sf, 8)
 
 
-@pytest.mark.parametrize("law", LAWS)
-def test_founders_are_found_as_in_a_stage_that_filled_steadily(law):
+@pytest.mark.parametrize("distribution", DISTRIBUTIONS)
+def test_founders_are_found_as_in_a_stage_that_filled_steadily(distribution):
     ages = np.linspace(0, 9, 2000)
-    gone = integrate.cumulative_trapezoid(LAWS[law].sf(ages), ages, initial=0) / LAWS[law].mean()
-    model = make({"N": N}, {"source": "N", "after": law}, until=9)
+    gone = (
+        integrate.cumulative_trapezoid(DISTRIBUTIONS[distribution].sf(ages), ages, initial=0)
+        / DISTRIBUTIONS[distribution].mean()
+    )
+    model = make({"N": N}, {"source": "N", "after": distribution}, until=9)
     assert_survival(stays(model), lambda a: 1 - np.interp(a, ages, gone), 9)
 
 

@@ -45,7 +45,7 @@ def decay_by_steps(start, p):
 
 
 @pytest.mark.parametrize("counterpart", [{"equations": decay}, {"steps": decay_by_steps}])
-def test_a_run_has_the_right_law_beside_its_counterpart(counterpart):
+def test_a_run_has_the_right_distribution_beside_its_counterpart(counterpart):
     model = bc.from_mesa(Mortals, until=5, **counterpart).replace(size=2, parameters={"death": 0.2})
     runs = bc.run(model, replicates=500, seed=1, every=0.5)
     assert runs.engine == "agents"
