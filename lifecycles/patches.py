@@ -9,16 +9,16 @@ from __future__ import annotations
 
 import math
 import re
-from collections.abc import Iterator
+from collections.abc import Container, Iterator
 from dataclasses import dataclass, replace
 from typing import Annotated, Any, Self
 
 from pydantic import BeforeValidator, StrictBool, StrictInt, StrictStr
 
 from lifecycles.errors import BroodcastError, located, quoted
-from lifecycles.expressions.parser import renamed
+from lifecycles.expressions.parser import Expression, renamed, sum_of
 from lifecycles.format.fields import Amount, Name
-from lifecycles.format.schema import MAX_STAGES, Definition, Stage, Transition
+from lifecycles.format.schema import MAX_STAGES, MAX_TRANSITIONS, Definition, Stage, Transition
 from lifecycles.format.scope import in_order
 from lifecycles.format.validation import expressions_of, read_table, require_known, validate
 from lifecycles.model import YOURS, Contents, Model, contents_of
@@ -123,16 +123,39 @@ def _count(pattern: Pattern, contents: Contents) -> int:
         with located("patches"):
             require_known("parameter", [given], pattern.parameters)
     count = contents["parameters"][given]["value"] if isinstance(given, str) else given
-    shared = sum(stage.shared for stage in pattern.stages.values())
-    if shared == len(pattern.stages):
-        raise BroodcastError("patches: every stage is shared, so a patch would hold nothing")
-    most = (MAX_STAGES - shared) // (len(pattern.stages) - shared)
+    most, limit = _most_patches(pattern)
     if count % 1 or not 1 <= count <= most:
         raise BroodcastError(
             f"{given if isinstance(given, str) else 'patches'} must be a whole number from 1 to "
-            f"{most}, not {count:g}. A model may have {MAX_STAGES} stages in all"
+            f"{most}, not {count:g}. A model may have {limit} in all its patches"
         )
     return int(count)
+
+
+def _most_patches(pattern: Pattern) -> tuple[int, str]:
+    """The most patches that a model has room for, and the limit that one more would pass."""
+    own = _own_names(pattern)
+    stages = sum(name in own for name in pattern.stages)
+    if not stages:
+        raise BroodcastError("patches: every stage is shared, so a patch would hold nothing")
+    transitions = sum(_involves(transition, own) for transition in pattern.transitions)
+    return min(
+        ((limit - (written - repeated)) // repeated, f"{limit:,} {what}")
+        for what, limit, written, repeated in (
+            ("stages", MAX_STAGES, len(pattern.stages), stages),
+            ("transitions", MAX_TRANSITIONS, len(pattern.transitions), transitions),
+        )
+        if repeated
+    )
+
+
+def _own_names(pattern: Pattern) -> dict[str, None]:
+    """The names that mean something else in each patch, in order."""
+    own = {NUMBER: None} | {name: None for name, s in pattern.stages.items() if not s.shared}
+    for name in in_order(pattern.let):
+        if any(read in own for read in pattern.let[name].names):
+            own[name] = None
+    return own
 
 
 def _starts(pattern: Pattern, count: int) -> dict[str, tuple[str, int | None]]:
@@ -164,11 +187,7 @@ class _Copier:
 
     def __init__(self, pattern: Pattern, count: int) -> None:
         self._pattern, self._patches = pattern, range(1, count + 1)
-        # The names that mean something else in each patch.
-        self._own = {NUMBER: None} | {n: None for n, s in pattern.stages.items() if not s.shared}
-        for name in in_order(pattern.let):
-            if any(read in self._own for read in pattern.let[name].names):
-                self._own[name] = None
+        self._own = _own_names(pattern)
         for name in (*pattern.parameters, *pattern.stages, *pattern.let, *pattern.traits):
             stem, _, ending = name.rpartition("_")
             if name == NUMBER or (stem in self._own and re.fullmatch(rf"{ALL}|[0-9]+", ending)):
@@ -191,19 +210,19 @@ class _Copier:
                 entry = {key: value for key, value in entries[name].items() if key != "shared"}
                 yield name, entry | {"initial": stage.initial[0]}
 
-    def named(self) -> Iterator[tuple[str, str]]:
+    def named(self) -> Iterator[tuple[str, str | Expression]]:
         """The entries of `[let]`, and then the sums over the patches such as `B_all`."""
         for name, expression in self._pattern.let.items():
             for patch, copy in enumerate(self.copies(name), 1):
                 yield copy, renamed(expression.text, self._names(patch))
         for name in self._own:
             if name != NUMBER:
-                yield f"{name}_{ALL}", " + ".join(self.copies(name))
+                yield f"{name}_{ALL}", sum_of(self.copies(name))
 
     def transitions(self, entries: list[Contents]) -> Iterator[Contents]:
         """The transitions, with the copies of each together so that pulses keep their order."""
         for transition, entry in zip(self._pattern.transitions, entries, strict=True):
-            if any(name in self._own for name in _involved(transition)):
+            if _involves(transition, self._own):
                 yield from (_copy(entry, self._names(patch)) for patch in self._patches)
             else:
                 yield entry
@@ -213,11 +232,10 @@ class _Copier:
         return {name: f"{name}_{patch}" for name in self._own} | {NUMBER: str(patch)}
 
 
-def _involved(transition: Transition) -> Iterator[str]:
-    """Every stage that a transition changes, and every name that it reads."""
-    yield from transition.stages
-    for _, expression, _ in expressions_of(transition):
-        yield from expression.names
+def _involves(transition: Transition, names: Container[str]) -> bool:
+    """Whether a transition changes or reads any of the names."""
+    read = (name for _, expression, _ in expressions_of(transition) for name in expression.names)
+    return any(name in names for name in (*transition.stages, *read))
 
 
 def _copy(entry: Contents, names: dict[str, str]) -> Contents:

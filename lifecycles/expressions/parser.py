@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import ast
 import re
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 
 from lifecycles.errors import BroodcastError, quoted, unknown
@@ -109,6 +109,12 @@ def parse(text: str, *, draws: Collection[str] = ()) -> Expression:
     reader = _Reader(text, leaves)
     tree = reader.read(body, 0, draws)
     return Expression(" ".join(text.split()), tree, tuple(reader.names))
+
+
+def sum_of(names: Sequence[str]) -> Expression:
+    """The sum of some names. Nobody typed it, so it has no limit on its length."""
+    tree = Operation("arithmetic", tuple(names), ("+",) * (len(names) - 1))
+    return Expression(" + ".join(names), tree if len(names) > 1 else names[0], tuple(names))
 
 
 def renamed(text: str, names: Mapping[str, str]) -> str:

@@ -72,6 +72,8 @@ def _whole(value: object) -> int:
 
 def _expression(value: object, draws: tuple[str, ...] = ()) -> Expression:
     """An expression from text or from a number. It may be a draw from one of `draws`."""
+    if isinstance(value, Expression):
+        return value
     if isinstance(value, str):
         return parse(value, draws=draws)
     return parse(f"{read_number(value)!r}".removesuffix(".0"))

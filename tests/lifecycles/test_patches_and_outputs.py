@@ -4,6 +4,7 @@ from scipy import stats
 
 import broodcast as bc
 from lifecycles.loading import from_toml
+from lifecycles.outputs import Outputs
 from tests.support import ENGINES, STOCHASTIC, assert_distribution, final, make
 
 FLIGHT = {"N": {"initial": [30, 0]}, "flying": {"shared": True}}
@@ -118,3 +119,15 @@ def test_an_output_is_taken_of_each_path_and_saved(engine, tmp_path):
 def test_an_output_that_is_not_a_number_is_named():
     with pytest.raises(bc.BroodcastError, match="the output x is not a finite number at t = 1"):
         bc.run(dying("N / (t - 1)"), engine="ode")
+
+
+def test_a_sum_over_hundreds_of_patches():
+    model = islands().replace(parameters={"n": 499}, initial={"N": 2})
+    counts = np.array([list(model.initial.values())])
+    assert Outputs(model, np.zeros(1)).of(counts).tolist() == [[2 * 498]]
+    assert from_toml(model.to_toml()) == model
+
+
+def test_too_many_transitions_are_too_many_patches():
+    with pytest.raises(bc.BroodcastError, match=r"from 1 to 400, not 401.* 2,000 transitions"):
+        make({"N": 1}, *[{"source": "N", "each": 1}] * 5, patches=401)
