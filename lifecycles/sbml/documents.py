@@ -9,6 +9,7 @@ from xml.sax.saxutils import quoteattr
 import libsbml
 
 from lifecycles.errors import BroodcastError, quoted
+from lifecycles.sbml.packages import without_packages
 
 # One of libSBML's objects, which have no type annotations.
 Element = Any
@@ -21,9 +22,6 @@ MODEL_FACTS = ("name", "source", "about", "deterministic", "time_unit", "until")
 # libSBML reads by recursion, and a much deeper file would overflow its stack.
 _MOST_LEVELS = 200
 _OUTSIDE = ("http://www.w3.org/2001/XInclude include", " externalModelDefinition")
-# Packages that only say how a model is drawn or grouped.
-_HARMLESS = ("layout", "render", "groups")
-_PACKAGE = re.compile(r"http://www\.sbml\.org/sbml/level3/version\d+/(\w+)/version\d+ ")
 _NOT_ABOUT_MEANING = (
     libsbml.LIBSBML_CAT_UNITS_CONSISTENCY,
     libsbml.LIBSBML_CAT_MODELING_PRACTICE,
@@ -74,6 +72,7 @@ def parse_document(text: str) -> Element:
     # The text is decoded already, so its declaration of an encoding no longer holds.
     body = re.sub(r"\A\s*<\?xml\s[^>]*\?>", "", text)
     _screen(body)
+    body = without_packages(body)
     document = libsbml.readSBMLFromString(f'<?xml version="1.0" encoding="UTF-8"?>{body}')
     require_valid(document)
     if document.getModel() is None:
@@ -100,12 +99,11 @@ def _errors(document: Element) -> list[Element]:
 
 
 def _screen(text: str) -> None:
-    """Refuse XML that is unsafe for libSBML to read, or uses a package that is not supported.
+    """Refuse XML that is not SBML, or is unsafe for another parser to read.
 
     Expat does this first, because it can stop at a DOCTYPE before anything in it is acted on.
     """
     parser, depth = expat.ParserCreate(namespace_separator=" "), 0
-    packages: dict[str, None] = {}
 
     def doctype(*_: object) -> NoReturn:
         raise BroodcastError(
@@ -113,7 +111,7 @@ def _screen(text: str) -> None:
             "needs neither"
         )
 
-    def start(name: str, attributes: dict[str, str]) -> None:
+    def start(name: str, _attributes: dict[str, str]) -> None:
         nonlocal depth
         tag = name.rpartition(" ")[2]
         if depth == 0 and tag != "sbml":
@@ -122,8 +120,6 @@ def _screen(text: str) -> None:
             raise BroodcastError(f"the file is nested past the limit of {_MOST_LEVELS} levels")
         if name.endswith(_OUTSIDE):
             raise BroodcastError(f"{quoted(tag)} is an external reference, and those are refused")
-        used = [name, *(key for key in attributes if not key.endswith(" required"))]
-        packages.update({found[1]: None for found in map(_PACKAGE.match, used) if found})
 
     def end(_: str) -> None:
         nonlocal depth
@@ -135,6 +131,3 @@ def _screen(text: str) -> None:
         parser.Parse(text, True)
     except expat.ExpatError as error:
         raise BroodcastError(f"not valid XML: {error}") from None
-    for package in packages:
-        if package not in _HARMLESS:
-            cannot_read(f"the SBML package {quoted(package)}")

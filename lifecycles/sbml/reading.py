@@ -11,6 +11,7 @@ from lifecycles.sbml.documents import MODEL_FACTS, Element, cannot_read, facts_o
 from lifecycles.sbml.events import pulses
 from lifecycles.sbml.reactions import transitions
 from lifecycles.sbml.symbols import Symbols
+from lifecycles.sbml.units import counts_moles, read_time_unit
 
 
 def from_sbml(text: str, name: str) -> Model:
@@ -28,9 +29,14 @@ def from_sbml(text: str, name: str) -> Model:
         raise BroodcastError("nothing in it changes a species, so there is nothing to simulate")
     facts = {key: value for key, value in facts_of(model).items() if key in MODEL_FACTS}
     head: Contents = {"name": model.getId() or name, "title": model.getName(), "until": 1}
-    head["time_unit"] = model.getTimeUnits()
+    head["time_unit"] = read_time_unit(model)
     definition = validate(head | facts | symbols.tables | {"transitions": found})
-    _warn_of_moles(model)
+    if counts_moles(model):
+        warnings.warn(
+            "its amounts are in moles or a part of one, and each unit is taken as one "
+            "individual. Give the individuals in a unit with `size`.",
+            stacklevel=1,
+        )
     return Model(definition) if "until" in facts else OpenEnded(definition)
 
 
@@ -50,23 +56,3 @@ def _refuse_unsupported(model: Element) -> None:
     ):
         if number > limit:
             raise BroodcastError(f"{number:,} {what} are past the limit of {limit:,}")
-
-
-def _warn_of_moles(model: Element) -> None:
-    for species in model.getListOfSpecies():
-        id = species.getSubstanceUnits() or model.getSubstanceUnits()
-        if not id and model.getLevel() < 3:
-            id = "substance"
-        defined = model.getUnitDefinition(id)
-        moles = (
-            any(u.isMole() for u in defined.getListOfUnits())
-            if defined
-            else id in ("mole", "substance")
-        )
-        if moles:
-            warnings.warn(
-                "its amounts are in moles or a part of one, and each unit is taken as one "
-                "individual. Give the individuals in a unit with `size`.",
-                stacklevel=1,
-            )
-            return

@@ -17,8 +17,7 @@ from lifecycles.sbml.documents import (
 from lifecycles.sbml.draft import Draft, set_formula
 from lifecycles.sbml.to_mathml import RATIO, RATIO_BODY
 from lifecycles.sbml.to_reactions import add_transitions
-
-_SECONDS = {"second": 1, "minute": 60, "hour": 3600, "day": 86_400, "week": 604_800}
+from lifecycles.sbml.units import write_time_unit
 
 
 def to_sbml(model: Model, *, ramps: bool = False) -> str:
@@ -47,13 +46,7 @@ def _add_head(draft: Draft) -> None:
     sbml.setName(as_text(definition.title))
     sbml.setSubstanceUnits("item")
     sbml.setExtentUnits("item")
-    if (unit := definition.time_unit) in _SECONDS:
-        sbml.setTimeUnits(unit)
-    if _SECONDS.get(unit, 1) > 1:
-        (defined := sbml.createUnitDefinition()).setId(unit)
-        (seconds := defined.createUnit()).initDefaults()
-        seconds.setKind(libsbml.UNIT_KIND_SECOND)
-        seconds.setMultiplier(_SECONDS[unit])
+    write_time_unit(sbml, definition.time_unit)
     texts = {key: getattr(definition, key) for key in MODEL_FACTS}
     annotate(sbml, texts | {"until": end_of(draft.model)})
     place = sbml.createCompartment()

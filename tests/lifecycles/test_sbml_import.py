@@ -3,94 +3,22 @@
 import libsbml
 import numpy as np
 import pytest
-import roadrunner
 from scipy import stats
 
 import broodcast as bc
-from tests.support import STOCHASTIC, assert_distribution, final
-
-
-def mathml(formula):
-    text = libsbml.writeMathMLToString(libsbml.parseL3Formula(formula))
-    return text[text.index("<math") :]
-
-
-def species(id, start='initialAmount="0"', amounts=True, boundary=False):
-    return (
-        f'<species id="{id}" compartment="cell" {start} constant="false" '
-        f'hasOnlySubstanceUnits="{amounts:d}" boundaryCondition="{boundary:d}"/>'
-    )
-
-
-def reaction(id, lost, gained, law, reversible=False, local="", reads=()):
-    def side(name, numbers):
-        form = '<speciesReference species="{}" stoichiometry="{}" constant="true"/>'
-        return listed(name, *(form.format(*pair) for pair in numbers.items()))
-
-    modifiers = listed("Modifiers", *(f'<modifierSpeciesReference species="{s}"/>' for s in reads))
-    return (
-        f'<reaction id="{id}" reversible="{reversible:d}">{side("Reactants", lost)}'
-        f"{side('Products', gained)}{modifiers}<kineticLaw>{mathml(law)}"
-        f"{listed('LocalParameters', local)}</kineticLaw></reaction>"
-    )
-
-
-def parameter(id, value, constant=True):
-    return f'<parameter id="{id}" value="{value}" constant="{constant:d}"/>'
-
-
-def event(trigger, id="reset", more="", was_true=False, **values):
-    assignments = [
-        f'<eventAssignment variable="{name}">{mathml(value)}</eventAssignment>'
-        for name, value in values.items()
-    ]
-    return (
-        f'<event id="{id}" useValuesFromTriggerTime="true"><trigger persistent="true" '
-        f'initialValue="{was_true:d}">{mathml(trigger)}</trigger>{more}'
-        f"{listed('EventAssignments', *assignments)}</event>"
-    )
-
-
-def listed(name, *entries):
-    return f"<listOf{name}>{''.join(entries)}</listOf{name}>" if any(entries) else ""
-
-
-DEATH = {
-    "FunctionDefinitions": [],
-    "Compartments": ['<compartment id="cell" size="2" spatialDimensions="3" constant="true"/>'],
-    "Species": [species("X", 'initialAmount="40"')],
-    "Parameters": [parameter("k", 0.5)],
-    "InitialAssignments": [],
-    "Rules": [],
-    "Constraints": [],
-    "Reactions": [reaction("death", {"X": 1}, {}, "k * X")],
-    "Events": [],
-}
-
-
-def sbml(**lists):
-    body = "".join(listed(name, *entries) for name, entries in (DEATH | lists).items())
-    return (
-        '<?xml version="1.0" encoding="UTF-8"?>\n<sbml level="3" version="2" '
-        f'xmlns="http://www.sbml.org/sbml/level3/version2/core"><model id="m">{body}</model></sbml>'
-    )
-
-
-@pytest.fixture
-def load(tmp_path):
-    def loaded(text, until=4, encoding="utf-8"):
-        (tmp_path / "model.xml").write_bytes(text.encode(encoding))
-        return bc.load(tmp_path / "model.xml").replace(until=until)
-
-    return loaded
-
-
-def assert_as_the_peer(text, model):
-    ours = bc.run(model, engine="ode", every=0.5)
-    peer = roadrunner.RoadRunner(text)
-    peer.integrator.relative_tolerance = 1e-10
-    theirs = peer.simulate(times=list(ours.time), selections=[s.rstrip("_") for s in ours.ode])
-    assert np.transpose(list(ours.ode.values())) == pytest.approx(np.array(theirs), rel=1e-6)
+from tests.lifecycles.sbml_files import (
+    DEATH,
+    FAULTS,
+    assert_as_the_peer,
+    assigned,
+    event,
+    mathml,
+    parameter,
+    reaction,
+    sbml,
+    species,
+)
+from tests.support import STOCHASTIC, assert_distribution, final, make
 
 
 def test_concentrations_functions_rules_and_local_parameters(load):
@@ -107,8 +35,8 @@ def test_concentrations_functions_rules_and_local_parameters(load):
         ],
         Parameters=[parameter("k", 0.5), parameter("half", 0)],
         InitialAssignments=[
-            f'<initialAssignment symbol="half">{mathml("20 * k")}</initialAssignment>',
-            f'<initialAssignment symbol="t">{mathml("X / 4")}</initialAssignment>',
+            assigned("half", "20 * k"),
+            assigned("t", "X / 4"),
         ],
         Rules=[f'<assignmentRule variable="both">{mathml("X - (t - 1) / cell")}</assignmentRule>'],
         Reactions=[
@@ -176,11 +104,90 @@ def test_a_difference_in_meaning_is_said(law, reversible, caution, load):
 
 
 def test_level_2_and_its_moles(load):
-    document = libsbml.readSBMLFromString(sbml())
-    assert document.setLevelAndVersion(2, 4, False)
     with pytest.warns(UserWarning, match="moles"):
-        model = load(libsbml.writeSBMLToString(document))
+        model = load(LEVEL_2)
     assert bc.run(model, engine="ode").ode["X"][-1] == pytest.approx(40 * np.exp(-2))
+
+
+def at_level(text, level, version):
+    document = libsbml.readSBMLFromString(text)
+    assert document.setLevelAndVersion(level, version, False)
+    return libsbml.writeSBMLToString(document)
+
+
+def with_time_unit(id, *units):
+    """Each unit is a kind, a multiplier, a scale and an exponent."""
+    form = '<unit kind="{}" multiplier="{}" scale="{}" exponent="{}"/>'
+    listed = "".join(form.format(*unit) for unit in units)
+    definition = f'<unitDefinition id="{id}"><listOfUnits>{listed}</listOfUnits></unitDefinition>'
+    text = sbml(UnitDefinitions=[definition] if units else [])
+    return text.replace('<model id="m"', f'<model id="m" timeUnits="{id}"')
+
+
+HOURS = (FAULTS / "hours.xml").read_text()
+TIME_UNITS = [
+    (HOURS, "hour"),
+    (at_level(HOURS, 3, 1), "hour"),
+    (at_level(HOURS, 3, 1).replace('timeUnits="time"', ""), "hour"),
+    (
+        at_level(HOURS, 2, 1)
+        .replace('id="time"', 'id="h"')
+        .replace("<kineticLaw", '<kineticLaw timeUnits="h"'),
+        "hour",
+    ),
+    (sbml(), ""),
+    (at_level(sbml(), 2, 4), ""),
+    (with_time_unit("second"), "second"),
+    (with_time_unit("dimensionless"), "dimensionless"),
+    (with_time_unit("u", ("second", 6, 1, 1)), "minute"),
+    (with_time_unit("u", ("second", 3600, 0, 1), ("dimensionless", 24, 0, 1)), "day"),
+    (with_time_unit("u", ("second", 604800, 0, 1)), "week"),
+    (with_time_unit("u", ("second", 365 * 86400, 0, 1)), "year"),
+    (with_time_unit("u", ("second", 1, -3, 1)), "0.001 second"),
+    (with_time_unit("hour", ("second", 1800, 0, 1)), "1800 second"),
+    (with_time_unit("hertz_", ("second", 1, 0, -1)), "hertz_"),
+]
+
+
+@pytest.mark.filterwarnings("ignore:its amounts are in moles")
+@pytest.mark.parametrize(("text", "unit"), TIME_UNITS, ids=[unit for _, unit in TIME_UNITS])
+def test_the_unit_of_time_however_it_is_declared(text, unit, load):
+    assert load(text).definition.time_unit == unit
+
+
+@pytest.mark.parametrize(("unit", "seconds"), [("year", 31_557_600), ("90 minutes", 5400)])
+def test_an_export_declares_its_unit_of_time(unit, seconds, tmp_path):
+    model = make({"N": 1}, {"source": "N", "each": 1}, time_unit=unit)
+    document = libsbml.readSBMLFromFile(str(bc.export(model, tmp_path / "model.xml")))
+    written = document.getModel()
+    assert written.getUnitDefinition(written.getTimeUnits()).getUnit(0).getMultiplier() == seconds
+
+
+def declaring(text, package, required="false", body=""):
+    uri = f"http://www.sbml.org/sbml/level3/version1/{package}/version1"
+    declared = f'<sbml xmlns:p="{uri}" p:required="{required}" '
+    return text.replace("<sbml ", declared).replace("</model>", f"{body}</model>")
+
+
+BROKEN_LAYOUT = "<p:listOfLayouts><p:layout/></p:listOfLayouts>"
+LEVEL_2 = at_level(sbml(), 2, 4)
+WITH_PACKAGES = {
+    "layout at level 2": declaring(LEVEL_2, "layout"),
+    "level 2's own layout": LEVEL_2.replace(
+        "<sbml ", '<sbml xmlns:l="http://projects.eml.org/bcb/sbml/level2" l:required="false" '
+    ),
+    "render at level 2": declaring(LEVEL_2, "render"),
+    "a layout with errors": declaring(sbml(), "layout", body=BROKEN_LAYOUT),
+    "fbc": declaring(sbml(), "fbc").replace("<species ", '<species p:charge="1" '),
+    "unknown and optional": declaring(sbml(), "colours", body="<p:red/>"),
+    "declared and unused": declaring(sbml(), "comp", "true"),
+}
+
+
+@pytest.mark.filterwarnings("ignore:its amounts are in moles")
+@pytest.mark.parametrize("text", WITH_PACKAGES.values(), ids=list(WITH_PACKAGES))
+def test_a_package_that_leaves_the_mathematics_alone(text, load):
+    assert bc.run(load(text), engine="ode").ode["X"][-1] == pytest.approx(40 * np.exp(-2))
 
 
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16"])
@@ -229,6 +236,9 @@ REFUSALS = {
     "entities and external references": sbml().replace("?>", DOCTYPE),
     "'include' is an external reference": sbml().replace("</model>", INCLUDE),
     "package 'comp'": sbml().replace("</model>", PACKAGE),
+    "package 'qual'": declaring(sbml(), "qual", body="<p:listOfTransitions/>"),
+    "package 'colours'": declaring(sbml(), "colours", "true", "<p:red/>"),
+    "not valid SBML.*no_one": declaring(death_at("no_one * X"), "layout", body=BROKEN_LAYOUT),
     "limit of 200 levels": sbml().replace("</model>", "<a>" * 9999 + "</a>" * 9999 + "</model>"),
     "not valid XML": sbml()[:-20],
     "the file is empty": " ",
