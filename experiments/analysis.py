@@ -1,7 +1,8 @@
 """Analyse a model's equations: its equilibria in each phase, and their branches."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from types import MappingProxyType
+from typing import TypeVar
 
 import numpy as np
 
@@ -9,32 +10,41 @@ from experiments.execution.progress import Progress, silent
 from experiments.portrait import Bifurcation, Branch, Equilibrium, Portrait, Range, State
 from lifecycles.errors import BroodcastError, located
 from lifecycles.faults import check_constants
+from lifecycles.features import Feature
 from lifecycles.format.typed_numbers import read_number
 from lifecycles.format.validation import require_known
 from lifecycles.kinetics import Kinetics
-from lifecycles.model import Model, require_counts
+from lifecycles.model import Model, require_support
 from lifecycles.patches import require_continuous
+from odes.linear_noise import standard_deviations
 from odes.periodic.fixed_points import FixedPoints
 from odes.periodic.period_map import Cycle, NoCycle, cycle_of
 from odes.solution import Solution
 from odes.solver import solve
 from odes.steady.balance import Balance, Point
-from odes.steady.branches import Continuation
+from odes.steady.continuation import Continuation
 from odes.steady.family import Equilibria, Family
-from odes.steady.fluctuations import standard_deviations
 from odes.steady.phases import Phase, Timeline, timeline
 from odes.steady.search import Findings
 from odes.terms import Vector
 
+Kind = TypeVar("Kind", bound=Portrait)
+
+SUPPORTS = {Feature.FIXED_DELAYS, Feature.PULSES, Feature.RANDOM_LITTERS, Feature.DETERMINISTIC}
 # How many times the model's own horizon is run, to see whether anything grows for ever, and the
 # most steps of the solver that this may take.
 _LONG_RUN, _LONG_STEPS = 32, 40_000
 
 
 def portray(
-    model: Model, ranges: Mapping[str, Sequence[float]], progress: Progress = silent
-) -> Portrait:
-    require_counts(model, "analyse", "Use run with `engine='ode'` to see where it settles.")
+    build: Callable[..., Kind],
+    model: Model,
+    ranges: Mapping[str, Sequence[float]],
+    progress: Progress = silent,
+) -> Kind:
+    """`build` is `Portrait`, or a caller's own subclass of it."""
+    advice = "Use run with `engine='ode'` to see where it settles."
+    require_support(model, SUPPORTS, "analyse", advice)
     check_constants(Kinetics(model), list(model.initial.values()))
     vary = _checked_range(model, ranges) if ranges else None
     tried = () if vary is None else tuple(np.linspace(*vary[1:], 4).tolist())
@@ -49,7 +59,7 @@ def portray(
             obstacle += f". Nor is there a period map, because {reason}"
     if obstacle:
         note = f"There are no equilibria to find, because {obstacle}."
-        return Portrait(model, (), (), vary, (), (), (note,), None)
+        return build(model, (), (), vary, (), (), (note,), None)
     if vary and not cycle and _moves_the_phases(variants):
         raise BroodcastError(
             f"`vary`: {vary[0]} moves the times at which the rates change, not the equilibria"
@@ -83,7 +93,7 @@ def portray(
         notes += _notes_on_search(fixed, found, bool(times.pulses))
     if len(times.phases) == 1 and not times.changing:
         notes += _notes_on_growth(model, own, fixed.kept, equilibria)
-    return Portrait(
+    return build(
         model,
         times.phases,
         tuple(equilibria),

@@ -1,14 +1,17 @@
-"""How far stochastic paths lie from the equations, and how that falls with size."""
+"""How far stochastic paths lie from the equations, and how that distance shrinks with system size.
+
+For a density-dependent process it goes as size to the power -1/2 (Kurtz 1971).
+"""
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from experiments.ensemble import Ensemble
+from experiments.ensemble import Ensemble, simulate
 from experiments.execution.cost import agent_work, exact_work
-from experiments.plan import Plan
+from experiments.plan import Plan, make_plan
 from lifecycles.errors import BroodcastError, located
 from lifecycles.mesa_model import has_a_size
 
@@ -77,8 +80,8 @@ def choose_sizes(plan: Plan, sizes: Sequence[float] | None) -> list[float]:
     if sizes is None:
         if not has_a_size(plan.model):
             return []
-        largest, ratio = (100.0, 10) if plan.engine == "exact" else (16.0, 4)
-        least = 1 if plan.engine == "exact" else 1 / 4
+        on_agents = plan.options.engine.has_individuals
+        least, largest, ratio = (1 / 4, 16.0, 4) if on_agents else (1.0, 100.0, 10)
         while largest > least and largest * _FEWEST * _work(plan) > _EVENTS_PER_SIZE:
             largest /= ratio
         return [plan.model.size * largest / step for step in (ratio**2, ratio, 1)]
@@ -92,11 +95,31 @@ def choose_sizes(plan: Plan, sizes: Sequence[float] | None) -> list[float]:
 def replicates_at(plan: Plan, size: float) -> int:
     each = max(_work(plan) * size / plan.model.size, 1)
     wanted = min(_MOST, max(_FEWEST, int(_EVENTS_PER_SIZE / each) // 8 * 8))
-    return min(wanted, plan.replicates if plan.engine == "exact" else max(_FEWEST, plan.replicates))
+    if plan.options.engine.has_individuals:
+        return min(wanted, max(_FEWEST, plan.replicates))
+    return min(wanted, plan.replicates)
 
 
 def _work(plan: Plan) -> float:
     """One replicate's, in plain events of the exact engine."""
-    if plan.engine == "exact":
-        return exact_work(plan.model, plan.ode)
-    return _AGENT_COST * agent_work(plan.ode)
+    if plan.options.engine.has_individuals:
+        return _AGENT_COST * agent_work(plan.ode)
+    return exact_work(plan.model, plan.ode)
+
+
+def plan_sizes(own: Plan, sizes: Sequence[float] | None) -> list[Plan]:
+    """A plan for each of the sizes, on the same engine."""
+    plans = []
+    for size in choose_sizes(own, sizes):
+        with located(f"at size {size:g} of `sizes`"):
+            options = replace(own.options, replicates=replicates_at(own, size))
+            model = own.model.replace(size=size)
+            plans.append(make_plan(model, options, every=own.every, keep_paths=False))
+    return plans
+
+
+def measure_convergence(plans: Sequence[Plan]) -> Convergence:
+    sizes = tuple(plan.model.size for plan in plans)
+    errors = tuple(path_distance(simulate(plan, f"size {plan.model.size:g}")) for plan in plans)
+    replicates = tuple(plan.replicates for plan in plans)
+    return Convergence(sizes, errors, replicates, fit_slope(sizes, errors))

@@ -7,15 +7,15 @@ from contextlib import contextmanager
 from dataclasses import dataclass, field
 from functools import partial
 from types import MappingProxyType
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, TypeVar
 
 import numpy as np
 
-from abm.batch import Batch, TooManyEvents
-from experiments.execution.cost import overrun
+from abm.batch import Batch
+from abm.engines import Engine
+from experiments.execution.cost import EventBudget, event_budget
 from experiments.execution.dispatch import dispatching
-from experiments.execution.engines import Agents, Compiled, Engine
-from experiments.execution.progress import Progress
+from experiments.execution.engines import ENGINES, Simulation
 from experiments.plan import Plan
 from experiments.summary import Digest, Summary, digest
 from lifecycles.arrays import Floats, read_only
@@ -62,6 +62,13 @@ class Ensemble:
     tolerance: float | None = field(default=None, kw_only=True)
 
 
+Kind = TypeVar("Kind", bound=Ensemble)
+
+
+def engine_of(runs: Ensemble) -> Engine:
+    return ENGINES[runs.engine]
+
+
 def paths_of(runs: Ensemble, name: str) -> Floats:
     """Of one stage or output, by replicate and time."""
     assert runs.paths is not None
@@ -75,82 +82,89 @@ def by_stage(model: Model, values: Floats) -> ByStage:
     return MappingProxyType(dict(zip(reported(model), read_only(values).T, strict=True)))
 
 
-def simulate(plan: Plan, progress: Progress, task: str = "") -> Ensemble:
-    model, shape = plan.model, (len(plan.times), len(reported(plan.model)))
+def simulate(plan: Plan, task: str = "") -> Ensemble:
+    """Run a plan's replicates. `task` is what its progress is called, by default the engine."""
+    return simulate_as(Ensemble, plan, task)
+
+
+def simulate_as(kind: type[Kind], plan: Plan, task: str = "") -> Kind:
+    """Like `simulate`, for a caller that has its own subclass of `Ensemble`."""
+    model, options, engine = plan.model, plan.options, plan.options.engine
+    shape = len(plan.times), len(reported(model))
     summary, outputs = Summary(shape), Outputs(model, plan.times)
     paths = np.empty((plan.replicates, *plan.ode.counts.shape)) if plan.keep_paths else None
     ode = by_stage(model, outputs.beside(plan.ode.counts)) if has_equations(model) else None
-    events, histories = 0, []
+    histories = []
 
     def report() -> None:
-        progress(task or plan.engine, summary.replicates, plan.replicates)
+        options.progress(task or engine.name, summary.replicates, plan.replicates)
 
-    try:
-        with _batches(plan, outputs, lambda: plan.most_events - events, report) as batches:
-            for batch in batches:
-                events += batch.events
-                if events > plan.most_events:
-                    raise TooManyEvents
-                if paths is not None and batch.paths is not None:
-                    paths[summary.replicates :][: len(batch.paths)] = batch.paths
-                if batch.histories is not None:
-                    histories.append(batch.histories)
-                summary.add(batch)
-                report()
-    except TooManyEvents:
-        done = f" with {summary.replicates:,} of {plan.replicates:,} replicates done"
-        raise overrun(plan.engine, plan.most_events, done) from None
+    def so_far() -> str:
+        return f" with {summary.replicates:,} of {plan.replicates:,} replicates done"
 
-    classes = {key: kind.__qualname__ for key, kind in plan.agents.items()}
-    return Ensemble(
+    with (
+        event_budget(options, so_far) as budget,
+        _batches(plan, outputs, budget, report) as batches,
+    ):
+        for batch in batches:
+            budget.spend(batch.events)
+            if paths is not None and batch.paths is not None:
+                paths[summary.replicates :][: len(batch.paths)] = batch.paths
+            if batch.histories is not None:
+                histories.append(batch.histories)
+            summary.add(batch)
+            report()
+
+    classes = {key: agent.__qualname__ for key, agent in options.agents.items()}
+    return kind(
         model=model,
-        engine=plan.engine,
-        tolerance=plan.tolerance,
+        engine=engine.name,
+        tolerance=options.tolerance,
         replicates=plan.replicates,
-        seed=plan.seed,
-        events=events,
+        seed=options.seed if engine.stochastic else None,
+        events=budget.spent,
         time=read_only(plan.times),
         ode=ode or MappingProxyType({}),
         mean=by_stage(model, summary.mean),
-        sd=by_stage(model, np.zeros(shape) if plan.engine == "ode" else summary.sd),
+        sd=by_stage(model, summary.sd if engine.stochastic else np.zeros(shape)),
         zero=by_stage(model, summary.zero),
         extinct=read_only(summary.extinct),
         switches=plan.ode.switches,
         paths=None if paths is None else read_only(paths),
         histories=_join(histories) if histories else None,
         options=MappingProxyType(
-            {"every": plan.every, "max_events": plan.most_events, "agents": classes}
-            | ({} if plan.tolerance is None else {"tolerance": plan.tolerance})
+            {"every": plan.every, "max_events": options.event_limit, "agents": classes}
+            | ({} if options.tolerance is None else {"tolerance": options.tolerance})
         ),
     )
 
 
 @contextmanager
 def _batches(
-    plan: Plan, outputs: Outputs, events_left: Callable[[], int], waiting: Callable[[], None]
+    plan: Plan, outputs: Outputs, budget: EventBudget, waiting: Callable[[], None]
 ) -> Iterator[Iterator[Digest]]:
     model = plan.model
     living = [model.stages.index(stage) for stage in living_stages(model)]
     summed = partial(digest, outputs=outputs, living=living, keep_paths=plan.keep_paths)
-    if plan.seed is None:
+    if not plan.options.engine.stochastic:
         yield iter([summed(Batch(plan.ode.counts[np.newaxis], 0))])
         return
-    engine: Engine = (
-        Agents(model, plan.seed, plan.workers, None, plan.agents, plan.histories)
-        if plan.engine == "agents"
-        else Compiled(model, plan.seed, plan.workers, None, plan.tolerance)
-    )
+    simulation = plan.options.start(model, plan.workers)
     everyone, size = range(plan.replicates), plan.batch_size
-    job = partial(_batch, engine, plan.times, summed)
-    jobs = (partial(job, everyone[first:][:size], events_left()) for first in everyone[::size])
-    with dispatching(engine.pool(), plan.workers) as dispatcher:
+    job = partial(_batch, simulation, plan.times, summed)
+    jobs = (partial(job, everyone[first:][:size], budget.left) for first in everyone[::size])
+    with dispatching(simulation.pool(), plan.workers) as dispatcher:
         yield dispatcher.results(jobs, f"{everyone} by {size}", waiting)
 
 
 def _batch(
-    engine: Engine, times: Floats, summed: Callable[[Batch], Digest], replicates: range, most: int
+    simulation: Simulation,
+    times: Floats,
+    summed: Callable[[Batch], Digest],
+    replicates: range,
+    most: int,
 ) -> Digest:
-    return summed(engine.run(times, replicates, most))
+    return summed(simulation.run(times, replicates, most))
 
 
 def _join(tables: list[pd.DataFrame]) -> pd.DataFrame:

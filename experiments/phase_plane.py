@@ -4,8 +4,10 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
+from abm.engines import EXACT
 from experiments.ensemble import Ensemble, simulate
-from experiments.execution.progress import silent
+from experiments.execution.engines import ODE
+from experiments.execution.options import Options
 from experiments.plan import make_plan
 from experiments.portrait import Portrait
 from lifecycles.errors import BroodcastError
@@ -13,7 +15,7 @@ from odes.periodic.period_map import PeriodMap, mapped_stages
 from odes.steady.balance import Balance
 from odes.terms import Vector
 
-_PATHS, _POINTS, _MOST_EVENTS = 4, 400, 1e8
+_PATHS, _POINTS, _MOST_EVENTS = 4, 400, 10**8
 
 
 def moving_stages(portrait: Portrait) -> list[str]:
@@ -31,17 +33,11 @@ def sample_paths(portrait: Portrait, seed: int) -> Ensemble | None:
     model, cycle = portrait.model, portrait.cycle
     # Where it can be, a pulsed model is read when its map is.
     in_step = cycle and cycle.start % cycle.period == 0 and model.until > 10 * cycle.period
-    for engine in ("exact", "ode"):
+    every = cycle.period if cycle and in_step else model.until / _POINTS
+    options = Options(seed, replicates=_PATHS, max_events=_MOST_EVENTS)
+    for engine in (EXACT, ODE):
         try:
-            plan = make_plan(
-                model,
-                engine=engine,
-                replicates=_PATHS,
-                seed=seed,
-                every=cycle.period if cycle and in_step else model.until / _POINTS,
-                max_events=_MOST_EVENTS,
-            )
-            return simulate(plan, silent)
+            return simulate(make_plan(model, options.on(engine), every=every))
         except BroodcastError:
             continue
     return None

@@ -1,148 +1,110 @@
-"""Check a run's options and settle all that can be settled before it starts."""
+"""Settle all that can be settled about an ensemble before it starts, and refuse what cannot run."""
 
-from __future__ import annotations
-
+import math
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
 
 import numpy as np
-from numpy.typing import NDArray
 
-from abm.streams import choose_seed
+from abm.memory import usable_bytes
 from experiments.execution import cost
-from experiments.execution.engines import STOCHASTIC, tolerance_for
-from experiments.execution.workers import choose_workers
-from experiments.output_grid import output_times
-from lifecycles.errors import BroodcastError, quoted, unknown
-from lifecycles.format.typed_numbers import read_number, read_whole
-from lifecycles.mesa_model import MesaModel
-from lifecycles.model import Model, agents_only, require_counts, require_individuals, whole_start
-from odes.counterpart import has_equations, solve
+from experiments.execution.options import Options
+from lifecycles.arrays import Floats
+from lifecycles.errors import BroodcastError, located
+from lifecycles.format.typed_numbers import read_number
+from lifecycles.model import Model, whole_start
+from lifecycles.outputs import reported
+from lifecycles.timing import ticks_per_unit
+from odes.counterpart import solve
 from odes.solution import Solution
 
-if TYPE_CHECKING:
-    from abm.agents.roster import AgentClasses
-
-ENGINES = (*STOCHASTIC, "ode")
 DEFAULT_REPLICATES = 1000
 
-# A batch is a fraction of a second's work, and a few megabytes.
-_BATCH_EVENTS = {"exact": 1e7, "agents": 5e4}
+# A batch's paths are a few megabytes at most.
 _BATCH_CELLS = 500_000
-# Less work than this is done before a worker process could start.
-_WORTH_PROCESSES = 5e5
+# For each time and stage: the summaries, their working copies, and their form as JSON.
+_BYTES_PER_SUMMARY_CELL = 600
 
 
 @dataclass(frozen=True)
 class Plan:
     model: Model
-    engine: str
-    tolerance: float | None
+    # With the engine chosen.
+    options: Options
     replicates: int
-    seed: int | None
-    every: float
-    times: NDArray[np.float64]
-    ode: Solution
     workers: int
-    most_events: int
+    every: float
+    times: Floats
+    # The equations from the same start. They also forecast the work.
+    ode: Solution
     keep_paths: bool
-    histories: bool
-    agents: AgentClasses
 
     @property
     def batch_size(self) -> int:
-        """Independent of the workers, so that summaries are rounded alike on every machine."""
-        if self.engine == "agents":
-            by_work = int(_BATCH_EVENTS["agents"] / cost.agent_work(self.ode))
+        """The replicates in one job. It does not depend on the number of workers, so summaries are
+        rounded alike on every machine."""
+        if self.options.engine.has_individuals:
+            by_work = int(cost.AGENT_BATCH / cost.agent_work(self.ode))
         else:
             work = cost.events_per_replicate(self.ode) + 10 * len(self.times)
             # Whole vectors, and enough of them to keep the processor busy.
             least = 64 if self.replicates >= 512 else 32 if self.replicates >= 64 else 8
-            by_work = max(least, int(_BATCH_EVENTS["exact"] / work) // 64 * 64)
+            by_work = max(least, int(cost.COMPILED_BATCH / work) // 64 * 64)
         return max(1, min(by_work, _BATCH_CELLS // self.ode.counts.size))
 
 
 def make_plan(
     model: Model,
+    options: Options,
     *,
-    engine: str | None = None,
-    tolerance: float | None = None,
-    replicates: int | None = None,
-    seed: int | None = None,
     every: float = 1,
-    workers: int | None = None,
-    max_events: float | None = None,
     keep_paths: bool = True,
-    histories: bool = False,
-    agents: AgentClasses | None = None,
     agents_at_most: int = DEFAULT_REPLICATES,
 ) -> Plan:
-    """With no `replicates`, the agents get as many as run quickly, up to `agents_at_most`."""
-    engine = _choose_engine(model, engine, histories, bool(agents))
-    tolerance = tolerance_for(engine, tolerance)
-    if engine != "ode":
-        require_individuals(model)
-    if replicates is not None:
-        replicates = read_whole("`replicates`", replicates, least=1)
-    most = cost.most_events(engine, max_events)
-    seed, most_workers = choose_seed(seed), choose_workers(workers)
-
-    times = output_times(model, every, 0, most_workers)
-    ode = solve(
-        model, list(model.initial.values()) if engine == "ode" else whole_start(model), times
-    )
+    """With no number of replicates, agents get as many as run quickly, up to `agents_at_most`."""
+    options = options.suited_to(model)
+    engine, workers, replicates = options.engine, options.cores, 1
+    times = output_times(model, every, 0, workers)
+    start = whole_start(model) if engine.stochastic else list(model.initial.values())
+    ode = solve(model, start, times)
     cost.refuse_runaway(ode)
-    if engine == "ode":
-        replicates, seed = 1, None
-    else:
+    if engine.stochastic:
         quick = cost.affordable_agents(ode, agents_at_most)
-        replicates = replicates or (quick if engine == "agents" else DEFAULT_REPLICATES)
-        cost.refuse_too_much_work(model, ode, engine, replicates, most)
+        replicates = options.replicates or (quick if engine.has_individuals else DEFAULT_REPLICATES)
+        cost.refuse_too_much_work(model, ode, options, replicates)
     if keep_paths:
-        output_times(model, every, replicates, most_workers)
-    if engine == "agents":
-        most_workers = cost.agent_workers(model, ode, most_workers, replicates, histories)
-        # What a user's hooks do to their own variables would be lost in another process.
-        if workers is None and (agents or cost.agent_work(ode) * replicates < _WORTH_PROCESSES):
-            most_workers = 1
+        output_times(model, every, replicates, workers)
+    if engine.has_individuals:
+        workers = cost.agent_workers(model, ode, options, replicates)
     return Plan(
         model=model,
-        engine=engine,
-        tolerance=tolerance,
+        options=options,
         replicates=replicates,
-        seed=seed,
+        workers=min(workers, replicates),
         every=read_number(every),
         times=times,
         ode=ode,
-        workers=min(most_workers, replicates),
-        most_events=most,
         keep_paths=keep_paths,
-        histories=histories,
-        agents=dict(agents or {}),
     )
 
 
-def _choose_engine(model: Model, engine: str | None, histories: bool, own_agents: bool) -> str:
-    what = "`histories` needs" if histories else "agent classes need"
-    if isinstance(model, MesaModel) and (histories or own_agents):
+def output_times(model: Model, every: float, kept_paths: int = 0, workers: int = 1) -> Floats:
+    """Multiples of `every` from 0, and the model's `until` whether or not it is one.
+
+    It refuses more times than memory can hold, for the summaries and so many whole paths.
+    """
+    with located("`every`"):
+        if (every := read_number(every)) <= 0:
+            raise BroodcastError(f"must be positive, not {every:g}")
+    steps = model.until / every
+    cells = (steps + 2) * len(reported(model))
+    summaries = cells * (_BYTES_PER_SUMMARY_CELL + 32 * workers)
+    needed, room = summaries + 16 * cells * kept_paths, usable_bytes()
+    if needed > room:
+        fewer = ", run fewer `replicates`, or keep no paths (no `out`, or keep_paths=False)"
         raise BroodcastError(
-            f"{what} a model with transitions, and {quoted(model.name)} is a Mesa class"
+            f"output at {steps + 1:.3g} times needs about {needed / 1e9:.3g} GB, and "
+            f"{room / 1e9:.3g} GB can be used. Raise `every`{fewer if summaries < room else ''}."
         )
-    if engine is None:
-        if histories or own_agents:
-            return "agents"
-        deterministic = model.definition.deterministic
-        return "ode" if deterministic else "agents" if agents_only(model) else "exact"
-    if engine not in ENGINES:
-        raise BroodcastError(unknown("engine", engine, ENGINES))
-    if engine in ("exact", "leap"):
-        require_counts(model, f"the {engine} engine")
-    if engine == "ode" and not has_equations(model):
-        raise BroodcastError(
-            f"{quoted(model.name)} has no equations. Use `engine='agents'`, or give it some."
-        )
-    if engine != "agents" and (histories or own_agents):
-        raise BroodcastError(
-            f"{what} individuals, which the {engine} engine lacks. Use `engine='agents'`."
-        )
-    return engine
+    before_the_end = np.arange(max(1, math.ceil(steps * (1 - 1e-12)))) * every
+    ticks = ticks_per_unit(model.until)
+    return np.append(np.rint(before_the_end * ticks) / ticks, model.until)

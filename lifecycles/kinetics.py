@@ -9,7 +9,7 @@ from lifecycles.distributions import FIXED, Distribution
 from lifecycles.errors import BroodcastError, located
 from lifecycles.expressions.graph import INDIVIDUAL, Node, apply, needed, select
 from lifecycles.expressions.parser import Expression
-from lifecycles.format.differences import differences, traits_read
+from lifecycles.features import Feature, differences, features_of, traits_read
 from lifecycles.format.schema import Transition
 from lifecycles.format.scope import Scope, trait_distributions
 from lifecycles.format.validation import transition_place
@@ -59,6 +59,11 @@ class Kinetics:
         """The channels, then those of the delays, then those of the pulses."""
         scheduled: list[Delay | Pulse] = [*self.delays, *self.pulses]
         return [*self.channels, *(way for one in scheduled for way in one.channels)]
+
+    @property
+    def features(self) -> dict[Feature, str]:
+        """The features that the model uses, each with a clause that says so."""
+        return features_of(self.model.definition)
 
     @property
     def countable(self) -> bool:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping
+from collections.abc import Container, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from types import MappingProxyType
@@ -12,7 +12,7 @@ from typing import Any, Self
 import tomli_w
 
 from lifecycles.errors import BroodcastError, located, quoted
-from lifecycles.format.differences import differences
+from lifecycles.features import Feature, differences, unsupported
 from lifecycles.format.schema import FORMAT, Definition
 from lifecycles.format.scope import Scope
 from lifecycles.format.typed_numbers import read_number
@@ -162,18 +162,16 @@ def require_individuals(model: Model) -> None:
 
 
 def agents_only(model: Model) -> str:
-    """Why only the agents can run the model, or nothing if the count engines can too."""
+    """Why the counts of its stages cannot describe the model, or nothing if they can."""
     if not model.definition.transitions:
         return "it is a Mesa class, with no transitions"
     return differences(model.definition)
 
 
-def require_counts(model: Model, what: str, advice: str = "Use `engine='agents'`.") -> None:
-    if reason := agents_only(model):
-        raise BroodcastError(
-            f"{what} follows counts alone, and cannot follow {quoted(model.name)}: {reason}. "
-            f"{advice}"
-        )
+def require_support(model: Model, supported: Container[Feature], who: str, advice: str) -> None:
+    """Refuse a model that has a feature outside those that a command or a method supports."""
+    if reason := unsupported(model.definition, supported):
+        raise BroodcastError(f"{who} cannot handle {quoted(model.name)}: {reason}. {advice}")
 
 
 def whole_start(model: Model) -> list[float]:

@@ -9,8 +9,9 @@ import signal
 import sys
 import threading
 import warnings
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Container, Iterator
 from contextlib import contextmanager
+from functools import partial
 from typing import Any, NoReturn
 
 from broodcast.output.spelling import as_flags
@@ -18,20 +19,22 @@ from lifecycles.errors import BroodcastError
 
 
 @contextmanager
-def clean_exits() -> Iterator[None]:
+def clean_exits(options: Container[str]) -> Iterator[None]:
+    """Where a message names one of the `options`, it is spelt as its flag."""
+    spelt = partial(as_flags, options=options)
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")
     for kind in (signal.SIGINT, signal.SIGTERM):
         signal.signal(kind, _interrupt)
     sys.unraisablehook = _interrupt_again
-    warnings.formatwarning = lambda message, *_, **__: f"Warning: {as_flags(str(message))}\n"
-    # Python's last collections, over all that Numba and SciPy hold, are a quarter of a short run.
+    warnings.formatwarning = lambda message, *_, **__: f"Warning: {spelt(str(message))}\n"
+    # Python's last collections, over all that the libraries hold, are a quarter of a short run.
     atexit.register(gc.freeze)
     try:
         yield
     except BroodcastError as error:
-        _leave(f"Error: {as_flags(str(error))}", 2)
+        _leave(f"Error: {spelt(str(error))}", 2)
     except MemoryError:
         _leave("Error: out of memory. Raise --every, or lower --replicates or --size.", 2)
     except _Interrupted as interrupt:

@@ -12,23 +12,24 @@ import broodcast
 from abm.streams import choose_seed
 from broodcast.output.folders import DRAFT, checksum
 from broodcast.output.single_files import resolved
+from broodcast.output.spelling import flag_of
 from experiments.execution.dispatch import saving_to
 from experiments.execution.journal import Attempt, Journal
 from lifecycles.errors import BroodcastError
-from lifecycles.model import Model
 
-# Options that change no result, and the seed, which a resumed run may leave out.
-_FREE = {"workers", "scheduler", "progress", "seed"}
+# Options that change no result. The model and the seed are compared apart.
+_FREE = {"model", "workers", "scheduler", "progress", "seed"}
 
 
-def settings_of(
-    command: str, name: str, model: Model, options: Mapping[str, Any]
-) -> dict[str, Any]:
-    """What a resumed run must repeat, each under the name that a refusal gives it."""
-    given = {"the command": command, "the model": model.to_toml()}
+def settings_of(command: str, name: str, arguments: Mapping[str, Any]) -> dict[str, Any]:
+    """What a resumed run must repeat, each under the name that a refusal gives it.
+
+    `name` is the model as it was typed, and `arguments` are those of the command's function.
+    """
+    given = {"the command": command, "the model": arguments["model"].to_toml()}
     if name.lower().endswith(".py"):
         given["the Python file"] = checksum(Path(name).expanduser())
-    given |= {f"--{key.replace('_', '-')}": options[key] for key in options if key not in _FREE}
+    given |= {flag_of(key): value for key, value in arguments.items() if key not in _FREE}
     return {
         key: json.dumps(value, default=lambda fit: fit.to_dict()) for key, value in given.items()
     }
@@ -82,7 +83,7 @@ def _matching(
     def changes(attempt: Attempt) -> list[str]:
         keys = wanted | attempt.settings
         differing = [key for key in keys if wanted.get(key) != attempt.settings.get(key)]
-        return differing + ["--seed"] * (seed not in (None, attempt.seed))
+        return differing if seed in (None, attempt.seed) else [*differing, "--seed"]
 
     nearest = min(earlier, key=lambda attempt: len(changes(attempt)))
     if changed := changes(nearest):

@@ -1,39 +1,27 @@
-"""The commands, by name."""
+"""The command line of `dashboard`."""
 
-from collections.abc import Callable
-from typing import Annotated
-
-import typer
-
-from broodcast.cli import flags
+from broodcast.cli import flags, values
+from broodcast.cli.flags import Argument, Flag
+from broodcast.cli.invocation import Invocation
 from lifecycles.errors import require_extra
 
-_Opening = Annotated[
-    str,
-    typer.Argument(
-        metavar="[MODEL]",
-        help="A catalogue name, or a model file's path. By default, honey.",
-        show_default=False,
+_OPENING, _PORT = "honey", 8765
+
+FLAGS = (
+    Argument(
+        "model",
+        "[MODEL]",
+        f"A catalogue name, or a model file's path. By default, {_OPENING}.",
+        required=False,
+        default=_OPENING,
     ),
-]
-_Port = Annotated[
-    str,
-    typer.Option(
-        "--port", metavar="N", help="8765 by default. 0 takes any free one.", show_default=False
-    ),
-]
+    *flags.SETTINGS,
+    flags.SEED,
+    Flag("port", "N", f"{_PORT} by default. 0 takes any free one.", "Run", values.whole),
+)
 
 
-def dashboard(
-    model: _Opening = "honey",
-    preset: flags.Preset = None,
-    parameters: flags.Set = None,
-    initial: flags.Initial = None,
-    size: flags.Size = None,
-    until: flags.Until = None,
-    seed: flags.Seed = None,
-    port: _Port = "8765",
-) -> None:
+def command(given: Invocation) -> None:
     """Watch a model's agents beside its equations, in a browser on this machine."""
     for library in ("solara", "solara_assets", "altair", "uvicorn"):
         require_extra("dashboard", library, "the dashboard")
@@ -41,12 +29,7 @@ def dashboard(
     from abm.streams import choose_seed
     from broodcast.dashboard.choice import Choice
     from broodcast.dashboard.server import serve
-    from lifecycles.format.typed_numbers import read_whole
 
-    chosen = flags.chosen_model(model, preset, parameters, initial, size, until)
-    drawn = choose_seed(flags.whole("--seed", seed, least=0))
-    opening = Choice.of(model, preset, drawn, chosen.until)
-    serve(opening.with_model(chosen), read_whole("--port", port, least=0))
-
-
-COMMANDS: dict[str, Callable[..., None]] = {"dashboard": dashboard}
+    model, seed = given.model(), choose_seed(given.take("seed"))
+    opening = Choice.of(given.model_name, model.preset, seed, model.until)
+    serve(opening.with_model(model), given.take("port", _PORT))

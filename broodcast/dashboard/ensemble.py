@@ -2,13 +2,14 @@
 
 from dataclasses import dataclass
 
-from broodcast.commands.risk.findings import of_risk
+from broodcast.commands.risk.assessment import assess
+from broodcast.commands.risk.findings import findings
 from broodcast.dashboard import worker
 from broodcast.dashboard.choice import Choice, exactly, with_its_start
 from broodcast.output.descriptions import provenance
 from experiments.execution import cost
+from experiments.execution.options import Options
 from experiments.extinction.question import ask
-from experiments.extinction.risk import assess, choose_effort
 from lifecycles.arrays import Floats
 from lifecycles.model import Model, agents_only
 from lifecycles.passage import Passage, choose_passage
@@ -44,11 +45,14 @@ def estimate(request: Request) -> Estimate:
     passage = choose_passage(model, request.of, request.below)
     replicates = request.replicates or _affordable(model, passage)
     worker.report((0, replicates))
-    effort = choose_effort(
-        None, replicates, choice.seed, 1, None, lambda _task, *done: worker.report(done)
+    sampling = Options(
+        choice.seed,
+        replicates=replicates,
+        workers=1,
+        progress=lambda _task, *done: worker.report(done),
     )
-    risk = assess(model, passage, "ensemble", model.until / 200, effort, sampled=True)
-    said = (b for b in of_risk(risk) if isinstance(b, str) and b not in provenance(model))
+    risk = assess(model, passage, "ensemble", model.until / 200, sampling)
+    said = (b for b in findings(risk) if isinstance(b, str) and b not in provenance(model))
     options = ["--of", request.of] if request.of else []
     options += ["--below", exactly(request.below)] if request.below else []
     command = choice.command("risk", *options, "--replicates", str(replicates))

@@ -12,7 +12,7 @@ from broodcast.dashboard.choice import with_its_start
 from broodcast.dashboard.map_picture import picture
 from broodcast.output.blocks import amount
 from experiments.execution.cost import refuse_runaway
-from experiments.output_grid import output_times
+from experiments.plan import output_times
 from lifecycles.arrays import Floats
 from lifecycles.errors import BroodcastError, quoted
 from lifecycles.model import Model, living_stages, whole_start

@@ -4,7 +4,7 @@ from functools import partial
 
 import solara
 
-from broodcast.cli import flags
+from broodcast.cli import values
 from broodcast.dashboard import charts, parts
 from broodcast.dashboard.assessor import Assessor, Inquiry
 from broodcast.dashboard.ensemble import Estimate, Request
@@ -35,8 +35,8 @@ def RiskPanel(source: str, player: Player, assessor: Assessor, inquiry: Inquiry 
     def ask() -> None:
         of, below, replicates = (words.strip() or None for words in typed.value.values())
         try:
-            level = flags.number("`below`", below or "0")
-            number = flags.whole("`replicates`", replicates)
+            level = values.number("`below`", below or "0")
+            number = None if replicates is None else values.count("`replicates`", replicates)
             assessor.ask(Request(player.choice, of, level, number))
         except BroodcastError as error:
             set_refusal(str(error))

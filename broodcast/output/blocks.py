@@ -84,3 +84,7 @@ def percent(share: float) -> str:
 def at_time(model: Model, time: float) -> str:
     """As in "week 100"."""
     return f"{model.definition.time_unit or 'time'} {time:g}"
+
+
+def engine_name(engine: str | None, tolerance: float | None) -> str:
+    return f"the {engine} engine" + ("" if tolerance is None else f" (tolerance {tolerance:g})")

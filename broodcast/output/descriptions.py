@@ -7,7 +7,7 @@ from typing import Any
 from broodcast.output.blocks import Block, Heading, Table, amount, at_time
 from lifecycles.expressions.graph import needed
 from lifecycles.expressions.parser import NAME, Expression, Operation
-from lifecycles.format.differences import counterpart_note, differences
+from lifecycles.features import counterpart_note, differences
 from lifecycles.format.schema import Transition
 from lifecycles.format.scope import Scope
 from lifecycles.model import Model

@@ -16,7 +16,7 @@ from matplotlib.ticker import FuncFormatter, MaxNLocator, NullFormatter
 from broodcast.output import drawing
 from broodcast.output.blocks import amount
 from lifecycles.errors import BroodcastError, unknown
-from lifecycles.format.differences import counterpart_note
+from lifecycles.features import counterpart_note
 from lifecycles.model import Model
 
 # Okabe and Ito's palette.

@@ -1,51 +1,32 @@
-"""Foresee a run's work from its equations, and refuse what cannot finish."""
+"""Forecast a run's work from its equations, and refuse what cannot finish.
+
+Work is measured in events. The equations give their expected number: the total rate, integrated.
+"""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
 import numpy as np
 
 from abm.batch import TooManyEvents
+from abm.engines import EXACT
 from abm.memory import BYTES_PER_AGENT, BYTES_PER_STAY, usable_bytes
+from experiments.execution.options import Options
 from lifecycles.errors import BroodcastError
+from lifecycles.features import unsupported
 from lifecycles.format.fields import MAX_COUNT
-from lifecycles.format.typed_numbers import read_whole
-from lifecycles.model import Model, agents_only, living_stages
+from lifecycles.model import Model, living_stages
 from odes.solution import Solution
 
-MAX_EVENTS = {"exact": 10**12, "leap": 10**12, "agents": 10**9}
+# The events in one batch of replicates: a fraction of a second's work.
+COMPILED_BATCH, AGENT_BATCH = 1e7, 5e4
 # What the agents are given unless told otherwise: about half a minute of one core.
 _AGENT_EVENTS = 4e6
+# The agents do less work than this before a worker process could start.
+WORTH_PROCESSES = 5e5
 # An event of a model with a delay is about this much slower than a plain one.
-_SCHEDULED_COST = 15
-
-
-def most_events(engine: str, given: float | None) -> int:
-    if given is None:
-        return MAX_EVENTS.get(engine, 0)
-    return min(read_whole("`max_events`", given, least=1), 2**62)
-
-
-def overrun(engine: str, most: int, done: str = "") -> BroodcastError:
-    surprise = ", though the equations forecast fewer. Some replicates may run away"
-    return BroodcastError(
-        f"the run passed the limit of {most:.3g} events{done}{surprise * is_forecast(engine)}. "
-        "Lower `until` or `replicates`, or raise `max_events`."
-    )
-
-
-@contextmanager
-def explaining_overrun(engine: str, most: int) -> Iterator[None]:
-    try:
-        yield
-    except TooManyEvents:
-        raise overrun(engine, most) from None
-
-
-def is_forecast(engine: str) -> bool:
-    """The equations count events, which say little about how many leaps will be taken."""
-    return engine != "leap"
+_DELAYED_COST = 15
 
 
 def events_per_replicate(solution: Solution) -> float:
@@ -53,24 +34,43 @@ def events_per_replicate(solution: Solution) -> float:
 
 
 def exact_work(model: Model, solution: Solution) -> float:
-    """One replicate's cost on the exact engine, in plain events."""
+    """One replicate's cost on the exact engine, in events of a model with no delay."""
     delayed = any(transition.after for transition in model.definition.transitions)
-    return (events_per_replicate(solution) + 30) * (_SCHEDULED_COST if delayed else 1)
+    return (events_per_replicate(solution) + 30) * (_DELAYED_COST if delayed else 1)
 
 
 def agent_work(solution: Solution) -> float:
-    """One replicate's cost in events, with the cost of its founders and its output counted in."""
-    return (
-        events_per_replicate(solution)
-        + float(solution.counts[0].sum())
-        + len(solution.counts)
-        + 100
-    )
+    """One replicate's cost on the agents, in events. Its founders and its output count too."""
+    founders, output_times = float(solution.counts[0].sum()), len(solution.counts)
+    return events_per_replicate(solution) + founders + output_times + 100
 
 
 def affordable_agents(solution: Solution, wanted: int, fewest: int = 2) -> int:
     """As many of the wanted replicates as the agents can do quickly."""
     return min(wanted, max(fewest, int(_AGENT_EVENTS / agent_work(solution))))
+
+
+def agent_workers(model: Model, solution: Solution, options: Options, replicates: int) -> int:
+    """How many processes should run the agents. A run that memory cannot hold is refused."""
+    living = [model.stages.index(stage) for stage in living_stages(model)]
+    most_alive = float(solution.peak[living].sum())
+    stays = (events_per_replicate(solution) + most_alive) * replicates if options.histories else 0
+    each, shared, room = most_alive * BYTES_PER_AGENT, stays * BYTES_PER_STAY, usable_bytes()
+    if each + shared > room:
+        what, advice = f"{most_alive:.3g} agents", "Use `engine='exact'`, or lower `size`"
+        if unsupported(model.definition, EXACT.supports):
+            advice = "Lower `size`"
+        if shared > each:
+            what, advice = "the histories", "Lower `replicates`, `size` or `until`"
+        raise BroodcastError(
+            f"{what} need about {(each + shared) / 1e9:.3g} GB, and {room / 1e9:.3g} GB can be "
+            f"used. {advice}."
+        )
+    # What a user's hooks do to their own variables would be lost in another process.
+    stay_here = bool(options.agents) or agent_work(solution) * replicates < WORTH_PROCESSES
+    if stay_here and options.workers is None:
+        return 1
+    return min(options.cores, int((room - shared) / max(each, 1)))
 
 
 def refuse_runaway(solution: Solution) -> None:
@@ -82,10 +82,12 @@ def refuse_runaway(solution: Solution) -> None:
 
 
 def refuse_too_much_work(
-    model: Model, solution: Solution, engine: str, replicates: int, most: int
+    model: Model, solution: Solution, options: Options, replicates: int
 ) -> None:
+    """Refuse replicates that would pass the limit on events, and say what would fit within it."""
+    engine, most = options.engine, options.event_limit
     each, peak = events_per_replicate(solution), solution.peak.max()
-    if is_forecast(engine) and each * replicates > most:
+    if not engine.approximate and each * replicates > most:
         until = np.interp(most / replicates, solution.step_events, solution.step_times)
         fits = [f"`until={_round_down(until):g}`"]
         if each <= most:
@@ -94,13 +96,15 @@ def refuse_too_much_work(
         if not grows:
             fits.append(f"`size={_round_down(model.size * most / (each * replicates)):g}`")
         growth = f"the population runs away, to {peak:.3g}, and " if grows else ""
-        faster = ", or use `engine='exact'`" * (engine == "agents" and not agents_only(model))
-        if engine == "exact" and not grows:
+        faster = ""
+        if not engine.has_individuals and not grows:
             faster = ". In run, risk, allee and sweep, `engine='leap'` suits large populations"
+        elif engine.has_individuals and not unsupported(model.definition, EXACT.supports):
+            faster = ", or use `engine='exact'`"
         raise BroodcastError(
             f"{growth}the equations forecast {each * replicates:.3g} events for {replicates:,} "
-            f"replicate(s) on the {engine} engine, past the limit of {most:.3g}. This would fit: "
-            f"{' or '.join(fits)}. Otherwise raise `max_events`{faster}."
+            f"replicate(s) on the {engine.name} engine, past the limit of {most:.3g}. This would "
+            f"fit: {' or '.join(fits)}. Otherwise raise `max_events`{faster}."
         )
     if peak > MAX_COUNT:
         raise BroodcastError(
@@ -109,26 +113,37 @@ def refuse_too_much_work(
         )
 
 
-def agent_workers(
-    model: Model, solution: Solution, workers: int, replicates: int, histories: bool
-) -> int:
-    """How many of the workers memory has room for. Refuses a run that it has no room for."""
-    living = [model.stages.index(stage) for stage in living_stages(model)]
-    most_alive = float(solution.peak[living].sum())
-    each = most_alive * BYTES_PER_AGENT
-    shared = (events_per_replicate(solution) + most_alive) * replicates * BYTES_PER_STAY * histories
-    room = usable_bytes()
-    if each + shared > room:
-        what, advice = f"{most_alive:.3g} agents", "Use `engine='exact'`, or lower `size`"
-        if agents_only(model):
-            advice = "Lower `size`"
-        if shared > each:
-            what, advice = "the histories", "Lower `replicates`, `size` or `until`"
+class EventBudget:
+    """The events that a command may still simulate."""
+
+    def __init__(self, limit: int) -> None:
+        self.limit, self.spent = limit, 0
+
+    @property
+    def left(self) -> int:
+        return self.limit - self.spent
+
+    def spend(self, events: int) -> None:
+        self.spent += events
+        if self.spent > self.limit:
+            raise TooManyEvents
+
+
+@contextmanager
+def event_budget(options: Options, so_far: Callable[[], str] = str) -> Iterator[EventBudget]:
+    """A budget of the options' limit. Passing it, here or in an engine, is explained.
+
+    `so_far` may give a phrase that says how much of the work was done.
+    """
+    try:
+        yield EventBudget(options.event_limit)
+    except TooManyEvents:
+        surprise = ", though the equations forecast fewer. Some replicates may run away"
         raise BroodcastError(
-            f"{what} need about {(each + shared) / 1e9:.3g} GB, and {room / 1e9:.3g} GB can be "
-            f"used. {advice}."
-        )
-    return min(workers, int((room - shared) / max(each, 1)))
+            f"the run passed the limit of {options.event_limit:.3g} events{so_far()}"
+            f"{'' if options.engine.approximate else surprise}. Lower `until` or `replicates`, or "
+            "raise `max_events`."
+        ) from None
 
 
 def _round_down(value: float) -> float:

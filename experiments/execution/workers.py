@@ -13,17 +13,14 @@ from typing import TypeVar
 import loky
 
 from lifecycles.errors import BroodcastError
-from lifecycles.format.typed_numbers import read_whole
 
 Result = TypeVar("Result")
 
 
-def choose_workers(workers: int | None) -> int:
+def usable_workers(wanted: int | None) -> int:
     """By default, the cores that this process may use. Far more would only cost memory."""
     cores = int(loky.cpu_count())
-    return (
-        cores if workers is None else min(read_whole("`workers`", workers, least=1), max(cores, 8))
-    )
+    return cores if wanted is None else min(wanted, max(cores, 8))
 
 
 @contextmanager

@@ -8,11 +8,11 @@ from functools import partial
 
 import numpy as np
 
-from abm.batch import FirstPassages, TooManyEvents
+from abm.batch import FirstPassages
 from experiments.execution import cost
 from experiments.execution.dispatch import dispatching
-from experiments.execution.engines import Agents, Compiled, Engine
-from experiments.extinction.question import Answer, Effort, Question
+from experiments.execution.options import Options
+from experiments.extinction.question import Answer, Question
 from experiments.summary import Z_95, wilson
 from lifecycles.arrays import Floats
 from lifecycles.errors import BroodcastError
@@ -24,28 +24,27 @@ _EVENTS, _FEWEST, _MOST = 1e9, 1_000, 10_000
 _FEWEST_AGENTS, _MOST_KEPT = 16, 50_000_000
 
 
-def by_ensemble(question: Question, effort: Effort) -> Answer:
+def by_ensemble(question: Question, options: Options) -> Answer:
+    """The options' engine must be one that can run the model."""
     model, ode = question.model, question.ode
-    most = cost.most_events(effort.engine, effort.max_events)
-    wanted = effort.replicates or _default_replicates(question, effort)
-    found, events = np.zeros(0), 0
-    with cost.explaining_overrun(effort.engine, most), _engine(question, effort, wanted) as run:
+    wanted = options.replicates or _default_replicates(question, options)
+    found = np.zeros(0)
+    with cost.event_budget(options) as budget, _running(question, options, wanted) as run:
         while wanted > len(found):
             if wanted > _MOST_KEPT:
                 raise BroodcastError(
                     f"{wanted:.2g} replicates are past the limit of {_MOST_KEPT:,}. Lower "
                     "`replicates`, or ask for a wider `precision`."
                 )
-            cost.refuse_too_much_work(model, ode, effort.engine, wanted, most)
+            cost.refuse_too_much_work(model, ode, options, wanted)
             parts, done = [found], len(found)
-            for batch in run(range(len(found), wanted), most - events):
+            for batch in run(range(len(found), wanted), budget.left):
                 parts.append(batch.times)
-                done, events = done + len(batch.times), events + batch.events
-                if events > most:
-                    raise TooManyEvents
-                effort.progress("replicates", done, wanted)
+                budget.spend(batch.events)
+                done += len(batch.times)
+                options.progress("replicates", done, wanted)
             found = np.concatenate(parts)
-            wanted = _needed(found, effort.precision)
+            wanted = _needed(found, options.precision)
     return summarise(question.times, found)
 
 
@@ -60,10 +59,6 @@ def summarise(times: Floats, falls: Floats) -> Answer:
     return Answer("ensemble", curve, low, high, len(falls), falls=falls, mean_time=mean_time)
 
 
-def exact_cost(question: Question) -> float:
-    return cost.exact_work(question.model, question.ode)
-
-
 def _agent_replicates(question: Question) -> int:
     """More than is quick, where no other engine could be asked for a narrower interval."""
     fewest = _FEWEST_AGENTS if agents_only(question.model) else 2
@@ -75,11 +70,11 @@ def _without_output(ode: Solution) -> Solution:
     return replace(ode, counts=ode.counts[:1])
 
 
-def _default_replicates(question: Question, effort: Effort) -> int:
-    if effort.engine == "agents":
+def _default_replicates(question: Question, options: Options) -> int:
+    if options.engine.has_individuals:
         return _agent_replicates(question)
-    affordable = int(_EVENTS / exact_cost(question)) // _FEWEST * _FEWEST
-    return _FEWEST if effort.precision else min(_MOST, max(_FEWEST, affordable))
+    affordable = int(_EVENTS / question.exact_work) // _FEWEST * _FEWEST
+    return _FEWEST if options.precision else min(_MOST, max(_FEWEST, affordable))
 
 
 def _needed(falls: Floats, precision: float | None) -> int:
@@ -92,28 +87,27 @@ def _needed(falls: Floats, precision: float | None) -> int:
 
 
 @contextmanager
-def _engine(
-    question: Question, effort: Effort, replicates: int
+def _running(
+    question: Question, options: Options, replicates: int
 ) -> Iterator[Callable[[range, int], Iterator[FirstPassages]]]:
-    model, ode, workers = question.model, _without_output(question.ode), effort.workers
-    engine: Engine
-    if effort.engine == "agents":
-        work = cost.agent_work(ode)
-        workers = cost.agent_workers(model, ode, workers, replicates, False)
-        engine = Agents(
-            model, effort.seed, workers if replicates * work > 5e5 else 1, question.passage
-        )
-        size = int(5e4 / work) or 1
+    """Yields a function that runs some replicates within a number of events, batch by batch."""
+    model, ode, workers = question.model, _without_output(question.ode), options.cores
+    if options.engine.has_individuals:
+        workers = cost.agent_workers(model, ode, options, replicates)
+        # A sweep or a search starts many small ensembles, each of which would start processes.
+        if replicates * cost.agent_work(ode) < cost.WORTH_PROCESSES:
+            workers = 1
+        size = int(cost.AGENT_BATCH / cost.agent_work(ode)) or 1
     else:
-        engine = Compiled(model, effort.seed, workers, question.passage, effort.tolerance)
-        size = min(max(64, int(1e7 / exact_cost(question)) // 64 * 64), 65_536)
+        size = min(max(64, int(cost.COMPILED_BATCH / question.exact_work) // 64 * 64), 65_536)
+    simulation = options.start(model, workers, question.passage)
 
     def run(numbers: range, most_events: int) -> Iterator[FirstPassages]:
         jobs = (
-            partial(engine.first_passages, range(i, min(i + size, numbers.stop)), most_events)
+            partial(simulation.first_passages, range(i, min(i + size, numbers.stop)), most_events)
             for i in numbers[::size]
         )
         return dispatcher.results(jobs, f"{numbers} by {size}")
 
-    with dispatching(engine.pool(), workers) as dispatcher:
+    with dispatching(simulation.pool(), workers) as dispatcher:
         yield run

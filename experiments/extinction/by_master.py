@@ -11,7 +11,10 @@ from experiments.execution.cost import events_per_replicate
 from experiments.extinction.mean_time import room_above, with_mean_time
 from experiments.extinction.question import Answer, Question
 from lifecycles.arrays import Floats
+from lifecycles.features import Feature
 
+# A delay is supported only in stages that cannot affect the passage.
+SUPPORTS = {Feature.FIXED_DELAYS, Feature.PULSES, Feature.RANDOM_LITTERS}
 # In entries of a matrix: about a minute.
 MOST_WORK = 5e10
 _MOST_STATES = 500_000

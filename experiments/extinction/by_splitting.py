@@ -6,12 +6,12 @@ from functools import partial
 import numpy as np
 from scipy.special import stdtrit
 
-from abm.batch import Batch, TooManyEvents
+from abm.batch import Batch
 from experiments.execution import cost
 from experiments.execution.dispatch import dispatching
-from experiments.execution.engines import Compiled
-from experiments.extinction.by_ensemble import exact_cost
-from experiments.extinction.question import Answer, Effort, Question
+from experiments.execution.engines import Simulation
+from experiments.execution.options import Options
+from experiments.extinction.question import Answer, Question
 from experiments.summary import wilson
 from lifecycles.arrays import Floats
 from lifecycles.errors import BroodcastError
@@ -29,26 +29,31 @@ _FLOOR = 0.03
 _RESTART = 100
 
 
-def by_splitting(question: Question, effort: Effort) -> Answer | None:
+def by_splitting(question: Question, options: Options) -> Answer | None:
     """None if no replicate falls in a pilot repeat, whose own estimate is not used."""
-    model, legs, replicates = question.model, _legs(question), effort.replicates or _usual(question)
+    model, legs, replicates = (
+        question.model,
+        _legs(question),
+        options.replicates or _usual(question),
+    )
     if not _FEWEST_REPLICATES <= replicates <= _MOST_REPLICATES:
         raise BroodcastError(
             f"splitting needs `replicates` from {_FEWEST_REPLICATES} to {_MOST_REPLICATES:,}"
         )
-    most = cost.most_events("exact", effort.max_events)
-    engine = Compiled(model, effort.seed, effort.workers, question.passage)
-    repeat = partial(_repeat, engine, effort.seed, legs, question.times, replicates, most)
+    simulation = options.start(model, options.cores, question.passage)
+    repeat = partial(
+        _repeat, simulation, options.seed, legs, question.times, replicates, options.event_limit
+    )
     layout = f"{replicates} in {len(legs)} legs"
-    curves, wanted, events = list[Floats](), _REPEATS, 0
-    cost.refuse_too_much_work(model, question.ode, "exact", wanted * replicates, most)
+    curves, wanted = list[Floats](), _REPEATS
+    cost.refuse_too_much_work(model, question.ode, options, wanted * replicates)
     with (
-        dispatching(engine.pool(), effort.workers) as dispatcher,
-        cost.explaining_overrun("exact", most),
+        dispatching(simulation.pool(), options.cores) as dispatcher,
+        cost.event_budget(options) as budget,
     ):
 
         def report() -> None:
-            effort.progress("repeats of splitting", len(curves), wanted)
+            options.progress("repeats of splitting", len(curves), wanted)
 
         [pilot] = (
             one.paths for one in dispatcher.results([partial(repeat, 0, 0.0)], layout, report)
@@ -59,13 +64,12 @@ def by_splitting(question: Question, effort: Effort) -> Answer | None:
             jobs = [partial(repeat, n + 1, _FLOOR * pilot[-1]) for n in range(len(curves), wanted)]
             for done in dispatcher.results(jobs, layout, report):
                 curves.append(done.paths)
-                if (events := events + done.events) > most:
-                    raise TooManyEvents
+                budget.spend(done.events)
                 report()
             answer = _summarise(np.array(curves), replicates)
             if (
-                effort.precision
-                and (ratio := (answer.high - answer.low)[-1] / effort.precision) > 1
+                options.precision
+                and (ratio := (answer.high - answer.low)[-1] / options.precision) > 1
             ):
                 wanted = math.ceil(min(1.1 * wanted * ratio**2, 1e30))
                 if wanted > _MOST_REPEATS:
@@ -73,12 +77,12 @@ def by_splitting(question: Question, effort: Effort) -> Answer | None:
                         f"that `precision` needs about {wanted:.2g} repeats of splitting, past the "
                         f"limit of {_MOST_REPEATS:,}. The risk is about {answer.curve[-1]:.2g}."
                     )
-                cost.refuse_too_much_work(model, question.ode, "exact", wanted * replicates, most)
+                cost.refuse_too_much_work(model, question.ode, options, wanted * replicates)
     return answer if answer.curve[-1] > 0 else None
 
 
 def _repeat(
-    engine: Compiled,
+    simulation: Simulation,
     seed: int,
     legs: Floats,
     times: Floats,
@@ -91,9 +95,11 @@ def _repeat(
     from abm.exact.engine import ExactEngine
     from abm.splitting import split
 
-    assert isinstance(engine.engine, ExactEngine)
+    assert isinstance(simulation.simulator, ExactEngine)
     random = np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(2, number)))
-    falls, weights, events = split(engine.engine, legs, replicates, floor, random, most_events)
+    falls, weights, events = split(
+        simulation.simulator, legs, replicates, floor, random, most_events
+    )
     places = np.searchsorted(times[:-1], falls)
     return Batch(np.bincount(places, weights, len(times)).cumsum(dtype=float), events)
 
@@ -103,7 +109,7 @@ def splitting_cost(question: Question) -> float:
 
 
 def _cost_of_each(question: Question) -> float:
-    return _REPEATS * (exact_cost(question) + _RESTART * len(_legs(question)))
+    return _REPEATS * (question.exact_work + _RESTART * len(_legs(question)))
 
 
 def _usual(question: Question) -> int:

@@ -6,14 +6,13 @@ from itertools import islice
 
 import numpy as np
 
-from experiments.execution.cost import refuse_runaway
-from experiments.execution.progress import Progress
+from experiments.execution.cost import exact_work, refuse_runaway
 from experiments.extinction.safety import with_safe_margin
-from experiments.output_grid import output_times
+from experiments.plan import output_times
 from lifecycles.arrays import Floats
 from lifecycles.kinetics import Kinetics
 from lifecycles.mesa_model import MesaModel
-from lifecycles.model import Model, agents_only, require_counts, whole_start
+from lifecycles.model import Model, whole_start
 from lifecycles.passage import ESCAPED, Passage
 from lifecycles.timing import calendar
 from odes.counterpart import solve
@@ -33,27 +32,10 @@ class Question:
     # Whether they come so near the level that they reach it only by underflow.
     underflows: bool
 
-
-@dataclass(frozen=True)
-class Effort:
-    """The options of the methods that sample. `precision` is the widest interval wanted."""
-
-    seed: int
-    workers: int
-    progress: Progress
-    engine: str = "exact"
-    replicates: int | None = None
-    precision: float | None = None
-    max_events: float | None = None
-    # Whether the user chose the engine.
-    named: bool = False
-    # None unless the engine leaps.
-    tolerance: float | None = None
-
-    def suited_to(self, model: Model) -> "Effort":
-        if self.named and self.engine != "agents":
-            require_counts(model, f"the {self.engine} engine")
-        return replace(self, engine="agents") if agents_only(model) else self
+    @property
+    def exact_work(self) -> float:
+        """One replicate's cost on the exact engine."""
+        return exact_work(self.model, self.ode)
 
 
 @dataclass(frozen=True)
@@ -81,9 +63,9 @@ def ask(model: Model, passage: Passage, every: float | None = None) -> Question:
     """With `every`, the times include a fine grid, on which a median or a trough can be found."""
     times = np.array([0, model.until])
     if every is not None:
-        fine = output_times(model, model.until / _FINE, 0, 1)
+        fine = output_times(model, model.until / _FINE)
         early = np.geomspace(1e-8, 0.1, _FINE) * model.until
-        times = np.concatenate([output_times(model, every, 0, 1), fine, early, _jumps(model)])
+        times = np.concatenate([output_times(model, every), fine, early, _jumps(model)])
         times = np.unique(times[times <= model.until])
     passage = with_safe_margin(model, passage)
     margin, underflows = passage.margin_reader(model), False
@@ -107,3 +89,12 @@ def _jumps(model: Model) -> Floats:
         return np.arange(min(_FINE**2, model.until // 1) + 1)
     due = islice(calendar(Kinetics(model).pulses, model.until), _FINE)
     return np.outer([time for time, _ in due], [1 - 1e-9, 1]).ravel()
+
+
+def median_time(times: Floats, curve: Floats) -> float | None:
+    """When a cumulative risk reaches one half, if it does."""
+    if curve[-1] < 0.5:
+        return None
+    past = int((curve >= 0.5).argmax())
+    near = slice(max(past - 1, 0), past + 1)
+    return float(np.interp(0.5, curve[near], times[near]))

@@ -8,7 +8,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from itertools import combinations
 from types import MappingProxyType
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -96,7 +96,11 @@ class Regression:
     notes: tuple[str, ...]
 
 
-def regress(harvests: Harvests) -> Regression:
+Kind = TypeVar("Kind", bound=Regression)
+
+
+def regress(kind: type[Kind], harvests: Harvests) -> Kind:
+    """`kind` is `Regression`, or a caller's own subclass of it."""
     starts = harvests.covariates["year"] // YEARS * YEARS
     samples, notes = [], list(harvests.notes)
     for start in map(int, np.unique(starts)):
@@ -110,7 +114,7 @@ def regress(harvests: Harvests) -> Regression:
     kept = _select(samples, tuple(harvests.covariates))
     windows = tuple(_window(sample, kept) for sample in samples)
     change = _change(samples[0], samples[-1], kept) if len(samples) > 1 else None
-    return Regression(windows, kept, change, tuple(notes))
+    return kind(windows, kept, change, tuple(notes))
 
 
 class _Sample:

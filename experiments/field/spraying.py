@@ -2,20 +2,19 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.special import gammaincinv
 
 from experiments.ensemble import simulate
-from experiments.execution.progress import Progress, silent
+from experiments.execution.options import Options
 from experiments.field.seasons import Seasons
 from experiments.plan import DEFAULT_REPLICATES, make_plan
 from lifecycles.arrays import Floats
 from lifecycles.errors import BroodcastError, quoted
-from lifecycles.format.typed_numbers import read_whole
 from lifecycles.loading import load
-from lifecycles.model import Model, whole_start
+from lifecycles.model import Model
 
 # The stronger of the thesis's two, for a model that has no insecticide.
 STRENGTH = 10.0
@@ -39,8 +38,8 @@ class Spread:
     high: float
 
 
-@dataclass(frozen=True, eq=False, repr=False)
-class _Outcome:
+@dataclass(frozen=True)
+class Choice:
     """The best day from some number of pupae, with the damage in nuts by the equations."""
 
     pupae: int
@@ -53,25 +52,6 @@ class _Outcome:
     window: tuple[int, int]
     # For a spray on day 0, day 1 and so on.
     curve: tuple[float, ...]
-
-
-@dataclass(frozen=True)
-class Choice(_Outcome):
-    """Unlike a whole result, it is compared and printed by its values."""
-
-
-@dataclass(frozen=True, eq=False, repr=False)
-class Advice(_Outcome):
-    # With the insecticide, the pupae and the best day.
-    model: Model
-    after_first_catch: tuple[int, int]
-    # At the two ends of the interval for the pupae, if there is one.
-    interval: tuple[Choice, ...]
-    spread: Spread
-    untreated_spread: Spread
-    # None if the spread is by approximation.
-    replicates: int | None
-    seed: int
 
 
 def after_first_catch(first: int, last: int) -> tuple[int, int]:
@@ -108,40 +88,20 @@ def choose_days(model: Model, pupae: Sequence[int]) -> list[Choice]:
     return [_choice(n, row[:-1], float(row[-1])) for n, row in zip(pupae, damages, strict=True)]
 
 
-def advise(
-    model: Model,
-    interval: Sequence[int],
-    replicates: int | None,
-    seed: int,
-    workers: int | None,
-    progress: Progress = silent,
-) -> Advice:
-    if replicates is not None:
-        replicates = read_whole("`replicates`", replicates, least=2)
-    # Says what is wrong with a negative rate, a runaway or an option, as `run` would.
-    make_plan(model.replace(parameters={"a": 0}), engine="ode", every=model.until, workers=workers)
-    pupae = int(whole_start(model)[model.stages.index("P")])
-    best, *ends = choose_days(model, [pupae, *interval])
-    model = model.replace(parameters={"a": best.day})
-    if replicates is None and min(pupae, model.parameters["k_E"] * model.size) >= _FEWEST:
+def spreads(model: Model, best: Choice, options: Options) -> tuple[Spread, Spread, int | None]:
+    """The damage under chance, sprayed on the model's day and not, and any replicates behind it.
+
+    It is by the linear noise approximation, unless replicates are asked for or the moths are few.
+    """
+    plenty = min(best.pupae, model.parameters["k_E"] * model.size) >= _FEWEST
+    if options.replicates is None and plenty:
         deviations = Seasons(model).deviation([best.day, model.until])
         sprayed, untreated = map(_gamma, (best.damage, best.untreated), deviations.tolist())
-    else:
-        replicates = replicates or DEFAULT_REPLICATES
-        sprayed, untreated = (
-            _simulated(one, replicates, seed, workers, progress, task)
-            for one, task in ((model, "sprayed"), (model.replace(parameters={"k": 0}), "unsprayed"))
-        )
-    return Advice(
-        **vars(best),
-        model=model,
-        after_first_catch=after_first_catch(best.day, best.day),
-        interval=tuple(ends),
-        spread=sprayed,
-        untreated_spread=untreated,
-        replicates=replicates,
-        seed=seed,
-    )
+        return sprayed, untreated, None
+    options = replace(options, replicates=options.replicates or DEFAULT_REPLICATES)
+    sprayed = _simulated(model, options, "sprayed")
+    untreated = _simulated(model.replace(parameters={"k": 0}), options, "unsprayed")
+    return sprayed, untreated, options.replicates
 
 
 def _choice(pupae: int, curve: Floats, untreated: float) -> Choice:
@@ -169,11 +129,8 @@ def _gamma(mean: float, sd: float) -> Spread:
     return Spread(mean, sd, low, high)
 
 
-def _simulated(
-    model: Model, replicates: int, seed: int, workers: int | None, progress: Progress, task: str
-) -> Spread:
-    plan = make_plan(model, replicates=replicates, seed=seed, every=model.until, workers=workers)
-    paths = simulate(plan, progress, task).paths
+def _simulated(model: Model, options: Options, task: str) -> Spread:
+    paths = simulate(make_plan(model, options, every=model.until), task).paths
     assert paths is not None
     damage = paths[:, -1, model.stages.index("damage")]
     return Spread(

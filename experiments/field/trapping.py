@@ -28,7 +28,7 @@ LEVEL = 0.15
 PUPAE_PER_MALE = 2
 SAMPLES, MOST_SAMPLES = 10_000, 1_000_000
 # The others of Figure B.1.
-_OTHER_PRIORS = (PRIOR, (2.0, 2.0), (1.0, 1.0), (2.0, 5.0))
+OTHER_PRIORS = (PRIOR, (2.0, 2.0), (1.0, 1.0), (2.0, 5.0))
 _PRIOR_RANGE = (0.1, 1e5)
 _BATCH_CELLS, _MOST_SUMMED = 100_000, 2_000_000
 
@@ -54,74 +54,34 @@ class FitTest:
     percentiles: tuple[float, ...]
 
 
-@dataclass(frozen=True, eq=False, repr=False)
-class Census:
-    males: int
-    low: int
-    high: int
-    pupae: int
-    pupae_low: int
-    pupae_high: int
-    # The chance that the interval holds the true number, if that is `males`.
-    coverage: float
-    # Of the flight curve. The scale is in weeks.
+@dataclass(frozen=True)
+class Flight:
+    """The Weibull flight curve that fits some catches best. The scale is in weeks."""
+
+    weeks: Floats
+    catches: Floats
     shape: float
     scale: float
-    prior: Prior
-    # For each visit: the weeks since the flight began, the catch, and the curve's share of all.
-    weeks: tuple[float, ...]
-    catches: tuple[int, ...]
-    expected: tuple[float, ...]
-    # The relative likelihood of each of `profile_males`.
-    profile_males: tuple[int, ...]
-    profile: tuple[float, ...]
-    other_priors: tuple[Males, ...]
-    # Of the first test, which is the one to judge by.
-    p_value: float
-    tests: tuple[FitTest, ...]
-    replicates: int
-    seed: int
+
+    @property
+    def shares(self) -> Floats:
+        """The share of the whole catch that is expected at each visit."""
+        return np.asarray(shares(self.weeks, self.shape, self.scale)[0])
 
 
-def take_census(
-    weeks: Sequence[float],
-    catches: Sequence[int],
-    prior: Prior,
-    samples: int,
-    seed: int,
-    progress: Progress = silent,
-) -> Census:
-    ends, counts, caught = np.array(weeks, float), np.array(catches, float), sum(catches)
-    found = count_males(caught, prior)
+def fit_flight(weeks: Sequence[float], catches: Sequence[int]) -> Flight:
+    ends, counts = np.array(weeks, float), np.array(catches, float)
     shape, scale = (float(value[0]) for value in fit_flights(ends, counts[np.newaxis]))
-    curve = shares(ends, shape, scale)[0]
-    tests = _test_fit(ends, counts, curve, found, samples, seed, progress)
+    return Flight(ends, counts, shape, scale)
+
+
+def profile_likelihood(found: Males, caught: int) -> dict[int, float]:
+    """The relative likelihood of numbers of males, from the catch to beyond the interval."""
     reach = found.high + (found.high - caught) // 2 + 2
     grid = [*np.linspace(caught, reach, 200), *np.geomspace(caught, float(reach), 200)]
     males = sorted({found.low, found.males, found.high, *(round(n) for n in grid)})
-    peak = _log_likelihood(found.males, caught, prior)
-    return Census(
-        males=found.males,
-        low=found.low,
-        high=found.high,
-        pupae=PUPAE_PER_MALE * found.males,
-        pupae_low=PUPAE_PER_MALE * found.low,
-        pupae_high=PUPAE_PER_MALE * found.high,
-        coverage=_coverage(found.males, caught, prior),
-        shape=shape,
-        scale=scale,
-        prior=prior,
-        weeks=tuple(ends.tolist()),
-        catches=tuple(catches),
-        expected=tuple((caught * curve).tolist()),
-        profile_males=tuple(males),
-        profile=tuple(math.exp(_log_likelihood(n, caught, prior) - peak) for n in males),
-        other_priors=tuple(count_males(caught, one) for one in _OTHER_PRIORS if one != prior),
-        p_value=tests[0].p_value,
-        tests=tests,
-        replicates=samples,
-        seed=seed,
-    )
+    peak = _log_likelihood(found.males, caught, found.prior)
+    return {n: math.exp(_log_likelihood(n, caught, found.prior) - peak) for n in males}
 
 
 def read_prior(given: object) -> Prior:
@@ -150,7 +110,7 @@ def count_males(caught: int, prior: Prior) -> Males:
     return Males(prior, best, _last(likely, best, caught - 1), _last(likely, best, beyond))
 
 
-def _coverage(males: int, caught: int, prior: Prior) -> float:
+def coverage(males: int, caught: int, prior: Prior) -> float:
     """Both ends rise with the catch, so the catches whose interval holds `males` are one run."""
 
     def covers(total: int) -> bool:
@@ -183,19 +143,14 @@ def _pearson(counts: Floats, expected: Floats) -> Floats:
     return np.asarray(((counts - expected) ** 2 / np.maximum(expected, 1e-100)).sum(axis=-1))
 
 
-def _test_fit(
-    ends: Floats,
-    counts: Floats,
-    curve: Floats,
-    found: Males,
-    samples: int,
-    seed: int,
-    report: Progress,
+def bootstrap_tests(
+    flight: Flight, found: Males, samples: int, seed: int, report: Progress = silent
 ) -> tuple[FitTest, ...]:
     """Annex B.4 does not say what its samples hold fixed, so both readings are here.
 
     Neither allows for the curve's having been fitted to the catches. The first test does.
     """
+    ends, counts, curve = flight.weeks, flight.catches, flight.shares
     random, caught, (a, b) = np.random.default_rng(seed), int(counts.sum()), found.prior
     fixed, free = caught * curve, found.males * a / (a + b) * curve
     batch, parts = max(1, _BATCH_CELLS // len(ends)), []

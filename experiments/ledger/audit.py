@@ -6,8 +6,8 @@ from functools import partial
 from itertools import islice
 from typing import Any
 
-from experiments.execution.progress import Progress
-from experiments.execution.workers import choose_workers, in_order, processes
+from experiments.execution.options import Options
+from experiments.execution.workers import in_order, processes
 from experiments.ledger.curves import Chart, Redrawn, chart
 from experiments.ledger.inquiry import Inquiry, checks_of
 from experiments.ledger.schema import Case, Panel, Scenario, checked_models, claims_of
@@ -19,7 +19,7 @@ from lifecycles.model import Model
 
 
 def audit(
-    models: Sequence[Model], usda: object, seed: int, workers: int | None, progress: Progress
+    models: Sequence[Model], usda: object, options: Options
 ) -> tuple[tuple[Claim, ...], tuple[Redrawn, ...]]:
     for model in models:
         if model.name not in checked_models():
@@ -27,6 +27,7 @@ def audit(
                 f"the ledger has no claims about {quoted(model.name)}. It has them for "
                 f"{', '.join(checked_models())}, and for a file that has one of those names."
             )
+    seed = options.seed
     files = [(model, claims_of(model.name)) for model in models]
     cases: list[Callable[[], list[Claim]]] = []
     for model, claims in files:
@@ -39,10 +40,10 @@ def audit(
     plates = [(model, plate) for model, claims in files for plate in claims.figures]
     panels = [partial(_draw, m.to_toml(), p, seed) for m, plate in plates for p in plate.panels]
     jobs: list[Callable[[], Any]] = [*cases, *panels]
-    done, workers = list[Any](), choose_workers(workers)
+    done, workers = list[Any](), options.cores
 
     def report() -> None:
-        progress("scenarios", len(done), len(jobs))
+        options.progress("scenarios", len(done), len(jobs))
 
     with processes(workers) if workers > 1 else nullcontext() as pool:
         for result in in_order(pool, jobs, len(jobs), report):

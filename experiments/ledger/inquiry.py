@@ -63,5 +63,5 @@ StudyCheck = Callable[[Inquiry], Iterable[Claim]]
 
 
 def checks_of(model: str) -> Sequence[StudyCheck]:
-    module = f"experiments.ledger.studies.{model.replace('-', '_')}"
+    module = f"{__package__}.studies.{model.replace('-', '_')}"
     return import_module(module).CHECKS if find_spec(module) else ()

@@ -6,13 +6,13 @@ from functools import lru_cache
 
 import numpy as np
 
-from experiments.execution.progress import silent
+from experiments.execution.options import Options
 from experiments.extinction.by_ensemble import by_ensemble
 from experiments.extinction.by_master import MOST_WORK, by_master
-from experiments.extinction.question import Effort, Question, ask
+from experiments.extinction.question import Question, ask
 from experiments.ledger.schema import Check
 from experiments.ledger.trial import Trial, reading, solution, value
-from experiments.output_grid import output_times
+from experiments.plan import output_times
 from lifecycles.errors import BroodcastError
 from lifecycles.expressions.to_python import to_python
 from lifecycles.kinetics import Kinetics
@@ -118,8 +118,8 @@ def mean_time(trial: Trial, check: Check, of: str) -> float:
 
 def sampled_risk(trial: Trial, of: str) -> tuple[float, float]:
     """That chance from an ensemble, with its standard error."""
-    effort = Effort(trial.seed, 1, silent, replicates=_RISK_REPLICATES)
-    share = float(by_ensemble(_question(trial, of), effort).curve[-1])
+    options = Options(trial.seed, replicates=_RISK_REPLICATES, workers=1)
+    share = float(by_ensemble(_question(trial, of), options).curve[-1])
     return share, math.sqrt(share * (1 - share) / _RISK_REPLICATES)
 
 
@@ -192,7 +192,7 @@ def _velocity(model: Model) -> Callable[[float, Vector], tuple[Vector, Vector]]:
 
     def velocity(time: float, state: Vector) -> tuple[Vector, Vector]:
         flows = np.array(formula(time, *(state * model.size).tolist())) / model.size
-        return terms.effects @ flows, np.abs(terms.effects) @ np.abs(flows)
+        return terms.stoichiometry @ flows, np.abs(terms.effects) @ np.abs(flows)
 
     return velocity
 
@@ -204,7 +204,7 @@ def _along(model: Model, check: Check, of: str) -> float:
 
 @lru_cache(maxsize=4)
 def _at_whole_times(model: Model) -> dict[float, Vector]:
-    times = output_times(model, 1, 0, 1)
+    times = output_times(model, 1)
     return dict(zip(times.tolist(), solution(model, times).counts, strict=True))
 
 

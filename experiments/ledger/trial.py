@@ -9,7 +9,7 @@ import numpy as np
 
 from experiments.analysis import portray
 from experiments.ensemble import Ensemble, simulate
-from experiments.execution.progress import silent
+from experiments.execution.options import Options
 from experiments.ledger.schema import Setting
 from experiments.plan import make_plan
 from experiments.portrait import Bifurcation, Equilibrium, Portrait, Range
@@ -18,6 +18,7 @@ from lifecycles.expressions.parser import parse
 from lifecycles.expressions.to_python import to_python
 from lifecycles.format.scope import Scope
 from lifecycles.model import Model
+from odes import published
 from odes.solution import Solution
 from odes.solver import solve
 from odes.terms import Vector
@@ -28,16 +29,18 @@ REPLICATES = 64
 class Trial:
     def __init__(self, model: Model, study: str, seed: int, ensemble: Setting) -> None:
         self.model, self.seed, self._ensemble = model, seed, ensemble
-        self.study: Any = study and import_module(f"odes.published.{study}")
+        self.study: Any = study and import_module(f"{published.__name__}.{study}")
         self._bifurcations: dict[Range, tuple[Bifurcation, ...]] = {}
 
     @cached_property
     def portrait(self) -> Portrait:
-        return portray(self.model, {})
+        return portray(Portrait, self.model, {})
 
     def bifurcations(self, vary: Range) -> tuple[Bifurcation, ...]:
         if vary not in self._bifurcations:
-            self._bifurcations[vary] = portray(self.model, {vary[0]: vary[1:]}).bifurcations
+            self._bifurcations[vary] = portray(
+                Portrait, self.model, {vary[0]: vary[1:]}
+            ).bifurcations
         return self._bifurcations[vary]
 
     @cached_property
@@ -62,8 +65,7 @@ class Trial:
 
 
 def replicates(model: Model, seed: int, every: float) -> Ensemble:
-    plan = make_plan(model, replicates=REPLICATES, seed=seed, every=every, workers=1)
-    return simulate(plan, silent)
+    return simulate(make_plan(model, Options(seed, replicates=REPLICATES, workers=1), every=every))
 
 
 def solution(model: Model, times: Sequence[float] | Vector) -> Solution:

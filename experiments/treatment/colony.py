@@ -6,9 +6,10 @@ from typing import Any
 import numpy as np
 from scipy.optimize import brentq
 
+from abm.engines import EXACT
 from lifecycles.errors import BroodcastError, quoted
 from lifecycles.format.validation import validate
-from lifecycles.model import Model, require_counts, require_individuals
+from lifecycles.model import Model, require_individuals, require_support
 from odes.batch.family import Paths
 
 YEAR = 365
@@ -39,7 +40,9 @@ def require_varroa(model: Model) -> None:
             f"{', '.join(lacking[:3])}. The show command prints a copy of varroa with `toml`"
         )
     require_individuals(model)
-    require_counts(model, "treat", "Use a copy of varroa whose mites are all alike.")
+    require_support(
+        model, EXACT.supports, "treat", "Use a copy of varroa whose mites are all alike."
+    )
     if any(transition.at for transition in definition.transitions):
         raise BroodcastError("treat cannot move a transition with 'at' to another day of the year")
 

@@ -13,7 +13,7 @@ import pytest
 import broodcast as bc
 from broodcast.cli.resuming import resumable
 from experiments.execution import journal
-from experiments.execution.engines import Agents, Compiled
+from experiments.execution.engines import Simulation
 from tests.support import command
 
 HONEY = bc.load("honey").replace(until=20)
@@ -27,14 +27,14 @@ from experiments.execution import engines
 from experiments.execution import journal
 
 journal._SECONDS_BETWEEN_COMMITS = 0
-fatal, jobs, falls = int(sys.argv.pop(1)), itertools.count(1), engines.Compiled.falls
+fatal, jobs, falls = int(sys.argv.pop(1)), itertools.count(1), engines.Simulation.first_passages
 
 def doomed(*arguments):
     if next(jobs) == fatal:
         os.kill(os.getpid(), signal.SIGKILL)
     return falls(*arguments)
 
-engines.Compiled.falls = doomed
+engines.Simulation.first_passages = doomed
 main()
 """
 RISK = ["risk", "honey", "--until=20", "--below=12", "--replicates=120000", "--workers=1"]
@@ -123,8 +123,8 @@ def jobs(monkeypatch):
 
         return method
 
-    for kind, name in ((Agents, "run"), (Compiled, "run"), (Compiled, "falls")):
-        monkeypatch.setattr(kind, name, counted(getattr(kind, name)))
+    for name in ("run", "first_passages"):
+        monkeypatch.setattr(Simulation, name, counted(getattr(Simulation, name)))
     return state
 
 

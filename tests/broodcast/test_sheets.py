@@ -11,7 +11,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from broodcast.cli.sheet_flags import reading_options
+from broodcast.cli import flags, values
+from broodcast.cli.invocation import Invocation
 from broodcast.sheets import TIME, Reading, Role, read_numbers, read_table, read_times
 from lifecycles.errors import BroodcastError
 
@@ -301,10 +302,11 @@ def test_a_dataframe():
 
 
 def test_the_flags():
-    options = reading_options("2", "DMY", ",", ["count=a", "count = b"], ["a=b=gap"])
+    typed = {"sheet": "2", "dates": "DMY", "decimal": ",", "words": ["a=b=gap"]}
+    options = Invocation(flags.TABLE, typed | {"columns": ["count=a", "count = b"]}).options
     assert Reading(**options) == Reading("2", "dmy", "comma", {"count": ["a", "b"]}, {"a=b": "gap"})
     with pytest.raises(BroodcastError, match="ROLE=HEADING"):
-        reading_options(None, None, None, ["count"], None)
+        values.headings("--column", ["count"])
 
 
 @given(

@@ -11,7 +11,7 @@ from scipy import optimize, stats
 
 import broodcast as bc
 from experiments.field.flight import fit_flights
-from experiments.field.trapping import count_males, take_census
+from experiments.field.trapping import bootstrap_tests, count_males, fit_flight
 from tests.support import ERRORS, assert_share, command, outside_data
 
 CATCHES = (4, 45, 118, 20, 3)
@@ -94,7 +94,10 @@ def test_the_curve_against_scipys_likelihood(ends, counts):
 def test_the_test_of_fit_rejects_a_true_curve_at_its_level():
     shares = np.diff([*stats.weibull_min.cdf(range(6), 2.5, scale=3), 1])
     seasons = np.random.default_rng(1).multinomial(150, shares, 300).tolist()
-    found = [take_census(range(1, 7), one, (5, 2), 199, n) for n, one in enumerate(seasons)]
+    found = [
+        bootstrap_tests(fit_flight(range(1, 7), one), count_males(sum(one), (5, 2)), 199, n)[0]
+        for n, one in enumerate(seasons)
+    ]
     for level in (0.05, 0.5):
         assert_share(np.mean([one.p_value <= level for one in found]), level, len(found))
     # Without the refit the test is too kind, which is why it is not the one to judge by.

@@ -114,9 +114,9 @@ def test_the_start_does_not_jump_when_the_season_opens():
 def test_the_dates_are_chosen_on_other_replicates(monkeypatch):
     calls, chance = [], ranking._chance
 
-    def watched(question, settings, effort):
-        calls.append((effort.replicates, effort.seed))
-        return chance(question, settings, effort)
+    def watched(question, settings, options):
+        calls.append((options.replicates, options.seed))
+        return chance(question, settings, options)
 
     monkeypatch.setattr(ranking, "_chance", watched)
     bc.treat(mites=12, day=120, limit=30, until=80, replicates=64, seed=5, workers=1)

@@ -4,8 +4,8 @@ import pytest
 
 import broodcast as bc
 from broodcast.output.descriptions import describe
-from experiments.plan import make_plan
-from lifecycles.format.differences import counterpart_note, differences
+from experiments.execution.options import Options
+from lifecycles.features import counterpart_note, differences
 from tests.support import make
 
 FRAIL = {"traits": {"frail": "gamma(4, 0.25)"}}
@@ -29,7 +29,7 @@ def test_what_makes_individuals_differ(clock, tables, phrase, approximate):
     model = make({"N": 5}, {"source": "N"} | clock, **tables)
     assert differences(model.definition) == phrase
     assert bool(counterpart_note(model.definition)) == approximate
-    assert make_plan(model).engine == ("agents" if phrase else "exact")
+    assert Options(1).suited_to(model).engine.name == ("agents" if phrase else "exact")
 
 
 def test_a_stage_may_be_called_age_and_a_parameter_gamma():

@@ -2,13 +2,39 @@
 
 from __future__ import annotations
 
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from abm.engines import EXACT
 from broodcast.commands.allee.result import Allee
-from broodcast.output.progress import showing_progress
-from experiments.execution.dispatch import working_on
-from experiments.extinction.allee import find_viability
-from experiments.extinction.risk import choose_effort
+from broodcast.commands.work import working
+from broodcast.output.spelling import as_flags
+from experiments.execution.options import Options
+from experiments.extinction.allee import (
+    QUICK_WORK,
+    Survival,
+    SurvivalSearch,
+    allee_threshold,
+    scaled,
+)
+from experiments.extinction.fate import Judge
+from experiments.extinction.question import Answer, ask
+from experiments.extinction.risk import has_fallen_at_the_start, try_master
+from experiments.extinction.safety import notes_on_safety
+from lifecycles.errors import BroodcastError, located
+from lifecycles.format.typed_numbers import read_number
 from lifecycles.loading import ModelLike, as_model
-from lifecycles.passage import choose_passage
+from lifecycles.model import Model, agents_only, living_stages
+from lifecycles.passage import Passage, choose_passage
+from odes.counterpart import has_equations
+
+# Totals go up to this many times the larger of the start and the equations' peak.
+_REACH = 10
+# The larger sizes, and the same for them. One that would need fewer than the fewest is left out.
+_LARGER, _LARGER_EVENTS, _LARGER_FEWEST, _LARGER_MOST = (4, 16), 1e8, 32, 1_000
+_POINTS = 16
 
 
 def allee(
@@ -31,11 +57,108 @@ def allee(
 
     The start is scaled in proportion. To survive is to escape the fall that `risk` asks about.
     """
-    chosen = as_model(model).replace(until=until)
-    passage = choose_passage(chosen, of, below)
-    with working_on(scheduler), showing_progress(progress) as report:
-        effort = choose_effort(
-            engine, replicates, seed, workers, max_events, report, None, tolerance
+    with working(locals()) as options:
+        chosen = as_model(model).replace(until=until)
+        return _find_minimum(chosen, choose_passage(chosen, of, below), survival, options)
+
+
+def _find_minimum(model: Model, passage: Passage, survival: float, options: Options) -> Allee:
+    with located("`survival`"):
+        if not 0 < (survival := read_number(survival)) < 1:
+            raise BroodcastError(
+                f"must be a chance between 0 and 1, such as 0.95, not {survival:g}"
+            )
+    if not has_equations(model):
+        raise BroodcastError(
+            "allee sets survival beside the threshold of the equations, and this model has none. "
+            "Use sweep, and vary a start."
         )
-        sampled = engine is not None or replicates is not None
-        return Allee(**vars(find_viability(chosen, passage, survival, effort, sampled)))
+    living = [model.stages.index(stage) for stage in living_stages(model)]
+    start = sum(model.initial[stage] for stage in living_stages(model))
+    if start == 0:
+        raise BroodcastError("the start has no individuals to scale. Set one with `initial`.")
+    options, question = options.for_sampling(model), ask(model, passage)
+    top = math.ceil(_REACH * max(start, question.ode.peak[living].sum(), passage.below))
+    if has_fallen_at_the_start(scaled(model, top, whole=True), passage):
+        raise BroodcastError(
+            "`of` is at or below the level at the start, however that is scaled. Give its stages "
+            "a start with `initial`, or lower `below`."
+        )
+    judge = Judge(passage)
+    threshold, ode_survives = allee_threshold(model, judge, top)
+
+    exact = not options.asks_for_sampling and isinstance(
+        try_master(question, QUICK_WORK, with_long_run=False), Answer
+    )
+    starts = SurvivalSearch(model, passage, options, exact)
+    notes = [*judge.notes(threshold is not None), *starts.climb(top, max(survival, 0.99))]
+    minimum, low, high = (starts.smallest(survival, end) for end in (0, 2, 1))
+    even_odds: float | None = starts.smallest(0.5, 0)
+    even_low, even_high = starts.smallest(0.5, 2), starts.smallest(0.5, 1)
+    if even_odds and even_odds > 1:
+        ends = [int(even_odds) - 1, int(even_odds)]
+        even_odds = float(np.interp(0.5, [starts.at(total)[0] for total in ends], ends))
+    if threshold and even_odds and even_odds < 0.9 * threshold:
+        notes.append(
+            "Many populations below the threshold are still dying when the run ends, and count as "
+            "survivors. A longer `until` would give larger totals."
+        )
+    widest = max(starts.found)
+    if high is not None:
+        widest = min(widest, 3 * max(high, even_high or 0) // 2 + 1)
+    widest = max(widest, math.ceil(1.3 * (threshold or 0)))
+    starts.fill(np.linspace(0, widest, (3 if exact else 1) * _POINTS + 1)[1:])
+
+    larger = _larger_sizes(model, passage, options, widest, threshold, notes)
+    return Allee(
+        model=model,
+        of=passage.of,
+        below=passage.below,
+        survival=survival,
+        method="ensemble" if starts.replicates else "master",
+        engine=options.engine.name,
+        tolerance=options.tolerance,
+        seed=options.seed,
+        replicates=starts.replicates,
+        threshold=threshold,
+        ode_survives=ode_survives,
+        even_odds=even_odds,
+        minimum=minimum,
+        minimum_low=low,
+        minimum_high=high,
+        even_odds_low=even_low and even_low - 1,
+        even_odds_high=even_high,
+        curves=(starts.curve(), *larger),
+        notes=tuple(map(as_flags, [*notes, *notes_on_safety(starts.passages)])),
+    )
+
+
+def _larger_sizes(
+    model: Model,
+    passage: Passage,
+    options: Options,
+    widest: int,
+    threshold: float | None,
+    notes: list[str],
+) -> list[Survival]:
+    """The same curve at larger system sizes, where it steepens. Any left out get a note."""
+    curves, totals = [], np.linspace(0, widest, _POINTS + 1)[1:]
+    steep = np.linspace(0.7, 1.3, 7) * threshold if threshold else totals[0] / np.arange(2, 5)
+    dearest = ask(scaled(model, widest, whole=True), passage).exact_work
+    for factor in _LARGER:
+        if agents_only(model):
+            notes.append("The curves at larger sizes need the exact engine, and are left out.")
+            break
+        affordable = int(_LARGER_EVENTS / (factor * dearest))
+        if (level := passage.at_scale(model, factor)) is None:
+            notes.append("`of` is neither a count nor a share, so there are no larger sizes.")
+            break
+        if affordable < _LARGER_FEWEST:
+            notes.append(f"The curve at {factor} times the size would be slow, and is left out.")
+            continue
+        engine = EXACT if options.engine.has_individuals else options.engine
+        fewer = replace(options, engine=engine, replicates=min(affordable, _LARGER_MOST))
+        larger = SurvivalSearch(model.replace(size=factor * model.size), level, fewer, False)
+        larger.fill(factor * np.append(totals, steep))
+        curves.append(larger.curve())
+    return curves

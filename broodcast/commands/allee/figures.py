@@ -5,14 +5,14 @@ from functools import partial
 import numpy as np
 from matplotlib.figure import Figure
 
-from broodcast.commands.risk.findings import event
+from broodcast.commands.allee.result import Allee
+from broodcast.commands.risk.phrases import event
 from broodcast.output import drawing
 from broodcast.output.blocks import amount
 from broodcast.output.drawing import BLUE, PALETTE, Sketch
-from experiments.extinction.allee import Viability
 
 
-def of_allee(allee: Viability) -> dict[str, Sketch]:
+def sketches(allee: Allee, _stages: object) -> dict[str, Sketch]:
     caption = (
         f"The chance of escaping {event(allee)}, with its interval, and the long-run fate of the "
         "equations. At a larger size, the totals are divided by the same factor."
@@ -20,7 +20,7 @@ def of_allee(allee: Viability) -> dict[str, Sketch]:
     return {"survival": Sketch(partial(_survival, allee), caption)}
 
 
-def _survival(allee: Viability, figure: Figure) -> None:
+def _survival(allee: Allee, figure: Figure) -> None:
     figure.set_size_inches(5.6, 3.6)
     axes, own = figure.add_subplot(), allee.curves[0]
     safe = max(allee.minimum_high or own.totals[-1], allee.even_odds or 0, allee.threshold or 0)

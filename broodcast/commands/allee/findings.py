@@ -1,19 +1,18 @@
 """What `allee` found, in sentences and tables."""
 
-from broodcast.commands.risk.findings import _fates, _some, event
-from broodcast.commands.run.findings import engine_name
-from broodcast.output.blocks import Block, Table, amount, percent
+from broodcast.commands.allee.result import Allee
+from broodcast.commands.risk.phrases import evenly_spaced, event, fates
+from broodcast.output.blocks import Block, Table, amount, engine_name, percent
 from broodcast.output.descriptions import heading, provenance
-from experiments.extinction.allee import Viability
 
 
 def _between(low: int | None, high: int | None) -> str:
     return f" (95% interval {low:,} to {'more' if high is None else format(high, ',')})"
 
 
-def of_allee(allee: Viability) -> list[Block]:
+def findings(allee: Allee) -> list[Block]:
     own, wanted = allee.curves[0], f"{100 * allee.survival:g}%"
-    die, live = _fates(allee)
+    die, live = fates(allee)
     if allee.threshold is not None:
         equations = (
             f"The equations {die} from a total below {allee.threshold:.5g}, and {live} above."
@@ -40,10 +39,13 @@ def of_allee(allee: Viability) -> list[Block]:
         minimum += "."
     how = "the master equation"
     if allee.replicates:
-        leaps = f" on {engine_name(allee.engine, allee.tolerance)}" * (allee.engine == "leap")
+        leaps = f" on {engine_name(allee.engine, allee.tolerance)}" if allee.tolerance else ""
         how = f"ensembles of up to {allee.replicates:,}{leaps}, with seed {allee.seed}"
     curve = list(zip(own.totals, own.probability, own.low, own.high, strict=True))
-    rows = [(f"{total:,}", *(f"{x:.4f}" for x in chances)) for total, *chances in _some(curve, 10)]
+    rows = [
+        (f"{total:,}", *(f"{x:.4f}" for x in chances))
+        for total, *chances in evenly_spaced(curve, 10)
+    ]
     return [
         heading(allee.model),
         f"Survival means escaping {event(allee)}. The start is scaled in proportion.",

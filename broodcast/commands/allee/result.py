@@ -2,27 +2,49 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING, Self
 
-from broodcast.commands.allee import findings
-from broodcast.commands.result import Record, Result
-from broodcast.commands.risk.result import _fields, _record
-from broodcast.output.blocks import Block
-from experiments.extinction.allee import Survival, Viability
+from broodcast.commands.result import Result, Tables, stored_fields
+from broodcast.output.records import Record, of_model
+from experiments.extinction.allee import Survival
 from lifecycles.model import Model
 
 if TYPE_CHECKING:
     import pandas as pd
 
-    from broodcast.output.drawing import Sketch
-
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Allee(Viability, Result):
+class Allee(Result):
     """The equations' `threshold`, the total with `even_odds`, and the `minimum` that is safe."""
+
+    model: Model
+    of: str | None
+    below: float
+    survival: float
+    # "master" or "ensemble". The seed is that of any ensembles, and `replicates` the largest.
+    method: str
+    engine: str
+    seed: int
+    replicates: int | None
+    # The total below which the equations die. None if they live from all, or from none.
+    threshold: float | None
+    ode_survives: bool
+    # These are None if no total that was tried reaches the chance.
+    even_odds: float | None
+    minimum: int | None
+    # The smallest totals whose intervals reach the chance, and lie wholly above it.
+    minimum_low: int | None
+    minimum_high: int | None
+    # Whole totals on either side of even odds, with the same allowance.
+    even_odds_low: int | None
+    even_odds_high: int | None
+    # At the model's size, and then at larger ones.
+    curves: tuple[Survival, ...]
+    notes: tuple[str, ...]
+    # None unless the engine leaps.
+    tolerance: float | None = field(default=None, kw_only=True)
 
     _command = "allee"
     _options = ("of", "below", "survival", "method", "engine", "tolerance", "replicates")
@@ -37,21 +59,33 @@ class Allee(Viability, Result):
 
     def to_dict(self) -> Record:
         """What `broodcast allee --json` prints."""
-        return _record(self)
+        setting = of_model(self.model) | {"until": self.model.until}
+        return setting | self._json(
+            "of",
+            "below",
+            "survival",
+            "method",
+            "engine",
+            "tolerance",
+            "seed",
+            "replicates",
+            "threshold",
+            "ode_survives",
+            "even_odds",
+            "minimum",
+            "minimum_low",
+            "minimum_high",
+            "even_odds_low",
+            "even_odds_high",
+            "curves",
+            "notes",
+        )
 
-    def _findings(self) -> list[Block]:
-        return findings.of_allee(self)
-
-    def _sketches(self, stages: Sequence[str] | None = None) -> dict[str, Sketch]:
-        from broodcast.commands.allee import figures
-
-        return figures.of_allee(self)
-
-    def _tables(self) -> Iterator[tuple[str, Iterable[pd.DataFrame]]]:
+    def _tables(self) -> Tables:
         yield "survival", [self.to_frame()]
 
     @classmethod
     def _restore(cls, record: Record, model: Model | None, folder: Path) -> Self:
-        found = _fields(cls, record, model)
+        found = stored_fields(cls, {"tolerance": None} | record["result"], model=model)
         found["curves"] = tuple(Survival(**curve) for curve in found["curves"])
         return cls(**found)

@@ -3,10 +3,10 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
+from functools import partial
 
-from abm.streams import choose_seed
 from broodcast.commands.analyse.result import Analysis
-from broodcast.output.progress import showing_progress
+from broodcast.commands.work import working
 from experiments.analysis import portray
 from lifecycles.loading import ModelLike, as_model
 
@@ -23,6 +23,6 @@ def analyse(
     `vary={"sigma": (0.1, 0.9)}` also follows them over a range of one parameter, and names the
     points at which they change. `seed` is only for the sample paths in the figures.
     """
-    seed = choose_seed(seed)
-    with showing_progress(progress) as report:
-        return Analysis(**vars(portray(as_model(model), vary or {}, report)), seed=seed)
+    with working(locals()) as options:
+        build = partial(Analysis, seed=options.seed)
+        return portray(build, as_model(model), vary or {}, options.progress)

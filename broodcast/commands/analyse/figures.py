@@ -10,10 +10,11 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from broodcast.commands.analyse.findings import during
+from broodcast.commands.analyse.result import Analysis
 from broodcast.output import drawing
 from broodcast.output.blocks import amount
 from broodcast.output.drawing import BLUE, EQUATIONS, PALETTE, VERMILION, Sketch
-from experiments.ensemble import Ensemble
+from experiments.ensemble import Ensemble, engine_of
 from experiments.phase_plane import held_state, moving_stages, sample_paths, velocities
 from experiments.portrait import Bifurcation, Branch, Equilibrium, Portrait
 from lifecycles.format.validation import require_known
@@ -33,7 +34,7 @@ _PATHS: dict[str, Any] = {"color": "0.45", "linewidth": 0.4, "alpha": 0.6, "labe
 _MOST_PANELS, _GRID, _MAP_GRID = 6, 160, 36
 
 
-def sketches(portrait: Portrait, stages: Sequence[str] | None, seed: int) -> dict[str, Sketch]:
+def sketches(portrait: Analysis, stages: Sequence[str] | None) -> dict[str, Sketch]:
     moving = moving_stages(portrait) if portrait.phases else []
     if not moving:
         return {}
@@ -49,7 +50,9 @@ def sketches(portrait: Portrait, stages: Sequence[str] | None, seed: int) -> dic
         caption, draw = "The rate of change and its equilibria, and paths from the start.", _line
     if portrait.cycle:
         caption += " The equilibria are fixed points, and the change is that over one period."
-    return found | {"phase-plane": Sketch(partial(draw, portrait, shown[:2], seed), caption)}
+    return found | {
+        "phase-plane": Sketch(partial(draw, portrait, shown[:2], portrait.seed), caption)
+    }
 
 
 def _diagram(whole: Portrait, phase: int, stages: Sequence[str], figure: Figure) -> None:
@@ -119,7 +122,7 @@ def _paths(axes: Axes, runs: Ensemble | None, x: str | None, y: str) -> None:
     if runs is None or runs.paths is None:
         return
     place = runs.model.stages.index
-    for path in runs.paths if runs.engine != "ode" else []:
+    for path in runs.paths if engine_of(runs).stochastic else []:
         axes.plot(runs.time if x is None else path[:, place(x)], path[:, place(y)], **_PATHS)
     axes.plot(runs.time if x is None else runs.ode[x], runs.ode[y], **EQUATIONS)
 

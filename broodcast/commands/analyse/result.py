@@ -3,36 +3,17 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 from types import MappingProxyType
-from typing import TYPE_CHECKING, Any, Self
+from typing import Any, Self
 
-from broodcast.commands.analyse.findings import findings
-from broodcast.commands.result import Record, Result
-from broodcast.output.blocks import Block
-from broodcast.output.records import frozen, of_model, plain
+from broodcast.commands.result import Result, Tables
+from broodcast.output.records import Record, frozen, of_model
 from experiments.portrait import Bifurcation, Branch, Equilibrium, Portrait
 from lifecycles.model import Model
 from odes.periodic.period_map import Cycle
 from odes.steady.phases import Phase
-
-if TYPE_CHECKING:
-    import pandas as pd
-
-    from broodcast.output.drawing import Sketch
-
-_FIELDS = (
-    "phases",
-    "equilibria",
-    "thresholds",
-    "branches",
-    "bifurcations",
-    "notes",
-    "seed",
-    "cycle",
-)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -50,17 +31,19 @@ class Analysis(Portrait, Result):
     def to_dict(self) -> Record:
         """What `broodcast analyse --json` prints."""
         vary = self.vary and dict(zip(("name", "low", "high"), self.vary, strict=True))
-        return of_model(self.model) | {"vary": vary} | {k: plain(getattr(self, k)) for k in _FIELDS}
+        found = self._json(
+            "phases",
+            "equilibria",
+            "thresholds",
+            "branches",
+            "bifurcations",
+            "notes",
+            "seed",
+            "cycle",
+        )
+        return of_model(self.model) | {"vary": vary} | found
 
-    def _findings(self) -> list[Block]:
-        return findings(self)
-
-    def _sketches(self, stages: Sequence[str] | None = None) -> dict[str, Sketch]:
-        from broodcast.commands.analyse.figures import sketches
-
-        return sketches(self, stages, self.seed)
-
-    def _tables(self) -> Iterator[tuple[str, Iterable[pd.DataFrame]]]:
+    def _tables(self) -> Tables:
         import pandas as pd
 
         # One row for each stage, since a stage's name may be that of another column.

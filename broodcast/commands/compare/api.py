@@ -3,13 +3,24 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from dataclasses import replace
 
+from abm.engines import AGENTS, EXACT
 from broodcast.commands.compare.result import Comparison
 from broodcast.commands.run.result import Runs
-from broodcast.output.progress import showing_progress
-from experiments.comparison import compare_engines
-from experiments.execution.dispatch import working_on
+from broodcast.commands.work import working
+from experiments.agreement import assess
+from experiments.convergence import measure_convergence, plan_sizes
+from experiments.ensemble import simulate_as
+from experiments.execution.cost import exact_work
+from experiments.execution.options import Options
+from experiments.plan import Plan, make_plan
+from lifecycles.format.typed_numbers import read_whole
 from lifecycles.loading import ModelLike, as_model
+from lifecycles.model import Model, agents_only
+
+# By default the exact engine gets fewer replicates if they would cost more events than this.
+_EXACT_WORK = 1.5e9
 
 
 def compare(
@@ -31,18 +42,32 @@ def compare(
     `agent_replicates` is given. The distance of paths from the equations is measured at each of
     `sizes`, by default 1, 10 and 100 times the model's.
     """
-    with working_on(scheduler), showing_progress(progress) as report:
-        agents, exact, agreement, convergence = compare_engines(
-            as_model(model),
-            replicates=replicates,
-            agent_replicates=agent_replicates,
-            sizes=sizes,
-            seed=seed,
-            every=every,
-            workers=workers,
-            max_events=max_events,
-            progress=report,
-        )
-    return Comparison(
-        Runs(**vars(agents)), None if exact is None else Runs(**vars(exact)), agreement, convergence
-    )
+    with working(locals()) as options:
+        chosen = as_model(model)
+        if agent_replicates is not None:
+            agent_replicates = read_whole("`agent_replicates`", agent_replicates, least=1)
+        on_agents = replace(options.on(AGENTS), replicates=agent_replicates)
+        # Everything is planned first, so that a refusal comes before any waiting.
+        if agents_only(chosen):
+            on_agents = replace(on_agents, replicates=agent_replicates or options.replicates)
+            for_agents = make_plan(chosen, on_agents, every=every)
+            by_size = plan_sizes(for_agents, sizes)
+            agents = simulate_as(Runs, for_agents)
+            return Comparison(agents, None, None, measure_convergence(by_size))
+
+        for_exact = _plan_exact(chosen, options, every)
+        for_agents = make_plan(chosen, on_agents, every=every, agents_at_most=for_exact.replicates)
+        by_size = plan_sizes(for_exact, sizes)
+        exact, agents = simulate_as(Runs, for_exact), simulate_as(Runs, for_agents)
+        assert agents.paths is not None
+        assert exact.paths is not None
+        agreement = assess(agents.paths, exact.paths, options.seed)
+        return Comparison(agents, exact, agreement, measure_convergence(by_size))
+
+
+def _plan_exact(model: Model, options: Options, every: float) -> Plan:
+    plan = make_plan(model, options.on(EXACT), every=every)
+    quick = max(1, int(_EXACT_WORK / exact_work(model, plan.ode)) // 64) * 64
+    if options.replicates is None and quick < plan.replicates:
+        return replace(plan, replicates=quick)
+    return plan

@@ -12,17 +12,17 @@ from matplotlib.ticker import (
     NullFormatter,
 )
 
+from broodcast.commands.compare.result import Comparison
 from broodcast.commands.run.figures import (
-    _COLOURS,
-    _DASHES,
-    _and_equations,
-    _choose,
-    _extinction_sketch,
-    _left_out,
-    _named,
-    _panels,
-    _paths_sketch,
-    _points,
+    and_equations,
+    drawn_times,
+    engine_label,
+    extinction_sketch,
+    line_style,
+    paths_sketch,
+    shown_stages,
+    stages_left_out,
+    time_panels,
 )
 from broodcast.output.blocks import amount
 from broodcast.output.drawing import (
@@ -34,40 +34,46 @@ from experiments.convergence import Convergence
 from experiments.ensemble import Ensemble
 
 
-def of_comparison(
-    ensembles: Sequence[Ensemble], convergence: Convergence, stages: Sequence[str] | None
-) -> dict[str, Sketch]:
-    """The last of the ensembles is that of the engine that was run at each size."""
+def sketches(found: Comparison, stages: Sequence[str] | None) -> dict[str, Sketch]:
+    ensembles, convergence = found._ensembles, found.convergence
+    # The last of the ensembles is that of the engine that was run at each size.
     main = ensembles[-1]
-    shown = _choose(main.model, stages)
-    sketches = {
+    shown = shown_stages(main.model, stages)
+    drawn = {
         "means": Sketch(
             partial(_means, ensembles[::-1], shown),
-            f"Each engine's mean with its 95% interval{_and_equations(main)}"
-            + _left_out(main.model, shown),
+            f"Each engine's mean with its 95% interval{and_equations(main)}"
+            + stages_left_out(main.model, shown),
         ),
-        **{f"paths-{runs.engine}": _paths_sketch(runs, shown) for runs in ensembles},
-        **_extinction_sketch(ensembles[::-1]),
+        **{f"paths-{runs.engine}": paths_sketch(runs, shown) for runs in ensembles},
+        **extinction_sketch(ensembles[::-1]),
     }
     if not math.isnan(convergence.slope):
-        whose = "exact engine's" if main.engine == "exact" else "agents'"
+        whose = "agents'" if found.exact is None else "exact engine's"
         centre = "the equations" if main.ode else "their mean"
         caption = f"The distance of the {whose} paths from {centre} as the population grows."
-        sketches["convergence"] = Sketch(partial(_convergence, convergence, main.engine), caption)
-    return sketches
+        drawn["convergence"] = Sketch(
+            partial(_convergence, convergence, line_style(main)[0]), caption
+        )
+    return drawn
 
 
 def _means(ensembles: Sequence[Ensemble], stages: Sequence[str], figure: Figure) -> None:
-    at = _points(ensembles[0])
+    at = drawn_times(ensembles[0])
     time = ensembles[0].time[at]
-    for stage, axes in _panels(figure, ensembles[0].model, stages):
+    for stage, axes in time_panels(figure, ensembles[0].model, stages):
         if ode := ensembles[0].ode:
             axes.plot(time, ode[stage][at], **equations_style(ensembles[0].model))
         for runs in ensembles:
-            mean, colour = runs.mean[stage][at], _COLOURS[runs.engine]
+            mean, colour = runs.mean[stage][at], line_style(runs)[0]
             margin = _student(runs.replicates) * runs.sd[stage][at] / math.sqrt(runs.replicates)
             axes.plot(
-                time, mean, _DASHES[runs.engine], color=colour, linewidth=1.8, label=_named(runs)
+                time,
+                mean,
+                line_style(runs)[1],
+                color=colour,
+                linewidth=1.8,
+                label=engine_label(runs),
             )
             axes.fill_between(
                 time, mean - margin, mean + margin, color=colour, alpha=0.2, linewidth=0
@@ -80,11 +86,11 @@ def _student(replicates: int) -> float:
     return float(stdtrit(replicates - 1, 0.975))
 
 
-def _convergence(convergence: Convergence, engine: str, figure: Figure) -> None:
+def _convergence(convergence: Convergence, colour: str, figure: Figure) -> None:
     figure.set_size_inches(5.6, 3.2)
     axes, sizes = figure.add_subplot(), np.array(convergence.sizes)
     label = f"measured: slope {convergence.slope:.2f}"
-    axes.loglog(sizes, convergence.error, "o-", color=_COLOURS[engine], label=label)
+    axes.loglog(sizes, convergence.error, "o-", color=colour, label=label)
     expected = convergence.error[-1] * np.sqrt(sizes[-1] / sizes)
     axes.loglog(sizes, expected, "--", color="black", linewidth=1, label="slope -0.5")
     axes.set_xticks(sizes)

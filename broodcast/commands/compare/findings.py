@@ -2,6 +2,7 @@
 
 import math
 
+from broodcast.commands.compare.result import Comparison
 from broodcast.commands.run.findings import (
     cautions,
     ode_total,
@@ -19,7 +20,13 @@ from experiments.plan import DEFAULT_REPLICATES
 from lifecycles.model import agents_only, living_stages
 
 
-def of_agents_alone(agents: Ensemble, convergence: Convergence) -> list[Block]:
+def findings(found: Comparison) -> list[Block]:
+    if found.exact is None or found.agreement is None:
+        return _of_agents_alone(found.agents, found.convergence)
+    return _of_both(found.agents, found.exact, found.agreement, found.convergence)
+
+
+def _of_agents_alone(agents: Ensemble, convergence: Convergence) -> list[Block]:
     """A comparison for a model that the exact engine cannot run."""
     more: list[Block] = [f"The exact engine cannot run this model: {agents_only(agents.model)}."]
     if agents.ode:
@@ -36,7 +43,7 @@ def of_agents_alone(agents: Ensemble, convergence: Convergence) -> list[Block]:
     return of_run(agents, more)
 
 
-def of_comparison(
+def _of_both(
     agents: Ensemble, exact: Ensemble, agreement: Agreement, convergence: Convergence
 ) -> list[Block]:
     model = exact.model

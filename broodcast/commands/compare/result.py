@@ -2,24 +2,17 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator, Sequence
+import math
 from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING, Self
+from typing import Self
 
-from broodcast.commands.compare import findings as comparison_findings
-from broodcast.commands.result import Record, Result
-from broodcast.commands.run.result import Runs
-from broodcast.output import records
-from broodcast.output.blocks import Block
+from broodcast.commands.result import Result, Tables, stored_fields
+from broodcast.commands.run.result import Runs, options_of, setting_of, summaries_of
+from broodcast.output.records import Record, plain
 from experiments.agreement import Agreement
-from experiments.convergence import Convergence
+from experiments.convergence import Convergence, mean_distance
 from lifecycles.model import Model
-
-if TYPE_CHECKING:
-    import pandas as pd
-
-    from broodcast.output.drawing import Sketch
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -50,36 +43,35 @@ class Comparison(Result):
 
     def to_dict(self) -> Record:
         """What `broodcast compare --json` prints."""
-        return records.of_comparison(self._ensembles, self.agreement, self.convergence)
+        engines = {
+            runs.engine: summaries_of(runs) | {"distance": plain(mean_distance(runs))}
+            for runs in self._ensembles
+        }
+        verdicts = self._json("agreement", "convergence")
+        return setting_of(self._ensembles[-1]) | {"engines": engines} | verdicts
 
-    def _findings(self) -> list[Block]:
-        if self.exact is None or self.agreement is None:
-            return comparison_findings.of_agents_alone(self.agents, self.convergence)
-        return comparison_findings.of_comparison(
-            self.agents, self.exact, self.agreement, self.convergence
-        )
+    def _tables(self) -> Tables:
+        import pandas as pd
 
-    def _sketches(self, stages: Sequence[str] | None = None) -> dict[str, Sketch]:
-        from broodcast.commands.compare import figures
+        from broodcast.commands.run.tables import of_ensembles
 
-        return figures.of_comparison(self._ensembles, self.convergence, stages)
-
-    def _tables(self) -> Iterator[tuple[str, Iterable[pd.DataFrame]]]:
-        from broodcast.commands.run import tables
-
-        yield from tables.of_ensembles(self._ensembles, by_engine=True)
-        yield "convergence", [tables.convergence_table(self.convergence)]
+        yield from of_ensembles(self._ensembles, by_engine=True)
+        found = self.convergence
+        columns = {"size": found.sizes, "error": found.error, "replicates": found.replicates}
+        yield "convergence", [pd.DataFrame(columns)]
 
     def _stored(self) -> Record:
-        return {"options": records.options_of(self._ensembles), "result": self.to_dict()}
+        return {"options": options_of(self._ensembles), "result": self.to_dict()}
 
     @classmethod
     def _restore(cls, record: Record, model: Model | None, folder: Path) -> Self:
-        from broodcast.commands.run.tables import read_ensemble
-
         assert model is not None
-        result, found = record["result"], {}
-        for engine in result["engines"]:
-            own = result | result["engines"][engine] | {"engine": engine}
-            found[engine] = Runs(**vars(read_ensemble(folder, record, model, own, f"-{engine}")))
-        return cls(found["agents"], found.get("exact"), *records.verdicts_from(result))
+        result, runs = record["result"], {}
+        for engine, summaries in result["engines"].items():
+            own = result | summaries | {"engine": engine}
+            runs[engine] = Runs._read(folder, record, model, own, f"-{engine}")
+        stored = result["convergence"]
+        slope = math.nan if stored["slope"] is None else stored["slope"]
+        convergence = Convergence(**stored_fields(Convergence, stored, slope=slope))
+        agreement = result["agreement"] and Agreement(**result["agreement"])
+        return cls(runs["agents"], runs.get("exact"), agreement, convergence)

@@ -1,17 +1,16 @@
-"""The functions under `fit` and `run --observe`."""
+"""The function under `fit`."""
 
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
 
-from abm.streams import choose_seed
+from broodcast.commands.fit.gathering import gather
 from broodcast.commands.fit.reading import read_counts
 from broodcast.commands.fit.result import Fit
-from broodcast.output.progress import showing_progress
+from broodcast.commands.work import working
+from broodcast.output.spelling import as_flags
 from broodcast.sheets import Reading, Source
-from experiments.execution.workers import choose_workers
-from experiments.fitting.inference import infer, require_equations
+from experiments.fitting.inference import fitted, require_equations
 from lifecycles.errors import BroodcastError, located
 from lifecycles.format.typed_numbers import read_number
 from lifecycles.loading import ModelLike, as_model
@@ -46,26 +45,24 @@ def fit(
         fit("foulbrood", counts, free=["tau"], noise="binomial:0.8")   # a fifth were missed
         fit("foulbrood", counts, free=["tau"])        # not wider: as sure, and in the wrong place
     """
-    chosen, noise = as_model(model), str(noise)
-    require_equations(chosen)
-    if first is not None:
-        with located("`first`"):
-            if (first := read_number(first)) < 0:
-                raise BroodcastError("the model starts at time 0, so nothing can be earlier")
-    reading = Reading(sheet=sheet, dates=dates, decimal=decimal, columns=columns, words=words)
-    whole = noise.strip().lower().startswith(("poisson", "binomial"))
-    found, notes = read_counts(chosen, counts, reading, first, whole)
-    with showing_progress(progress) as report:
-        inference = infer(
+    with working(locals()) as options:
+        chosen, noise, priors = as_model(model), str(noise), priors or {}
+        require_equations(chosen)
+        if first is not None:
+            with located("`first`"):
+                if (first := read_number(first)) < 0:
+                    raise BroodcastError("the model starts at time 0, so nothing can be earlier")
+        reading = Reading(sheet=sheet, dates=dates, decimal=decimal, columns=columns, words=words)
+        whole = noise.strip().lower().startswith(("poisson", "binomial"))
+        found, notes = read_counts(chosen, counts, reading, first, whole)
+        with fitted(
             chosen,
             found,
+            options,
             free=free,
             noise=noise,
             method=method,
-            priors=priors or {},
+            priors=priors,
             steps=steps,
-            seed=choose_seed(seed),
-            workers=choose_workers(workers),
-            progress=report,
-        )
-    return Fit(**vars(replace(inference, notes=(*notes, *inference.notes))))
+        ) as fitting:
+            return gather(fitting, method, options.seed, priors, [as_flags(n) for n in notes])

@@ -9,17 +9,17 @@ import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 
+from broodcast.commands.fit.result import Fit
 from broodcast.output import drawing
 from broodcast.output.drawing import BLUE, VERMILION, Sketch
 from experiments.fitting.counts import countable
-from experiments.fitting.inference import Inference
 from experiments.fitting.noise import read_noise
 from lifecycles.errors import BroodcastError, unknown
 
 _MOST_PANELS, _MOST_VALUES = 9, 5
 
 
-def of_fit(fit: Inference, stages: Sequence[str] | None) -> dict[str, Sketch]:
+def sketches(fit: Fit, stages: Sequence[str] | None) -> dict[str, Sketch]:
     for name in stages or ():
         if name not in fit.path:
             raise BroodcastError(unknown("stage", name, fit.path))
@@ -49,7 +49,7 @@ def of_fit(fit: Inference, stages: Sequence[str] | None) -> dict[str, Sketch]:
     return sketches
 
 
-def _paths(fit: Inference, shown: Sequence[str], figure: Figure) -> None:
+def _paths(fit: Fit, shown: Sequence[str], figure: Figure) -> None:
     model, counts, style = fit.model, fit.counts, drawing.equations_style(fit.model)
     style = style | {"label": f"fitted {style['label']}", "linewidth": 0.9}
     noise = read_noise(fit.noise, counts.columns, list(countable(model)))
@@ -76,7 +76,7 @@ def _paths(fit: Inference, shown: Sequence[str], figure: Figure) -> None:
     drawing.legend(figure, 4)
 
 
-def _residuals(fit: Inference, figure: Figure) -> None:
+def _residuals(fit: Fit, figure: Figure) -> None:
     counts, shown = fit.counts, fit.counts.columns[:_MOST_PANELS]
     scaled = (counts.value - fit.expected) / fit.expected_sd
     for name, axes in zip(shown, drawing.grid(figure, len(shown)), strict=True):
@@ -89,13 +89,13 @@ def _residuals(fit: Inference, figure: Figure) -> None:
         drawing.time_axis(axes, fit.model)
 
 
-def _label(fit: Inference, name: str) -> str:
+def _label(fit: Fit, name: str) -> str:
     if name in fit.model.stages:
         return f"start of {name}"
     return textwrap.fill(drawing.parameter_label(fit.model, name), 22, max_lines=2)
 
 
-def _posterior(fit: Inference, figure: Figure) -> None:
+def _posterior(fit: Fit, figure: Figure) -> None:
     draws = list((fit.draws or {}).items())[:_MOST_VALUES]
     side = min(drawing.PAGE_WIDTH, 1.8 + 1.7 * len(draws))
     figure.set_size_inches(side, 0.85 * side)
@@ -128,7 +128,7 @@ def _posterior(fit: Inference, figure: Figure) -> None:
         axes.set_xlabel(_label(fit, across) * (row == len(draws) - 1))
 
 
-def _trace(fit: Inference, figure: Figure) -> None:
+def _trace(fit: Fit, figure: Figure) -> None:
     draws, steps = (
         list((fit.draws or {}).items())[:_MOST_PANELS],
         fit.mixing.steps if fit.mixing else 0,

@@ -3,10 +3,10 @@
 import math
 from collections.abc import Iterator, Sequence
 
+from broodcast.commands.fit.result import Fit
 from broodcast.output.blocks import Block, Table, amount, at_time, percent
 from broodcast.output.descriptions import heading, with_basis
 from experiments.fitting import chains
-from experiments.fitting.inference import Inference
 from experiments.fitting.misfit import LEVEL
 
 _HOW = {
@@ -16,7 +16,7 @@ _HOW = {
 }
 
 
-def of_fit(fit: Inference) -> list[Block]:
+def findings(fit: Fit) -> list[Block]:
     model, cautions = fit.model, list(warnings(fit))
     rows = [
         (name, *_together(p.estimate, p.low, p.high), f"{fit.start[name]:.4g}", _unit(fit, name))
@@ -39,14 +39,14 @@ def of_fit(fit: Inference) -> list[Block]:
     ]
 
 
-def appendix(fit: Inference) -> list[Block]:
+def appendix(fit: Fit) -> list[Block]:
     names = list(fit.parameters)
     rows = [(name, *(f"{r:.3f}" for r in row.values())) for name, row in fit.correlation.items()]
     correlations = Table("Correlations", ("", *names), rows, range(1, len(names) + 1))
     return [correlations] * (len(names) > 1)
 
 
-def warnings(fit: Inference) -> Iterator[str]:
+def warnings(fit: Fit) -> Iterator[str]:
     if not fit.converged:
         yield _unconverged(fit)
     prior = " What is shown for {} rests on the priors." if fit.mixing else ""
@@ -78,7 +78,7 @@ def warnings(fit: Inference) -> Iterator[str]:
     yield from _misfit(fit)
 
 
-def _unconverged(fit: Inference) -> str:
+def _unconverged(fit: Fit) -> str:
     if (mixing := fit.mixing) is None:
         return (
             "The search has not converged, so this may not be the best fit. Start it elsewhere "
@@ -92,7 +92,7 @@ def _unconverged(fit: Inference) -> str:
     )
 
 
-def _misfit(fit: Inference) -> Iterator[str]:
+def _misfit(fit: Fit) -> Iterator[str]:
     found, counts = fit.misfit, fit.counts
     causes = (
         "The model or its start may be wrong, the counts may be short (see --noise binomial:P), or "
@@ -119,7 +119,7 @@ def _misfit(fit: Inference) -> Iterator[str]:
         )
 
 
-def _headline(fit: Inference) -> str:
+def _headline(fit: Fit) -> str:
     columns, number = _listed(fit.counts.columns), len(fit.counts.value)
     parts = []
     for name, p in fit.parameters.items():
@@ -129,7 +129,7 @@ def _headline(fit: Inference) -> str:
     return f"From {number:,} count{'s' * (number != 1)} of {columns}, {_listed(parts)}."
 
 
-def _diagnostics(fit: Inference) -> Iterator[Block]:
+def _diagnostics(fit: Fit) -> Iterator[Block]:
     if fit.misfit.p is not None and fit.misfit.p >= LEVEL:
         yield (
             f"The counts' variance about the path is {fit.misfit.dispersion:.2g} times the noise's "
@@ -153,7 +153,7 @@ def _diagnostics(fit: Inference) -> Iterator[Block]:
     yield Table("Convergence", columns, rows, range(1, 4))
 
 
-def _equilibrium(fit: Inference) -> Block:
+def _equilibrium(fit: Fit) -> Block:
     if not fit.equilibrium:
         return (
             "The fitted equations were not seen to settle, so there is no band for an equilibrium."
@@ -177,12 +177,12 @@ def _together(estimate: float, low: float, high: float) -> list[str]:
     return [_bound(x) if not abs(x) < 10**digits else f"{x:.{digits}g}" for x in numbers]
 
 
-def _unit(fit: Inference, name: str) -> str:
+def _unit(fit: Fit, name: str) -> str:
     parameter = fit.model.definition.parameters.get(name)
     return parameter.unit if parameter else "individuals at the start"
 
 
-def _sizes(fit: Inference) -> str:
+def _sizes(fit: Fit) -> str:
     sizes = [f"{amount(sd)} for {column}" for column, sd in fit.noise_sd.items()]
     return f", with a fitted standard deviation of {_listed(sizes)}" if sizes else ""
 

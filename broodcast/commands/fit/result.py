@@ -3,37 +3,65 @@
 from __future__ import annotations
 
 import math
-import os
-from collections.abc import Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, fields
+from collections.abc import Mapping
+from dataclasses import dataclass
 from pathlib import Path
 from types import MappingProxyType
 from typing import TYPE_CHECKING, Any, Self
 
-import numpy as np
-
-from broodcast.commands.fit import findings
-from broodcast.commands.result import Record, Result
-from broodcast.output.blocks import Block
-from broodcast.output.records import frozen, of_model, plain
+from broodcast.commands.result import Result, Tables, stored_fields
+from broodcast.output.records import Record, array_of, arrays_of, frozen, of_model, plain
+from experiments.ensemble import ByStage
 from experiments.fitting.bands import Interval
 from experiments.fitting.chains import Mixing
 from experiments.fitting.counts import Counts
-from experiments.fitting.inference import Inference
 from experiments.fitting.misfit import Misfit
-from lifecycles.arrays import Floats, read_only
-from lifecycles.errors import BroodcastError
+from lifecycles.arrays import Floats
 from lifecycles.model import Model
 
 if TYPE_CHECKING:
     import pandas as pd
 
-    from broodcast.output.drawing import Sketch
-
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Fit(Inference, Result):
+class Fit(Result):
     """Each of the `parameters` has an `estimate`, from `low` to `high`. `model` has them set."""
+
+    # With the estimates in it.
+    model: Model
+    method: str
+    noise: str
+    # Only mcmc has a seed and a limit on its steps.
+    seed: int | None
+    steps: int | None
+    parameters: Mapping[str, Interval]
+    start: Mapping[str, float]
+    priors: Mapping[str, str]
+    correlation: Mapping[str, Mapping[str, float]]
+    # Of normal noise in each column, if it was not given.
+    noise_sd: Mapping[str, float]
+    converged: bool
+    mixing: Mixing | None
+    # The values whose intervals end at a bound that the user set.
+    bounded: tuple[str, ...]
+    # Groups that the counts cannot tell apart, and single values that they say little of.
+    unidentified: tuple[tuple[str, ...], ...]
+    # Values in another valley that fit about as well. Only a profile's intervals hold them.
+    rivals: tuple[Mapping[str, float], ...]
+    misfit: Misfit
+    # The counts, and what the fitted model expects of each, with its standard deviation.
+    counts: Counts
+    expected: Floats
+    expected_sd: Floats
+    # The numbers that are there, by stage or total, with the ends of their bands.
+    time: Floats
+    path: ByStage
+    path_low: ByStage
+    path_high: ByStage
+    equilibrium: Mapping[str, Interval]
+    # From mcmc: draws of each value from the posterior, in the order of the steps.
+    draws: Mapping[str, Floats] | None
+    notes: tuple[str, ...]
 
     _command = "fit"
     _options = ("method", "noise", "start", "priors", "steps")
@@ -41,7 +69,7 @@ class Fit(Inference, Result):
     @property
     def warnings(self) -> tuple[str, ...]:
         """Each reason not to trust the intervals, as a sentence."""
-        return tuple(findings.warnings(self))
+        return tuple(self._beside("findings").warnings(self))
 
     def to_frame(self) -> pd.DataFrame:
         """A row for each value: `name`, `estimate`, `low` and `high`."""
@@ -49,22 +77,36 @@ class Fit(Inference, Result):
 
     def to_dict(self) -> Record:
         """What `broodcast fit --json` prints."""
-        own = {key: plain(value) for key, value in vars(self).items() if key not in _APART}
-        extra = {"until": self.model.until, "warnings": list(self.warnings)}
-        return of_model(self.model) | own | extra
+        setting = of_model(self.model) | {"until": self.model.until}
+        return setting | self._json(
+            "method",
+            "noise",
+            "seed",
+            "steps",
+            "parameters",
+            "start",
+            "priors",
+            "correlation",
+            "noise_sd",
+            "converged",
+            "mixing",
+            "bounded",
+            "unidentified",
+            "rivals",
+            "misfit",
+            "counts",
+            "expected",
+            "expected_sd",
+            "time",
+            "path",
+            "path_low",
+            "path_high",
+            "equilibrium",
+            "notes",
+            "warnings",
+        )
 
-    def _findings(self) -> list[Block]:
-        return findings.of_fit(self)
-
-    def _appendix(self) -> list[Block]:
-        return findings.appendix(self)
-
-    def _sketches(self, stages: Sequence[str] | None = None) -> dict[str, Sketch]:
-        from broodcast.commands.fit import figures
-
-        return figures.of_fit(self, stages)
-
-    def _tables(self) -> Iterator[tuple[str, Iterable[pd.DataFrame]]]:
+    def _tables(self) -> Tables:
         import pandas as pd
 
         yield "estimates", [self.to_frame()]
@@ -90,32 +132,21 @@ class Fit(Inference, Result):
     @classmethod
     def _restore(cls, record: Record, model: Model | None, folder: Path) -> Self:
         result = frozen(record["result"])
-        found = {f.name: result[f.name] for f in fields(cls) if f.name not in _APART}
+        found = stored_fields(cls, record["result"], model=model, draws=None)
         found["parameters"] = _intervals(result["estimates"])
         found["equilibrium"] = _intervals(result["equilibrium"])
         found["mixing"] = result["mixing"] and Mixing(**result["mixing"])
         found["misfit"] = Misfit(**result["misfit"])
         counts = result["counts"]
-        found["counts"] = Counts(_array(counts["time"]), counts["column"], _array(counts["value"]))
+        found["counts"] = Counts(
+            array_of(counts["time"]), counts["column"], array_of(counts["value"])
+        )
         for key in ("expected", "expected_sd", "time"):
-            found[key] = _array(found[key])
+            found[key] = array_of(found[key])
         for key in ("path", "path_low", "path_high"):
-            found[key] = _arrays(found[key])
-        found["model"], found["draws"] = model, record["draws"] and _arrays(record["draws"])
+            found[key] = arrays_of(found[key])
+        found["draws"] = record["draws"] and arrays_of(record["draws"])
         return cls(**found)
-
-
-_APART = ("model", "draws")
-
-
-def as_fit(given: Fit | str | os.PathLike[str]) -> Fit:
-    from broodcast.output import results_folder as storage
-
-    found = storage.open(given) if isinstance(given, str | os.PathLike) else given
-    if not isinstance(found, Fit):
-        kind = getattr(found, "_command", type(found).__name__)
-        raise BroodcastError(f"`posterior` takes the results of fit, not those of {kind}")
-    return found
 
 
 def _intervals_table(key: str, intervals: Mapping[str, Interval]) -> pd.DataFrame:
@@ -131,11 +162,3 @@ def _intervals(stored: Mapping[str, Any]) -> Mapping[str, Interval]:
         )
 
     return MappingProxyType({name: one(**ends) for name, ends in stored.items()})
-
-
-def _array(values: Sequence[float | None]) -> Floats:
-    return read_only(np.array(values, float))
-
-
-def _arrays(stored: Mapping[str, Any]) -> Mapping[str, Floats]:
-    return MappingProxyType({name: _array(values) for name, values in stored.items()})

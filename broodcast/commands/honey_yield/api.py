@@ -24,4 +24,4 @@ def honey_yield(
     """
     require_extra("fit", "statsmodels", "yield")
     harvests = read_harvests(file, Reading(sheet, None, decimal, columns, words))
-    return HoneyYield(**vars(regress(harvests)))
+    return regress(HoneyYield, harvests)

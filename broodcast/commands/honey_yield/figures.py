@@ -11,7 +11,7 @@ from experiments.field.elasticity import Regression
 _MOST_PANELS = 12
 
 
-def of_yield(found: Regression) -> dict[str, Sketch]:
+def sketches(found: Regression, _stages: object) -> dict[str, Sketch]:
     return {
         "elasticity": Sketch(
             partial(_elasticity, found),

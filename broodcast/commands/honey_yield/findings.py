@@ -6,7 +6,7 @@ from broodcast.output.blocks import Block, Heading, Table
 from experiments.field.elasticity import Regression, Window
 
 
-def of_yield(found: Regression) -> list[Block]:
+def findings(found: Regression) -> list[Block]:
     offered = list(dict.fromkeys(name for w in found.windows for name in w.aic_change))
     fits = [
         (

@@ -2,23 +2,17 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Self
 
-from broodcast.commands.honey_yield import findings as yield_findings
-from broodcast.commands.result import Record, Result
-from broodcast.commands.traps.result import Tables, _fields
-from broodcast.output.blocks import Block
-from broodcast.output.records import plain
+from broodcast.commands.result import Result, Tables, stored_fields
+from broodcast.output.records import Record
 from experiments.field.elasticity import Change, Regression, Term, Window
 from lifecycles.model import Model
 
 if TYPE_CHECKING:
     import pandas as pd
-
-    from broodcast.output.drawing import Sketch
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -39,15 +33,7 @@ class HoneyYield(Regression, Result):
 
     def to_dict(self) -> Record:
         """What `broodcast yield --json` prints."""
-        return dict(plain(self))
-
-    def _findings(self) -> list[Block]:
-        return yield_findings.of_yield(self)
-
-    def _sketches(self, stages: Sequence[str] | None = None) -> dict[str, Sketch]:
-        from broodcast.commands.honey_yield import figures
-
-        return figures.of_yield(self)
+        return self._json("windows", "covariates", "change", "notes")
 
     def _tables(self) -> Tables:
         import pandas as pd
@@ -60,7 +46,7 @@ class HoneyYield(Regression, Result):
 
     @classmethod
     def _restore(cls, record: Record, model: Model | None, folder: Path) -> Self:
-        found = _fields(cls, record["result"])
+        found = stored_fields(cls, record["result"])
         found["windows"] = tuple(
             Window(**window | {"terms": tuple(Term(**term) for term in window["terms"])})
             for window in found["windows"]

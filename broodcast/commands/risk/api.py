@@ -1,14 +1,13 @@
-"""The functions under `risk`, `allee` and `sweep`."""
+"""The function under `risk`."""
 
 from __future__ import annotations
 
 import os
 from typing import TYPE_CHECKING
 
+from broodcast.commands.risk.assessment import assess
 from broodcast.commands.risk.result import Risk
-from broodcast.output.progress import showing_progress
-from experiments.execution.dispatch import working_on
-from experiments.extinction.risk import assess, choose_effort
+from broodcast.commands.work import working
 from lifecycles.loading import ModelLike, as_model
 from lifecycles.passage import choose_passage
 
@@ -35,8 +34,9 @@ def risk(
     max_events: float | None = None,
     progress: bool = False,
 ) -> Risk:
-    """The chance that `of` falls to `below` or less, at any moment up to `until`.
+    """The chance that `of` drops to `below` or less, at any moment up to `until`.
 
+    With a level above 0, this is the risk of quasi-extinction.
     `of` is an expression of the stages in individuals, by default all the living ones. `method` is
     "ensemble", "master", "splitting" or "auto". Sampling goes on until the interval is no wider
     than `precision`. With a `posterior`, which is a fit or its folder, the fitted values are drawn
@@ -45,15 +45,11 @@ def risk(
         risk("foulbrood", of="LI").probability   # that the infection is ever gone
         run("foulbrood").zero["LI"]              # not the same: that it is gone at an output time
     """
-    chosen = as_model(model).replace(until=until)
-    passage = choose_passage(chosen, of, below)
-    with working_on(scheduler), showing_progress(progress) as report:
-        effort = choose_effort(
-            engine, replicates, seed, workers, max_events, report, precision, tolerance
-        )
-        if posterior is not None:
-            from broodcast.commands.risk.posterior import risk_over
+    with working(locals()) as options:
+        chosen = as_model(model).replace(until=until)
+        passage = choose_passage(chosen, of, below)
+        if posterior is None:
+            return assess(chosen, passage, method, every, options)
+        from broodcast.commands.risk.posterior import as_fit, assess_over
 
-            return risk_over(posterior, chosen, passage, method, every, effort)
-        sampled = engine is not None or replicates is not None
-        return Risk(**vars(assess(chosen, passage, method, every, effort, sampled)))
+        return assess_over(as_fit(posterior), chosen, passage, method, every, options)

@@ -1,123 +1,39 @@
-"""The commands about extinction."""
-
-from collections.abc import Callable
+"""The command line of `risk`."""
 
 import broodcast
-from broodcast.cli import flags
-from broodcast.cli.delivery import carry_out, run_options
-from broodcast.commands.fit import cli as fitting
+from broodcast.cli import flags, values
+from broodcast.cli.flags import Flag
+from broodcast.cli.invocation import Invocation
+from lifecycles.errors import BroodcastError
+
+FLAGS = (
+    *flags.MODEL,
+    *flags.PASSAGE,
+    Flag("posterior", "FOLDER", "Carry over the uncertainty of this fit.", "Question"),
+    Flag("method", "NAME", "auto (the default), ensemble, master or splitting.", "Run"),
+    Flag("precision", "WIDTH", "Sample until the interval is this narrow.", "Run", values.number),
+    *flags.ENSEMBLE,
+    flags.EVERY,
+    *flags.RESUMABLE_OUTPUT,
+)
 
 
-def risk(
-    model: flags.ModelName,
-    preset: flags.Preset = None,
-    parameters: flags.Set = None,
-    initial: flags.Initial = None,
-    size: flags.Size = None,
-    until: flags.Until = None,
-    of: flags.Of = None,
-    below: flags.Below = "0",
-    posterior: flags.Posterior = None,
-    method: flags.Method = "auto",
-    precision: flags.Precision = None,
-    every: flags.Every = "1",
-    engine: flags.Sampler = None,
-    tolerance: flags.Tolerance = None,
-    replicates: flags.Samples = None,
-    seed: flags.Seed = None,
-    workers: flags.Workers = None,
-    scheduler: flags.Scheduler = None,
-    max_events: flags.MaxEvents = None,
-    out: flags.Out = None,
-    force: flags.Force = False,
-    resume: flags.Resume = False,
-    as_json: flags.Json = False,
-) -> None:
-    """The chance that a population dies out, or falls to a level."""
-    chosen = flags.chosen_model(model, preset, parameters, initial, size, until)
-    fit = None if posterior is None else fitting.open_fit(posterior, parameters, initial)
-    options = run_options(replicates, seed, workers, max_events) | {
-        "posterior": fit,
-        "of": of,
-        "below": flags.number("--below", below),
-        "method": method,
-        "precision": flags.optional_number("--precision", precision),
-        "every": flags.number("--every", every),
-        "engine": engine,
-        "tolerance": flags.optional_number("--tolerance", tolerance),
-        "scheduler": scheduler,
-    }
-    carry_out(broodcast.risk, model, chosen, options, out, force, resume, as_json)
+def command(given: Invocation) -> None:
+    """The chance that a population dies out, or drops to a level."""
+    model = given.model()
+    if "posterior" in given.options:
+        _open_posterior(given)
+    given.carry_out(broodcast.risk, model)
 
 
-def allee(
-    model: flags.ModelName,
-    preset: flags.Preset = None,
-    parameters: flags.Set = None,
-    initial: flags.Initial = None,
-    size: flags.Size = None,
-    until: flags.Until = None,
-    of: flags.Of = None,
-    below: flags.Below = "0",
-    survival: flags.Survival = "0.95",
-    engine: flags.Sampler = None,
-    tolerance: flags.Tolerance = None,
-    replicates: flags.Samples = None,
-    seed: flags.Seed = None,
-    workers: flags.Workers = None,
-    scheduler: flags.Scheduler = None,
-    max_events: flags.MaxEvents = None,
-    out: flags.Out = None,
-    force: flags.Force = False,
-    resume: flags.Resume = False,
-    as_json: flags.Json = False,
-) -> None:
-    """Survival against starting size, and the smallest population that is safe."""
-    chosen = flags.chosen_model(model, preset, parameters, initial, size, until)
-    options = run_options(replicates, seed, workers, max_events) | {
-        "of": of,
-        "below": flags.number("--below", below),
-        "survival": flags.number("--survival", survival),
-        "engine": engine,
-        "tolerance": flags.optional_number("--tolerance", tolerance),
-        "scheduler": scheduler,
-    }
-    carry_out(broodcast.allee, model, chosen, options, out, force, resume, as_json)
+def _open_posterior(given: Invocation) -> None:
+    """Its draws would silently replace a value that the user has set, so that is refused."""
+    from broodcast.commands.risk.posterior import as_fit
 
-
-def sweep(
-    model: flags.ModelName,
-    preset: flags.Preset = None,
-    parameters: flags.Set = None,
-    initial: flags.Initial = None,
-    size: flags.Size = None,
-    until: flags.Until = None,
-    of: flags.Of = None,
-    below: flags.Below = "0",
-    vary: flags.Grid = None,
-    engine: flags.Sampler = None,
-    tolerance: flags.Tolerance = None,
-    replicates: flags.Samples = None,
-    seed: flags.Seed = None,
-    workers: flags.Workers = None,
-    scheduler: flags.Scheduler = None,
-    max_events: flags.MaxEvents = None,
-    out: flags.Out = None,
-    force: flags.Force = False,
-    resume: flags.Resume = False,
-    as_json: flags.Json = False,
-) -> None:
-    """The risk over one or two parameters, starts or the size."""
-    chosen = flags.chosen_model(model, preset, parameters, initial, size, until)
-    options = run_options(replicates, seed, workers, max_events) | {
-        "of": of,
-        "below": flags.number("--below", below),
-        "vary": flags.ranges(vary, "LOW:HIGH:POINTS"),
-        "engine": engine,
-        "tolerance": flags.optional_number("--tolerance", tolerance),
-        "scheduler": scheduler,
-    }
-    carry_out(broodcast.sweep, model, chosen, options, out, force, resume, as_json)
-
-
-COMMANDS: dict[str, Callable[..., None]] = {"risk": risk, "allee": allee, "sweep": sweep}
+    fit = given.options["posterior"] = as_fit(given.options["posterior"])
+    for flag in (flags.SET, flags.INITIAL):
+        for name in given.settings.get(flag.option, {}):
+            if name in fit.parameters:
+                raise BroodcastError(
+                    f"{flag.name} {name} clashes with --posterior, which draws {name}"
+                )

@@ -1,4 +1,4 @@
-"""The figures of `risk`, `allee` and `sweep`."""
+"""The figures of `risk`."""
 
 import textwrap
 from functools import partial
@@ -6,39 +6,34 @@ from functools import partial
 import numpy as np
 from matplotlib.figure import Figure
 
-from broodcast.commands.risk.findings import event
+from broodcast.commands.risk.phrases import event
+from broodcast.commands.risk.result import Risk
 from broodcast.output import drawing
 from broodcast.output.drawing import BLUE, Sketch
-from experiments.extinction.risk import Assessment
-from experiments.extinction.sweep import Survey
 
 _MOST_PANELS = 6
 
 
 # A line through fewer times would show a shape that was not measured.
-_FEWEST_JOINED = 10
+FEWEST_JOINED = 10
 
 
-def of_risk(risk: Assessment, *, drawn: bool = False) -> dict[str, Sketch]:
+def sketches(risk: Risk, _stages: object) -> dict[str, Sketch]:
     band = "its bounds" if risk.replicates is None else "its 95% interval"
-    if drawn:
+    if risk.posterior:
         band = "the band that holds 95% of the risks that the fit finds plausible"
     caption = f"The chance of {event(risk)}, and by each earlier time, with {band}."
-    sketches = {"risk": Sketch(partial(_curve, risk), caption)}
+    drawn = {"risk": Sketch(partial(_curve, risk), caption)}
     if risk.quasi_stationary:
         caption = "The quasi-stationary distribution: the counts of survivors in the long run."
-        sketches["quasi-stationary"] = Sketch(partial(_survivors, risk), caption)
-    return sketches
+        drawn["quasi-stationary"] = Sketch(partial(_survivors, risk), caption)
+    return drawn
 
 
-def _label(result: Assessment | Survey) -> str:
-    return textwrap.fill(f"chance of {event(result)}", 38, max_lines=2, placeholder="...")
-
-
-def _curve(risk: Assessment, figure: Figure) -> None:
+def _curve(risk: Risk, figure: Figure) -> None:
     [axes] = drawing.grid(figure, 1)
     label, ends = f"individuals ({risk.method})", (risk.curve_low, risk.curve_high)
-    if len(risk.time) < _FEWEST_JOINED:
+    if len(risk.time) < FEWEST_JOINED:
         axes.vlines(risk.time, *ends, color=BLUE)
         axes.plot(risk.time, risk.curve, "o", color=BLUE, label=label, clip_on=False)
     else:
@@ -57,7 +52,7 @@ def _curve(risk: Assessment, figure: Figure) -> None:
     drawing.legend(figure, 2)
 
 
-def _survivors(risk: Assessment, figure: Figure) -> None:
+def _survivors(risk: Risk, figure: Figure) -> None:
     shown = list((risk.quasi_stationary or {}).items())[:_MOST_PANELS]
     for (stage, shares), axes in zip(shown, drawing.grid(figure, len(shown)), strict=True):
         seen = np.flatnonzero(shares > 1e-4 * shares.max())

@@ -1,53 +1,28 @@
-"""Say what `risk`, `allee` and `sweep` found."""
+"""What `risk` found, in sentences and tables."""
 
-from collections.abc import Iterator, Sequence
-from typing import TypeVar
+from collections.abc import Iterator
 
 import numpy as np
 
-from broodcast.commands.run.findings import engine_name
-from broodcast.output.blocks import Block, Table, amount, at_time
+from broodcast.commands.risk.phrases import chance, estimate_or_bound, evenly_spaced, event
+from broodcast.commands.risk.result import Posterior, Risk
+from broodcast.output.blocks import Block, Table, amount, at_time, engine_name
 from broodcast.output.descriptions import heading, provenance
-from experiments.extinction.allee import Viability
-from experiments.extinction.drawn import Posterior
-from experiments.extinction.risk import Assessment
-from experiments.extinction.sweep import Survey
 from lifecycles.model import Model
 
-Item = TypeVar("Item")
 
-
-def event(result: Assessment | Viability | Survey) -> str:
-    """As in "extinction by week 100"."""
-    by = f"by {at_time(result.model, result.model.until)}"
-    if result.of is None and result.below < 1:
-        return f"extinction {by}"
-    return f"{result.of or 'the population'} falling to {result.below:g} or less {by}"
-
-
-def _fates(result: Viability | Survey) -> tuple[str, str]:
-    return ("die", "live") if result.of is None and result.below < 1 else ("fall", "hold up")
-
-
-def chance(share: float, digits: int = 3) -> str:
-    return f"{share:.{digits}g}" if share < 0.999 else f"{share:.{max(digits, 6)}g}"
-
-
-def _estimate(probability: float, high: float, digits: int = 3) -> str:
-    """What was never seen is not said to be impossible."""
-    return chance(probability, digits) if probability or not high else f"< {chance(high, 2)}"
-
-
-def _some(items: Sequence[Item], most: int) -> list[Item]:
-    return [items[i] for i in np.unique(np.linspace(0, len(items) - 1, most).round().astype(int))]
-
-
-def of_risk(risk: Assessment, posterior: Posterior | None = None) -> list[Block]:
+def findings(risk: Risk) -> list[Block]:
+    posterior = risk.posterior
     digits = 6 if risk.method == "master" and not posterior else 3
     curve = list(zip(risk.time, risk.curve, risk.curve_low, risk.curve_high, strict=True))
     rows = [
-        (f"{time:g}", _estimate(share, high, digits), chance(low, digits), chance(high, digits))
-        for time, share, low, high in _some(curve, 6)[1:]
+        (
+            f"{time:g}",
+            estimate_or_bound(share, high, digits),
+            chance(low, digits),
+            chance(high, digits),
+        )
+        for time, share, low, high in evenly_spaced(curve, 6)[1:]
     ]
     columns = (risk.model.definition.time_unit or "time", "probability", "low", "high")
     return [
@@ -62,7 +37,7 @@ def of_risk(risk: Assessment, posterior: Posterior | None = None) -> list[Block]
     ]
 
 
-def _headline(risk: Assessment) -> str:
+def _headline(risk: Risk) -> str:
     what, share = f"The chance of {event(risk)}", risk.probability
     if share == 0:
         if risk.high == 0:
@@ -79,7 +54,7 @@ def _headline(risk: Assessment) -> str:
     return f"{what} is {chance(share, 6)}."
 
 
-def _equations(risk: Assessment) -> str:
+def _equations(risk: Risk) -> str:
     if risk.ode_time is not None:
         when = at_time(risk.model, float(f"{risk.ode_time:.3g}"))
         return f"The equations get there at about {when}."
@@ -89,7 +64,7 @@ def _equations(risk: Assessment) -> str:
     return f"The equations never get there: their least is {amount(risk.ode_lowest)}{fraction}."
 
 
-def _times(risk: Assessment) -> Iterator[str]:
+def _times(risk: Risk) -> Iterator[str]:
     unit = f" {risk.model.definition.time_unit}s" if risk.model.definition.time_unit else ""
     if risk.median_time:
         yield f"Half have fallen by {at_time(risk.model, float(f'{risk.median_time:.3g}'))}."
@@ -108,7 +83,7 @@ def _times(risk: Assessment) -> Iterator[str]:
         yield f"Long-run survivors have on average {', '.join(means)} (quasi-stationary)."
 
 
-def _method(risk: Assessment) -> str:
+def _method(risk: Risk) -> str:
     if risk.states is not None:
         lost = f"with a truncation error of at most {risk.truncation_error:.2g}"
         how = f"the master equation on {risk.states:,} states, {lost}"
@@ -122,7 +97,7 @@ def _method(risk: Assessment) -> str:
     return f"Method: {how}{seed}." + f" It was chosen because {risk.reason}." * bool(risk.reason)
 
 
-def _over_draws(risk: Assessment, posterior: Posterior) -> str:
+def _over_draws(risk: Risk, posterior: Posterior) -> str:
     what = f"Allowing for the fit of {', '.join(posterior.names)}, the chance of {event(risk)} is"
     if risk.probability == 0 and risk.replicates:
         return f"{what} below {chance(risk.high, 2)} (95% interval): no replicate fell."
@@ -135,7 +110,7 @@ def _over_draws(risk: Assessment, posterior: Posterior) -> str:
     )
 
 
-def _method_of_draws(risk: Assessment, posterior: Posterior) -> str:
+def _method_of_draws(risk: Risk, posterior: Posterior) -> str:
     how = "the master equation"
     if risk.replicates:
         how = f"{risk.replicates:,} replicates on {engine_name(risk.engine, risk.tolerance)}"

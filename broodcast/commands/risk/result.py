@@ -1,55 +1,95 @@
-"""What `risk`, `allee` and `sweep` return."""
+"""What `risk` returns."""
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass, fields
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 from pathlib import Path
-from types import MappingProxyType
-from typing import TYPE_CHECKING, Any, Self
+from typing import TYPE_CHECKING, Self
 
 import numpy as np
 
-from broodcast.commands.result import Record, Result
-from broodcast.commands.risk import findings
-from broodcast.output.blocks import Block
-from broodcast.output.records import frozen, of_model, plain
-from experiments.extinction.drawn import Posterior
-from experiments.extinction.risk import Assessment
-from lifecycles.arrays import read_only
+from broodcast.commands.result import Result, Tables, stored_fields
+from broodcast.output.records import Record, array_of, arrays_of, of_model
+from lifecycles.arrays import Floats, read_only
 from lifecycles.errors import BroodcastError
 from lifecycles.model import Model
 
 if TYPE_CHECKING:
     import pandas as pd
 
-    from broodcast.output.drawing import Sketch
 
+@dataclass(frozen=True)
+class Posterior:
+    """How a risk was drawn from a fit."""
 
-_APART = ("times", "posterior")
-
-
-def _record(result: Any, *leave_out: str) -> Record:
-    own = {k: plain(v) for k, v in vars(result).items() if k not in ("model", *leave_out)}
-    return of_model(result.model) | {"until": result.model.until} | own
-
-
-def _fields(kind: Any, record: Record, model: Model | None) -> Record:
-    """A record without a tolerance is of an engine that has none."""
-    found = {"tolerance": None} | dict(frozen(record["result"]))
-    return {f.name: found[f.name] for f in fields(kind) if f.name not in _APART} | {"model": model}
+    names: tuple[str, ...]
+    # The fit's method.
+    method: str
+    draws: int
+    # Of the mean over the draws, which is the risk that is reported.
+    standard_error: float
+    # The risk if the estimates were the truth.
+    at_estimates: float
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Risk(Assessment, Result):
+class Risk(Result):
     """The `probability` of falling to a level by the model's end, from `low` to `high`."""
 
+    model: Model
+    # None for all the living stages together.
+    of: str | None
+    below: float
+    method: str
+    # Why that method, if it was not named.
+    reason: str
+    # None where nothing was sampled.
+    engine: str | None
+    seed: int | None
+    replicates: int | None
+    repeats: int | None
+    precision: float | None
+    # The chance of having fallen by each time, and the ends of its interval.
+    time: Floats
+    curve: Floats
+    curve_low: Floats
+    curve_high: Floats
+    # None where survivors, or the method, leave it unknown.
+    mean_time: float | None
+    median_time: float | None
+    # From an ensemble: when each replicate fell, or infinity if it had not by the end.
+    times: Floats | None
+    # From the master equation.
+    states: int | None
+    truncation_error: float | None
+    quasi_stationary: Mapping[str, Floats] | None
+    # The least that `of` gets in the equations, or NaN if there are none. Then when they reach the
+    # level, if they do.
+    ode_lowest: float
+    ode_time: float | None
+    notes: tuple[str, ...]
+    # None unless the engine leaps.
+    tolerance: float | None = field(default=None, kw_only=True)
     # If a fit's uncertainty was carried over: its `names`, the `draws`, the `standard_error` of
     # the probability, and the risk `at_estimates`.
     posterior: Posterior | None = None
 
     _command = "risk"
     _options = ("of", "below", "method", "precision", "engine", "tolerance", "replicates")
+
+    @property
+    def probability(self) -> float:
+        """Of falling by the model's end. If none was seen this is 0, and `high` is the answer."""
+        return float(self.curve[-1])
+
+    @property
+    def low(self) -> float:
+        return float(self.curve_low[-1])
+
+    @property
+    def high(self) -> float:
+        return float(self.curve_high[-1])
 
     def to_frame(self) -> pd.DataFrame:
         """The curve: `time`, `probability`, `low` and `high`."""
@@ -60,18 +100,37 @@ class Risk(Assessment, Result):
 
     def to_dict(self) -> Record:
         """What `broodcast risk --json` prints."""
-        ends = {"probability": self.probability, "low": self.low, "high": self.high}
-        return ends | _record(self, "times")
+        setting = of_model(self.model) | {"until": self.model.until}
+        return setting | self._json(
+            "probability",
+            "low",
+            "high",
+            "of",
+            "below",
+            "method",
+            "reason",
+            "engine",
+            "tolerance",
+            "seed",
+            "replicates",
+            "repeats",
+            "precision",
+            "time",
+            "curve",
+            "curve_low",
+            "curve_high",
+            "mean_time",
+            "median_time",
+            "states",
+            "truncation_error",
+            "quasi_stationary",
+            "ode_lowest",
+            "ode_time",
+            "notes",
+            "posterior",
+        )
 
-    def _findings(self) -> list[Block]:
-        return findings.of_risk(self, self.posterior)
-
-    def _sketches(self, stages: Sequence[str] | None = None) -> dict[str, Sketch]:
-        from broodcast.commands.risk import figures
-
-        return figures.of_risk(self, drawn=self.posterior is not None)
-
-    def _tables(self) -> Iterator[tuple[str, Iterable[pd.DataFrame]]]:
+    def _tables(self) -> Tables:
         import pandas as pd
 
         yield "risk", [self.to_frame()]
@@ -95,14 +154,14 @@ class Risk(Assessment, Result):
     def _restore(cls, record: Record, model: Model | None, folder: Path) -> Self:
         from broodcast.output.csv_files import read_csv
 
-        found: Record = _fields(cls, record, model) | {"times": None}
+        stored = {"tolerance": None, "posterior": None} | record["result"]
+        found = stored_fields(cls, stored, model=model, times=None)
         for key in ("time", "curve", "curve_low", "curve_high"):
-            found[key] = read_only(np.array(found[key], float))
+            found[key] = array_of(found[key])
         if found["quasi_stationary"]:
-            arrays = {s: read_only(np.array(v)) for s, v in found["quasi_stationary"].items()}
-            found["quasi_stationary"] = MappingProxyType(arrays)
-        if posterior := record["result"].get("posterior"):
-            found["posterior"] = Posterior(**frozen(posterior))
+            found["quasi_stationary"] = arrays_of(found["quasi_stationary"])
+        if found["posterior"]:
+            found["posterior"] = Posterior(**found["posterior"])
         if found["ode_lowest"] is None:
             found["ode_lowest"] = np.nan
         if "times.csv" in record["files"]:

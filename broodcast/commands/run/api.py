@@ -1,4 +1,4 @@
-"""The functions under `run` and `compare`."""
+"""The function under `run`."""
 
 from __future__ import annotations
 
@@ -6,9 +6,8 @@ from collections.abc import Mapping
 from typing import TYPE_CHECKING
 
 from broodcast.commands.run.result import Runs
-from broodcast.output.progress import showing_progress
-from experiments.ensemble import simulate
-from experiments.execution.dispatch import working_on
+from broodcast.commands.work import working
+from experiments.ensemble import simulate_as
 from experiments.plan import make_plan
 from lifecycles.loading import ModelLike, as_model
 
@@ -45,18 +44,6 @@ def run(
         run("honey", replicates=1000, seed=1)          # one ensemble
         [run("honey", seed=1) for _ in range(1000)]    # not more: the same one each time
     """
-    plan = make_plan(
-        as_model(model),
-        engine=engine,
-        tolerance=tolerance,
-        replicates=replicates,
-        seed=seed,
-        every=every,
-        workers=workers,
-        max_events=max_events,
-        keep_paths=keep_paths,
-        histories=histories,
-        agents=agents,
-    )
-    with working_on(scheduler), showing_progress(progress) as report:
-        return Runs(**vars(simulate(plan, report)))
+    with working(locals()) as options:
+        plan = make_plan(as_model(model), options, every=every, keep_paths=keep_paths)
+        return simulate_as(Runs, plan)

@@ -1,4 +1,4 @@
-"""The figures of a run and of a comparison."""
+"""The figures of an ensemble. `compare` draws them too."""
 
 import textwrap
 from collections.abc import Iterator, Sequence
@@ -10,6 +10,7 @@ from matplotlib.figure import Figure
 from numpy.typing import NDArray
 
 from broodcast.commands.run.findings import fading_stages
+from broodcast.commands.run.result import Runs
 from broodcast.output.drawing import (
     BLUE,
     GREEN,
@@ -24,57 +25,65 @@ from broodcast.output.drawing import (
     stage_panels,
     time_axis,
 )
-from experiments.ensemble import Ensemble, paths_of
+from experiments.ensemble import Ensemble, engine_of, paths_of
 from experiments.summary import wilson
-from lifecycles.format.differences import counterpart_note
+from lifecycles.features import counterpart_note
 from lifecycles.format.validation import require_known
 from lifecycles.model import Model, living_stages
 from lifecycles.outputs import reported
 
-_COLOURS = {"exact": BLUE, "leap": BLUE, "agents": VERMILION}
-# Lines also differ in dash, for print without colour.
-_DASHES = {"exact": "--", "leap": "--", "agents": ":"}
 _STAGE_STYLES = ((GREEN, "-."), (PURPLE, (0, (5, 1, 1, 1, 1, 1))), (ORANGE, (0, (7, 2))))
 _MOST_PANELS, _MOST_POINTS, _SAMPLE_PATHS = 12, 1500, 8
 
 
-def of_run(runs: Ensemble, stages: Sequence[str] | None) -> dict[str, Sketch]:
-    sketches = {"paths": _paths_sketch(runs, _choose(runs.model, stages))}
-    return sketches if runs.engine == "ode" else sketches | _extinction_sketch([runs])
+def sketches(runs: Runs, stages: Sequence[str] | None) -> dict[str, Sketch]:
+    found = {"paths": paths_sketch(runs, shown_stages(runs.model, stages))}
+    if engine_of(runs).stochastic:
+        found |= extinction_sketch([runs])
+    if runs.histories is not None:
+        from broodcast.commands.run import life_figures
+
+        found |= life_figures.sketches(runs.lives, runs.model)
+    return found
 
 
-def _choose(model: Model, stages: Sequence[str] | None) -> Sequence[str]:
+def line_style(runs: Ensemble) -> tuple[str, str]:
+    """The colour and the dash of an engine. The dash is for print without colour."""
+    return (VERMILION, ":") if engine_of(runs).has_individuals else (BLUE, "--")
+
+
+def shown_stages(model: Model, stages: Sequence[str] | None) -> Sequence[str]:
     chosen = stages or (*model.definition.outputs, *model.stages)[:_MOST_PANELS]
     require_known("stage", chosen, dict.fromkeys(reported(model)))
     return chosen
 
 
-def _and_equations(runs: Ensemble) -> str:
+def and_equations(runs: Ensemble) -> str:
     note = counterpart_note(runs.model.definition)
     return f", and the equations. {note}".rstrip() if runs.ode else "."
 
 
-def _left_out(model: Model, shown: Sequence[str]) -> str:
+def stages_left_out(model: Model, shown: Sequence[str]) -> str:
     number, total = len(set(shown).intersection(model.stages)), len(model.stages)
     return f" {number} of the {total} stages are shown." if number < total else ""
 
 
-def _paths_sketch(runs: Ensemble, stages: Sequence[str]) -> Sketch:
+def paths_sketch(runs: Ensemble, stages: Sequence[str]) -> Sketch:
     caption = (
         f"The {runs.engine} engine: {min(runs.replicates, _SAMPLE_PATHS)} sample paths, the "
         f"bands that hold the middle 50% and 90% of {runs.replicates:,} replicates, their mean"
-        + _and_equations(runs)
+        + and_equations(runs)
     )
-    if runs.engine == "ode":
+    if not engine_of(runs).stochastic:
         caption = (
             f"The solution of the equations. {counterpart_note(runs.model.definition)}".rstrip()
         )
     elif runs.paths is None:
-        caption = f"The mean of {runs.replicates:,} replicates{_and_equations(runs)}"
-    return Sketch(partial(_paths, runs, stages), caption + _left_out(runs.model, stages))
+        caption = f"The mean of {runs.replicates:,} replicates{and_equations(runs)}"
+    return Sketch(partial(_paths, runs, stages), caption + stages_left_out(runs.model, stages))
 
 
-def _extinction_sketch(ensembles: Sequence[Ensemble]) -> dict[str, Sketch]:
+def extinction_sketch(ensembles: Sequence[Ensemble]) -> dict[str, Sketch]:
     caption = "The share of replicates with no individual left, with its 95% Wilson interval."
     for runs in ensembles[1:]:
         if not runs.extinct.any():
@@ -83,11 +92,11 @@ def _extinction_sketch(ensembles: Sequence[Ensemble]) -> dict[str, Sketch]:
     return {"extinction": Sketch(partial(_extinction, ensembles), caption)} if living else {}
 
 
-def _points(runs: Ensemble) -> NDArray[np.intp]:
+def drawn_times(runs: Ensemble) -> NDArray[np.intp]:
     return np.unique(np.linspace(0, len(runs.time) - 1, _MOST_POINTS).round().astype(np.intp))
 
 
-def _panels(figure: Figure, model: Model, stages: Sequence[str]) -> Iterator[tuple[str, Axes]]:
+def time_panels(figure: Figure, model: Model, stages: Sequence[str]) -> Iterator[tuple[str, Axes]]:
     for stage, axes in stage_panels(figure, model, stages):
         yield stage, axes
         time_axis(axes, model)
@@ -95,12 +104,12 @@ def _panels(figure: Figure, model: Model, stages: Sequence[str]) -> Iterator[tup
 
 
 def _paths(runs: Ensemble, stages: Sequence[str], figure: Figure) -> None:
-    at = _points(runs)
-    time, colour = runs.time[at], _COLOURS.get(runs.engine)
-    for stage, axes in _panels(figure, runs.model, stages):
+    at = drawn_times(runs)
+    time, colour = runs.time[at], line_style(runs)[0]
+    for stage, axes in time_panels(figure, runs.model, stages):
         if runs.ode:
             axes.plot(time, runs.ode[stage][at], **equations_style(runs.model))
-        if runs.engine == "ode":
+        if not engine_of(runs).stochastic:
             continue
         axes.plot(
             time, runs.mean[stage][at], "--", color=colour, linewidth=1.6, zorder=4, label="mean"
@@ -116,22 +125,22 @@ def _paths(runs: Ensemble, stages: Sequence[str], figure: Figure) -> None:
         lines[0].set_label("sample paths")
 
 
-def _named(runs: Ensemble) -> str:
+def engine_label(runs: Ensemble) -> str:
     return f"{runs.engine} ({runs.replicates:,} replicate{'s' * (runs.replicates != 1)})"
 
 
 def _extinction(ensembles: Sequence[Ensemble], figure: Figure) -> None:
     figure.set_size_inches(5.6, 3.2)
     first, axes = ensembles[0], figure.add_subplot()
-    at = _points(first)
+    at = drawn_times(first)
     time = first.time[at]
     if first.ode:
         gone = sum(first.ode[stage][at] for stage in living_stages(first.model)) == 0
         axes.plot(time, np.asarray(gone, float), **equations_style(first.model))
     for runs in ensembles:
-        colour, share = _COLOURS[runs.engine], runs.extinct[at]
+        colour, share = line_style(runs)[0], runs.extinct[at]
         axes.plot(
-            time, share, _DASHES[runs.engine], color=colour, linewidth=1.8, label=_named(runs)
+            time, share, line_style(runs)[1], color=colour, linewidth=1.8, label=engine_label(runs)
         )
         # A few replicates with no extinction have a band that would swamp the others'.
         if runs is first or share.any():

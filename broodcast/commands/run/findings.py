@@ -2,9 +2,10 @@
 
 from collections.abc import Iterable
 
-from broodcast.output.blocks import Block, Table, amount, at_time, percent
+from broodcast.commands.run.result import Runs
+from broodcast.output.blocks import Block, Table, amount, at_time, engine_name, percent
 from broodcast.output.descriptions import heading, provenance
-from experiments.ensemble import Ensemble
+from experiments.ensemble import Ensemble, engine_of
 from experiments.summary import wilson
 from lifecycles.mesa_model import MesaModel
 from lifecycles.model import living_stages, whole_start
@@ -12,14 +13,18 @@ from lifecycles.model import living_stages, whole_start
 _MOST_SWITCHES = 6
 
 
-def engine_name(engine: str | None, tolerance: float | None) -> str:
-    return f"the {engine} engine" + ("" if tolerance is None else f" (tolerance {tolerance:g})")
+def findings(runs: Runs) -> list[Block]:
+    if runs.histories is None:
+        return of_run(runs)
+    from broodcast.commands.run import life_findings
+
+    return of_run(runs, life_findings.blocks(runs.lives))
 
 
 def of_run(runs: Ensemble, more: Iterable[Block] = ()) -> list[Block]:
     model = runs.model
     title = f"Individuals at {at_time(model, model.until)}"
-    if runs.engine == "ode":
+    if not engine_of(runs).stochastic:
         ends = [(s, amount(ode[0]), f"{ode[-1]:.7g}") for s, ode in runs.ode.items()]
         table = Table(title, ("stage", "start", "equations"), ends, [1, 2])
         return [
@@ -41,7 +46,7 @@ def of_run(runs: Ensemble, more: Iterable[Block] = ()) -> list[Block]:
         )
         for s in runs.mean
     ]
-    events = "draws" if runs.engine == "leap" else "events"
+    events = "draws" if engine_of(runs).approximate else "events"
     if isinstance(model, MesaModel):
         events = "steps of agents"
     return [
@@ -125,7 +130,7 @@ def cautions(runs: Ensemble) -> list[str]:
     rounded = [
         f"{stage} from {start:.6g} to {whole:.0f}"
         for (stage, start), whole in zip(model.initial.items(), whole_start(model), strict=True)
-        if runs.engine != "ode" and start % 1
+        if engine_of(runs).stochastic and start % 1
     ]
     if rounded:
         notes.append(f"The start was rounded to whole individuals: {', '.join(rounded[:12])}.")

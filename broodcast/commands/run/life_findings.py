@@ -4,9 +4,8 @@ from collections.abc import Iterator
 
 import pandas as pd
 
-from broodcast.commands.result import Record
 from broodcast.output.blocks import Block, Table, amount, percent
-from broodcast.output.records import plain
+from broodcast.output.records import Record, plain
 from experiments.lives import Lives
 
 MOST_ROWS = 24

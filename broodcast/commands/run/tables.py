@@ -1,22 +1,17 @@
 """Ensembles as pandas tables, and back."""
 
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import asdict
 from pathlib import Path
-from types import MappingProxyType
 
 import numpy as np
 import pandas as pd
 
 from abm.histories import COLUMNS
-from broodcast.commands.result import Record
-from broodcast.output import records
 from broodcast.output.csv_files import read_csv
 from broodcast.output.folders import RECORD
-from experiments.convergence import Convergence
-from experiments.ensemble import Ensemble, paths_of
+from experiments.ensemble import ByStage, Ensemble, engine_of, paths_of
 from experiments.summary import wilson
-from lifecycles.arrays import read_only
+from lifecycles.arrays import Floats, read_only
 from lifecycles.errors import BroodcastError
 from lifecycles.model import Model
 from lifecycles.outputs import Outputs, reported
@@ -29,10 +24,10 @@ def of_ensembles(
     ensembles: Sequence[Ensemble], *, by_engine: bool = False
 ) -> Iterator[tuple[str, Iterable[pd.DataFrame]]]:
     yield "summary", [summary_table(ensembles)]
-    if ensembles[0].seed is not None:
+    if engine_of(ensembles[0]).stochastic:
         yield "extinction", [extinction_table(ensembles)]
     for runs in ensembles:
-        suffix = f"-{runs.engine}" * by_engine
+        suffix = f"-{runs.engine}" if by_engine else ""
         if runs.paths is not None:
             everyone, step = range(runs.replicates), max(1, _CELLS_AT_ONCE // runs.paths[0].size)
             yield (
@@ -50,7 +45,7 @@ def paths_table(runs: Ensemble, replicates: range) -> pd.DataFrame:
     model, paths = runs.model, runs.paths[replicates.start : replicates.stop]
     rows = Outputs(model, runs.time).beside(paths).reshape(len(paths) * len(runs.time), -1)
     table = pd.DataFrame(rows, columns=list(reported(model)))
-    if runs.engine != "ode":
+    if engine_of(runs).stochastic:
         table = table.astype(dict.fromkeys(model.stages, np.int64))
     table.insert(0, "replicate", np.repeat(np.array(replicates), len(runs.time)))
     table.insert(1, "time", np.tile(runs.time, len(replicates)))
@@ -89,35 +84,18 @@ def extinction_table(ensembles: Sequence[Ensemble]) -> pd.DataFrame:
     return pd.concat(parts, ignore_index=True)
 
 
-def parameters_table(model: Model) -> pd.DataFrame:
-    rows = [{"name": name, **p.model_dump()} for name, p in model.definition.parameters.items()]
-    return pd.DataFrame(rows, columns=["name", "value", "unit", "about", "basis"])
+def read_paths(file: Path, model: Model, replicates: int, means: ByStage) -> Floats:
+    """The paths that a table holds. They must still have the means that were recorded."""
+    table = read_csv(file, dict.fromkeys(["replicate", "time", *reported(model)], "float64"))
+    table = table.sort_values(["replicate", "time"], kind="stable")
+    expected = np.transpose([means[stage] for stage in model.stages])
+    if len(table) != (rows := replicates * len(expected)):
+        raise BroodcastError(f"{file.name} has {len(table):,} rows, not {rows:,}")
+    paths = table[list(model.stages)].to_numpy().reshape(replicates, *expected.shape)
+    if not np.allclose(paths.mean(axis=0), expected, rtol=1e-9, atol=0):
+        raise BroodcastError(f"{file.name} no longer has the means that {RECORD} records")
+    return read_only(paths)
 
 
-def convergence_table(convergence: Convergence) -> pd.DataFrame:
-    return pd.DataFrame(asdict(convergence)).drop(columns="slope").rename(columns={"sizes": "size"})
-
-
-def read_ensemble(
-    path: Path, record: Record, model: Model, result: Record, suffix: str
-) -> Ensemble:
-    fields = records.summaries_from(result, model)
-    paths = histories = None
-    if (name := f"paths{suffix}.csv") in record["files"]:
-        table = read_csv(
-            path / name, dict.fromkeys(["replicate", "time", *reported(model)], "float64")
-        )
-        table = table.sort_values(["replicate", "time"], kind="stable")
-        shape = (result["replicates"], len(fields["time"]), len(model.stages))
-        if len(table) != shape[0] * shape[1]:
-            raise BroodcastError(f"{name} has {len(table):,} rows, not {shape[0] * shape[1]:,}")
-        paths = read_only(table[list(model.stages)].to_numpy().reshape(shape))
-        means = [fields["mean"][stage] for stage in model.stages]
-        if not np.allclose(paths.mean(axis=0).T, means, rtol=1e-9, atol=0):
-            raise BroodcastError(f"{name} no longer has the means that {RECORD} records")
-    if (name := f"histories{suffix}.csv") in record["files"]:
-        histories = read_csv(path / name, {"replicate": "int64"} | COLUMNS)
-    options = {k: v for k, v in record["options"][result["engine"]].items() if k != "replicates"}
-    return Ensemble(
-        model=model, paths=paths, histories=histories, options=MappingProxyType(options), **fields
-    )
+def read_histories(file: Path) -> pd.DataFrame:
+    return read_csv(file, {"replicate": "int64"} | COLUMNS)

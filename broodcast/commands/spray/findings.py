@@ -1,21 +1,16 @@
 """Say what `spray` found."""
 
-from __future__ import annotations
-
 import datetime as dt
 from collections.abc import Sequence
-from typing import TYPE_CHECKING
 
+from broodcast.commands.spray.result import Spray
 from broodcast.commands.traps.findings import cautions, rests_on
 from broodcast.output.blocks import Block, Heading, Table, amount, percent
 from broodcast.output.descriptions import with_basis
 from experiments.field.spraying import NEARLY, Choice, Spread, after_first_catch
 
-if TYPE_CHECKING:
-    from broodcast.commands.spray.result import Spray
 
-
-def of_spray(spray: Spray) -> list[Block]:
+def findings(spray: Spray) -> list[Block]:
     model, values = spray.model, spray.model.parameters
     rows = [
         (f"spray on day {spray.day}", amount(spray.damage), *_spread(spray.spread)),
@@ -141,3 +136,7 @@ def _from_traps(spray: Spray) -> list[str]:
             f"{'late' if peak < 2 else 'early'}."
         )
     return sentences
+
+
+def appendix(spray: Spray) -> list[Block]:
+    return [] if spray.traps is None else spray.traps._findings()

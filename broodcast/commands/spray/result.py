@@ -3,30 +3,50 @@
 from __future__ import annotations
 
 import datetime as dt
-from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Self
 
-from broodcast.commands.result import Record, Result
-from broodcast.commands.spray import findings as spray_findings
-from broodcast.commands.traps.result import Tables, Traps, _date, _fields, _iso
-from broodcast.output.blocks import Block
-from broodcast.output.records import of_model, plain
-from experiments.field.spraying import Advice, Choice, Spread, after_first_catch
+from broodcast.commands.result import Result, Tables, stored_fields
+from broodcast.commands.traps.result import Traps
+from broodcast.output.records import (
+    Record,
+    date_of,
+    iso_date,
+    of_model,
+)
+from experiments.field.spraying import Choice, Spread, after_first_catch
 from lifecycles.errors import BroodcastError
 from lifecycles.model import Model
 
 if TYPE_CHECKING:
     import pandas as pd
 
-    from broodcast.output.drawing import Sketch
-
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Spray(Advice, Result):
+class Spray(Result):
     """The best `day`, the `damage` with a spray then, and the damage `untreated`, in nuts."""
 
+    pupae: int
+    day: int
+    damage: float
+    untreated: float
+    # The share of the damage that the spray prevents.
+    saving: float
+    # The first and last day of the unbroken run that is nearly as good.
+    window: tuple[int, int]
+    # For a spray on day 0, day 1 and so on.
+    curve: tuple[float, ...]
+    # With the insecticide, the pupae and the best day.
+    model: Model
+    after_first_catch: tuple[int, int]
+    # At the two ends of the interval for the pupae, if there is one.
+    interval: tuple[Choice, ...]
+    spread: Spread
+    untreated_spread: Spread
+    # None if the spread is by approximation.
+    replicates: int | None
+    seed: int
     traps: Traps | None
     first_catch: dt.date | None
 
@@ -52,12 +72,26 @@ class Spray(Advice, Result):
 
     def to_dict(self) -> Record:
         """What `broodcast spray --json` prints."""
-        own = {k: plain(v) for k, v in vars(self).items() if k not in ("model", "traps")}
+        own = self._json(
+            "pupae",
+            "day",
+            "damage",
+            "untreated",
+            "saving",
+            "window",
+            "curve",
+            "after_first_catch",
+            "interval",
+            "spread",
+            "untreated_spread",
+            "replicates",
+            "seed",
+        )
         dates = {"dates": self.dates, "window_dates": self.window_dates}
         return {
             **own,
-            "first_catch": _iso(self.first_catch),
-            **{key: pair and [_iso(date) for date in pair] for key, pair in dates.items()},
+            "first_catch": iso_date(self.first_catch),
+            **{key: pair and [iso_date(date) for date in pair] for key, pair in dates.items()},
             **of_model(self.model),
             "until": self.model.until,
             "traps": None if self.traps is None else self.traps.to_dict(),
@@ -69,17 +103,6 @@ class Spray(Advice, Result):
         early, late = (dt.timedelta(days) for days in after_first_catch(first, last))
         return self.first_catch + early, self.first_catch + late
 
-    def _findings(self) -> list[Block]:
-        return spray_findings.of_spray(self)
-
-    def _appendix(self) -> list[Block]:
-        return [] if self.traps is None else self.traps._findings()
-
-    def _sketches(self, stages: Sequence[str] | None = None) -> dict[str, Sketch]:
-        from broodcast.commands.spray import figures
-
-        return figures.of_spray(self) | ({} if self.traps is None else self.traps._sketches())
-
     def _tables(self) -> Tables:
         yield "damage", [self.to_frame()]
         if self.traps is not None:
@@ -90,8 +113,8 @@ class Spray(Advice, Result):
         if model is None:
             raise BroodcastError("model.toml is missing")
         stored = record["result"]
-        found = _fields(cls, stored)
-        found.update(model=model, first_catch=_date(stored["first_catch"]))
+        found = stored_fields(cls, stored)
+        found.update(model=model, first_catch=date_of(stored["first_catch"]))
         found |= {key: Spread(**found[key]) for key in ("spread", "untreated_spread")}
         found["interval"] = tuple(Choice(**end) for end in found["interval"])
         if stored["traps"] is not None:

@@ -1,5 +1,6 @@
 """The figures of `sweep`."""
 
+import textwrap
 from functools import partial
 
 import numpy as np
@@ -7,15 +8,14 @@ from matplotlib import patheffects
 from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 
-from broodcast.commands.risk.figures import _label
-from broodcast.commands.risk.findings import event
+from broodcast.commands.risk.phrases import event
+from broodcast.commands.sweep.result import Sweep
 from broodcast.output import drawing
 from broodcast.output.drawing import BLUE, Sketch
-from experiments.extinction.sweep import Survey
 from lifecycles.model import Model
 
 
-def of_sweep(sweep: Survey) -> dict[str, Sketch]:
+def sketches(sweep: Sweep, _stages: object) -> dict[str, Sketch]:
     draw, band = (_line, ", with its 95% interval") if len(sweep.vary) == 1 else (_map, "")
     caption = f"The chance of {event(sweep)}{band}."
     if sweep.threshold:
@@ -31,11 +31,11 @@ def _setting(model: Model, name: str) -> str:
     return "size (individuals in one unit of the equations)"
 
 
-def _threshold_label(sweep: Survey) -> str:
+def _threshold_label(sweep: Sweep) -> str:
     return f"threshold of the {drawing.equations_style(sweep.model)['label']}"
 
 
-def _line(sweep: Survey, figure: Figure) -> None:
+def _line(sweep: Sweep, figure: Figure) -> None:
     [axes], [(name, values)] = drawing.grid(figure, 1), sweep.vary.items()
     shares, low, high = np.array([(p.probability, p.low, p.high) for p in sweep.points]).T
     axes.fill_between(values, low, high, color=BLUE, alpha=0.2, linewidth=0)
@@ -48,7 +48,7 @@ def _line(sweep: Survey, figure: Figure) -> None:
     drawing.legend(figure, 2)
 
 
-def _map(sweep: Survey, figure: Figure) -> None:
+def _map(sweep: Sweep, figure: Figure) -> None:
     figure.set_size_inches(5.6, 4.4)
     axes, ((x, across), (y, up)) = figure.add_subplot(), sweep.vary.items()
     shares = np.reshape([point.probability for point in sweep.points], (len(across), len(up)))
@@ -63,3 +63,7 @@ def _map(sweep: Survey, figure: Figure) -> None:
     drawing.as_values(axes.xaxis, 7)
     drawing.as_values(axes.yaxis, 7)
     drawing.legend(figure, 1)
+
+
+def _label(result: Sweep) -> str:
+    return textwrap.fill(f"chance of {event(result)}", 38, max_lines=2, placeholder="...")

@@ -2,27 +2,42 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING, Self
 
-from broodcast.commands.result import Record, Result
-from broodcast.commands.risk.result import _fields, _record
-from broodcast.commands.sweep import findings
-from broodcast.output.blocks import Block
-from experiments.extinction.sweep import Point, Survey
+from broodcast.commands.result import Result, Tables, stored_fields
+from broodcast.output.records import Record, of_model
+from experiments.extinction.frontier import Place
+from experiments.extinction.sweep import Point
 from lifecycles.model import Model
 
 if TYPE_CHECKING:
     import pandas as pd
 
-    from broodcast.output.drawing import Sketch
-
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Sweep(Survey, Result):
+class Sweep(Result):
     """The risk at each of some `points`, and the `threshold` of the equations."""
+
+    model: Model
+    of: str | None
+    below: float
+    engine: str
+    seed: int
+    replicates: int
+    # The values of each setting. In `points` the last varies fastest.
+    vary: Mapping[str, tuple[float, ...]]
+    points: tuple[Point, ...]
+    # Where the equations change between living and dying. Each piece is one place for one
+    # setting, and the two ends of a line for two.
+    threshold: tuple[tuple[Place, ...], ...]
+    # Whether they die at the first point. None if there are no equations.
+    ode_dies_first: bool | None
+    notes: tuple[str, ...]
+    # None unless the engine leaps.
+    tolerance: float | None = field(default=None, kw_only=True)
 
     _command = "sweep"
     _options = ("of", "below", "vary", "engine", "tolerance", "replicates")
@@ -38,21 +53,26 @@ class Sweep(Survey, Result):
 
     def to_dict(self) -> Record:
         """What `broodcast sweep --json` prints."""
-        return _record(self)
+        setting = of_model(self.model) | {"until": self.model.until}
+        return setting | self._json(
+            "of",
+            "below",
+            "engine",
+            "tolerance",
+            "seed",
+            "replicates",
+            "vary",
+            "points",
+            "threshold",
+            "ode_dies_first",
+            "notes",
+        )
 
-    def _findings(self) -> list[Block]:
-        return findings.of_sweep(self)
-
-    def _sketches(self, stages: Sequence[str] | None = None) -> dict[str, Sketch]:
-        from broodcast.commands.sweep import figures
-
-        return figures.of_sweep(self)
-
-    def _tables(self) -> Iterator[tuple[str, Iterable[pd.DataFrame]]]:
+    def _tables(self) -> Tables:
         yield "sweep", [self.to_frame()]
 
     @classmethod
     def _restore(cls, record: Record, model: Model | None, folder: Path) -> Self:
-        found = _fields(cls, record, model)
+        found = stored_fields(cls, {"tolerance": None} | record["result"], model=model)
         found["points"] = tuple(Point(**point) for point in found["points"])
         return cls(**found)

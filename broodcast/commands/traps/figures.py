@@ -1,4 +1,4 @@
-"""The figures of `traps`, `spray` and `yield`."""
+"""The figures of `traps`."""
 
 from functools import partial
 
@@ -6,66 +6,67 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from broodcast.commands.traps.findings import TESTS
+from broodcast.commands.traps.result import Traps
 from broodcast.output import drawing
 from broodcast.output.drawing import BLUE, VERMILION, Sketch, as_plain_logs
-from experiments.field.trapping import LEVEL, Census
+from experiments.field.trapping import LEVEL
 
 
-def of_traps(census: Census) -> dict[str, Sketch]:
+def sketches(traps: Traps, _stages: object) -> dict[str, Sketch]:
     return {
         "traps": Sketch(
-            partial(_traps, census),
+            partial(_traps, traps),
             "The catches with the fitted flight curve, and the profile likelihood of the males "
-            f"under a Beta({census.prior[0]:g}, {census.prior[1]:g}) chance of capture.",
+            f"under a Beta({traps.prior[0]:g}, {traps.prior[1]:g}) chance of capture.",
         ),
         "bootstrap": Sketch(
-            partial(_bootstrap, census),
+            partial(_bootstrap, traps),
             "The share of bootstrap samples in which Pearson's statistic passes each value. Where "
             "the curve meets the catches' own statistic is the p-value.",
         ),
     }
 
 
-def _traps(census: Census, figure: Figure) -> None:
+def _traps(traps: Traps, figure: Figure) -> None:
     flight, profile = drawing.grid(figure, 2)
-    ends = np.array(census.weeks)
+    ends = np.array(traps.weeks)
     widths = np.diff(ends, prepend=0)
     middles = ends - widths / 2
     flight.bar(
-        middles, census.catches / widths, 0.94 * widths, color=BLUE, alpha=0.45, label="caught"
+        middles, traps.catches / widths, 0.94 * widths, color=BLUE, alpha=0.45, label="caught"
     )
     time = np.linspace(0, ends[-1], 400)[1:]
     with np.errstate(over="ignore"):
-        hazard = np.minimum((time / census.scale) ** census.shape, 700)
-    rate = sum(census.catches) * census.shape / time * hazard * np.exp(-hazard)
+        hazard = np.minimum((time / traps.scale) ** traps.shape, 700)
+    rate = sum(traps.catches) * traps.shape / time * hazard * np.exp(-hazard)
     flight.plot(time, rate, color="black", lw=1.2, label="flight curve")
-    flight.plot(middles, census.expected / widths, "o", color="black", ms=3.5, label="expected")
-    tallest = float((census.catches / widths).max())
+    flight.plot(middles, traps.expected / widths, "o", color="black", ms=3.5, label="expected")
+    tallest = float((traps.catches / widths).max())
     drawing.from_zero(flight, max(tallest, min(rate.max(), 2 * tallest)))
     drawing.as_amounts(flight.yaxis)
-    drawing.title(flight, f"The flight: {sum(census.catches):,} moths")
+    drawing.title(flight, f"The flight: {sum(traps.catches):,} moths")
     flight.set(xlabel="weeks into the flight", ylabel="moths a week", xlim=(0, ends[-1]))
 
-    males, likelihood = np.array(census.profile_males, float), np.array(census.profile)
-    inside = (census.low <= males) & (males <= census.high)
+    males, likelihood = np.array(traps.profile_males, float), np.array(traps.profile)
+    inside = (traps.low <= males) & (males <= traps.high)
     profile.plot(males, likelihood, color=VERMILION, lw=1.6)
     profile.fill_between(
         males[inside], likelihood[inside], color=VERMILION, alpha=0.2, lw=0, label="interval"
     )
     profile.axhline(LEVEL, color="grey", ls=":", lw=1, label=f"{LEVEL} of the maximum")
     drawing.from_zero(profile, 1)
-    if census.high > 20 * census.males:
+    if traps.high > 20 * traps.males:
         profile.set_xscale("log")
         as_plain_logs(profile.xaxis)
     else:
         drawing.as_amounts(profile.xaxis)
-    drawing.title(profile, f"{census.males:,} males, {census.low:,} to {census.high:,}")
+    drawing.title(profile, f"{traps.males:,} males, {traps.low:,} to {traps.high:,}")
     profile.set(xlabel="overwintering males", ylabel="relative likelihood")
     drawing.legend(figure, 5)
 
 
-def _bootstrap(census: Census, figure: Figure) -> None:
-    for test, axes in zip(census.tests, drawing.grid(figure, len(census.tests)), strict=True):
+def _bootstrap(traps: Traps, figure: Figure) -> None:
+    for test, axes in zip(traps.tests, drawing.grid(figure, len(traps.tests)), strict=True):
         # The last percentile is one sample's, and can be far out.
         values = np.array(test.percentiles[:-1])
         axes.plot(values, 1 - np.arange(len(values)) / 100, color=BLUE, label="samples")

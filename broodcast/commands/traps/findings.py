@@ -1,18 +1,13 @@
 """Say what `traps` found."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator
-from typing import TYPE_CHECKING
 
 from scipy.special import betaincinv
 
+from broodcast.commands.traps.result import Traps
 from broodcast.output.blocks import Block, Heading, Table
 from experiments.field.flight import lull_between_flights
 from experiments.field.trapping import Males, Prior
-
-if TYPE_CHECKING:
-    from broodcast.commands.traps.result import Traps
 
 TESTS = {
     "refitted": "same total, curve refitted",
@@ -24,7 +19,7 @@ _SIGNIFICANT = 0.05
 _STILL_FLYING = 0.1
 
 
-def of_traps(traps: Traps) -> list[Block]:
+def findings(traps: Traps) -> list[Block]:
     visits = zip(traps.visits, traps.catches, traps.expected, strict=True)
     flight = [(visit, f"{catch:,}", f"{expected:,.1f}") for visit, catch, expected in visits]
     own = Males(traps.prior, traps.males, traps.low, traps.high)

@@ -1,44 +1,54 @@
-"""What `traps`, `spray` and `honey_yield` return."""
+"""What `traps` returns."""
 
 from __future__ import annotations
 
 import datetime as dt
-from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, Self
+from typing import TYPE_CHECKING, Self
 
-from broodcast.commands.result import Record, Result
-from broodcast.commands.traps import findings as trap_findings
-from broodcast.output.blocks import Block
-from broodcast.output.records import frozen, plain
-from experiments.field.trapping import Census, FitTest, Males
+from broodcast.commands.result import Result, Tables, stored_fields
+from broodcast.output.records import (
+    Record,
+    date_of,
+    iso_date,
+)
+from experiments.field.trapping import FitTest, Males, Prior
 from lifecycles.model import Model
 
 if TYPE_CHECKING:
     import pandas as pd
 
-    from broodcast.output.drawing import Sketch
-
-Tables = Iterator[tuple[str, Iterable["pd.DataFrame"]]]
-
-
-def _fields(kind: Any, stored: Record) -> Record:
-    return {field.name: frozen(stored[field.name]) for field in fields(kind)}
-
-
-def _iso(date: dt.date | None) -> str | None:
-    return None if date is None else date.isoformat()
-
-
-def _date(text: str | None) -> dt.date | None:
-    return None if text is None else dt.date.fromisoformat(text)
-
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Traps(Census, Result):
+class Traps(Result):
     """The overwintering `males`, from `low` to `high`, and the `pupae` of both sexes."""
 
+    males: int
+    low: int
+    high: int
+    pupae: int
+    pupae_low: int
+    pupae_high: int
+    # The chance that the interval holds the true number, if that is `males`.
+    coverage: float
+    # Of the flight curve. The scale is in weeks.
+    shape: float
+    scale: float
+    prior: Prior
+    # For each visit: the weeks since the flight began, the catch, and the curve's share of all.
+    weeks: tuple[float, ...]
+    catches: tuple[int, ...]
+    expected: tuple[float, ...]
+    # The relative likelihood of each of `profile_males`.
+    profile_males: tuple[int, ...]
+    profile: tuple[float, ...]
+    other_priors: tuple[Males, ...]
+    # Of the first test, which is the one to judge by.
+    p_value: float
+    tests: tuple[FitTest, ...]
+    replicates: int
+    seed: int
     # Each visit's week or date, from the first catch on.
     visits: tuple[str, ...]
     first_catch: dt.date | None
@@ -58,15 +68,31 @@ class Traps(Census, Result):
 
     def to_dict(self) -> Record:
         """What `broodcast traps --json` prints."""
-        return {**plain(self), "first_catch": _iso(self.first_catch)}
-
-    def _findings(self) -> list[Block]:
-        return trap_findings.of_traps(self)
-
-    def _sketches(self, stages: Sequence[str] | None = None) -> dict[str, Sketch]:
-        from broodcast.commands.traps import figures
-
-        return figures.of_traps(self)
+        return {"first_catch": iso_date(self.first_catch)} | self._json(
+            "males",
+            "low",
+            "high",
+            "pupae",
+            "pupae_low",
+            "pupae_high",
+            "coverage",
+            "shape",
+            "scale",
+            "prior",
+            "weeks",
+            "catches",
+            "expected",
+            "profile_males",
+            "profile",
+            "other_priors",
+            "p_value",
+            "tests",
+            "replicates",
+            "seed",
+            "visits",
+            "gaps",
+            "notes",
+        )
 
     def _tables(self) -> Tables:
         import pandas as pd
@@ -76,8 +102,8 @@ class Traps(Census, Result):
 
     @classmethod
     def _restore(cls, record: Record, model: Model | None, folder: Path) -> Self:
-        found = _fields(cls, record["result"])
+        found = stored_fields(cls, record["result"])
         found["other_priors"] = tuple(Males(**one) for one in found["other_priors"])
         found["tests"] = tuple(FitTest(**test) for test in found["tests"])
-        found["first_catch"] = _date(found["first_catch"])
+        found["first_catch"] = date_of(found["first_catch"])
         return cls(**found)

@@ -2,15 +2,16 @@
 
 from collections.abc import Iterator
 
+from broodcast.commands.treat.result import Treatment
 from broodcast.output.blocks import Block, Heading, Table, amount, percent
 from broodcast.output.descriptions import with_basis
 from experiments.treatment.colony import CHOSEN, YEAR
-from experiments.treatment.ranking import Plan, Ranking
+from experiments.treatment.ranking import Plan
 
 _FROM_NOW = {0.0: "today", 1.0: "tomorrow"}
 
 
-def of_treatment(ranking: Ranking) -> list[Block]:
+def findings(treatment: Treatment) -> list[Block]:
     rows = [
         (
             plan.name,
@@ -20,34 +21,36 @@ def of_treatment(ranking: Ranking) -> list[Block]:
             amount(round(plan.mean)),
             _spans(plan) or "-",
         )
-        for plan in ranking.plans
+        for plan in treatment.plans
     ]
     columns = ("plan", "chance", "95% interval", "peak", "mean", "in the hive, days from today")
     return [
-        Heading(f"Treating {ranking.mites:,} mites on bees, on day {ranking.day} of the season"),
-        *_verdict(ranking),
-        Table(f"The chance of {event(ranking)}", columns, rows, range(1, 5)),
+        Heading(
+            f"Treating {treatment.mites:,} mites on bees, on day {treatment.day} of the season"
+        ),
+        *_verdict(treatment),
+        Table(f"The chance of {event(treatment)}", columns, rows, range(1, 5)),
         "The peak and the mean are of mites on bees, in the equations. The mean settles a tie. "
-        f"Each chance is from {ranking.replicates:,} replicates with seed {ranking.seed}, none of "
-        "which helped to choose the dates.",
-        *notes(ranking),
+        f"Each chance is from {treatment.replicates:,} replicates with seed {treatment.seed}, "
+        "none of which helped to choose the dates.",
+        *notes(treatment),
     ]
 
 
-def event(ranking: Ranking) -> str:
-    return f"passing {ranking.limit:,.12g} mites on bees within {_days(ranking)}"
+def event(treatment: Treatment) -> str:
+    return f"passing {treatment.limit:,.12g} mites on bees within {_days(treatment)}"
 
 
-def _days(ranking: Ranking) -> str:
-    return f"{ranking.model.until:g} day{'s' * (ranking.model.until != 1)}"
+def _days(treatment: Treatment) -> str:
+    return f"{treatment.model.until:g} day{'s' * (treatment.model.until != 1)}"
 
 
-def notes(ranking: Ranking) -> Iterator[str]:
-    model, values = ranking.model, ranking.model.parameters
+def notes(treatment: Treatment) -> Iterator[str]:
+    model, values = treatment.model, treatment.model.parameters
     start = model.initial
     yield (
         f"Today's mites are taken to be {start['fertile']:,.0f} fertile and "
-        f"{start['spent']:,.0f} past breeding, with {sum(start.values()) - ranking.mites:,.0f} "
+        f"{start['spent']:,.0f} past breeding, with {sum(start.values()) - treatment.mites:,.0f} "
         "more in brood cells, as in an untreated colony in its second year of mites."
     )
     shape = "is the model's own"
@@ -66,41 +69,41 @@ def notes(ranking: Ranking) -> Iterator[str]:
     ]:
         yield f"Set by you: {', '.join(changed)}."
     yield (
-        f"The dates take no account of anything more than {_days(ranking)} ahead. "
+        f"The dates take no account of anything more than {_days(treatment)} ahead. "
         "The model has no bees, no mites from other hives and no resistance, and knows nothing of "
         "honey for sale. Follow the acaricide's label."
     )
 
 
-def _verdict(ranking: Ranking) -> Iterator[str]:
-    best, second, *_ = ranking.plans
-    untreated = next(plan for plan in ranking.plans if not plan.parameters)
-    what = f"{best.name}, {_when(ranking, best)}" if best.dates else best.name
-    if ranking.mites > ranking.limit:
+def _verdict(treatment: Treatment) -> Iterator[str]:
+    best, second, *_ = treatment.plans
+    untreated = next(plan for plan in treatment.plans if not plan.parameters)
+    what = f"{best.name}, {_when(treatment, best)}" if best.dates else best.name
+    if treatment.mites > treatment.limit:
         yield f"The colony is past the limit already. The fewest mites come with {what}."
     elif best.probability == 1:
         yield f"Every replicate of every plan passed the limit. The fewest mites come with {what}."
     elif untreated.probability == 0:
         yield (
-            f"No treatment is needed to stay within the limit: the chance of {event(ranking)} is "
+            f"No treatment is needed to stay within the limit: the chance of {event(treatment)} is "
             f"below {percent(untreated.high)} without one. The fewest mites come with {what}."
         )
     else:
         chance = percent(best.probability) if best.probability else f"below {percent(best.high)}"
         against = f", against {percent(untreated.probability)} untreated" * (best is not untreated)
-        yield f"The safest plan is {what}. Its chance of {event(ranking)} is {chance}{against}."
+        yield f"The safest plan is {what}. Its chance of {event(treatment)} is {chance}{against}."
         if second.low <= best.high:
             yield f"The replicates do not show it to be safer than {second.name}."
-    for plan in ranking.plans:
+    for plan in treatment.plans:
         if plan.parameters and not plan.dates:
             yield f"There is no brood in this time, so {plan.name} cannot be used."
 
 
-def _when(ranking: Ranking, plan: Plan) -> str:
+def _when(treatment: Treatment, plan: Plan) -> str:
     """The first year's dates."""
     begins = [begin for begin, _ in plan.dates if begin < plan.dates[0][0] + YEAR]
     days = [
-        f"{_FROM_NOW.get(begin, f'{begin:g} days from now')} ({_of_season(ranking.day + begin)})"
+        f"{_FROM_NOW.get(begin, f'{begin:g} days from now')} ({_of_season(treatment.day + begin)})"
         for begin in begins
     ]
     yearly = ", and the same each year" * (len(begins) < len(plan.dates))

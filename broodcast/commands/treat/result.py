@@ -2,33 +2,39 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Self
 
-import numpy as np
-
-from broodcast.commands.result import Record, Result
-from broodcast.commands.treat import findings
-from broodcast.output.blocks import Block
-from broodcast.output.records import frozen, of_model, plain
-from experiments.treatment.ranking import Plan, Ranking
-from lifecycles.arrays import read_only
+from broodcast.commands.result import Result, Tables, stored_fields
+from broodcast.output.records import Record, array_of, of_model
+from experiments.treatment.ranking import Plan
+from lifecycles.arrays import Floats
 from lifecycles.model import Model
 
 if TYPE_CHECKING:
     import pandas as pd
 
-    from broodcast.output.drawing import Sketch
 
 # A plan's arrays, with their names as columns.
 _DAILY = {"mites": "mites", "curve": "probability", "curve_low": "low", "curve_high": "high"}
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Treatment(Ranking, Result):
+class Treatment(Result):
     """The `plans`, safest first, each with a `name`, its `dates` and its `probability`."""
+
+    # The colony from today, untreated.
+    model: Model
+    mites: int
+    day: int
+    limit: float
+    seed: int
+    replicates: int
+    # In days from today.
+    time: Floats
+    # The safest first. Among equals, that with the fewest mites on average.
+    plans: tuple[Plan, ...]
 
     _command = "treat"
     _options = ("mites", "day", "limit", "until", "replicates")
@@ -42,19 +48,12 @@ class Treatment(Ranking, Result):
 
     def to_dict(self) -> Record:
         """What `broodcast treat --json` prints."""
-        own = {key: plain(value) for key, value in vars(self).items() if key != "model"}
         colony = {"until": self.model.until, "start": dict(self.model.initial)}
-        return of_model(self.model) | colony | own | {"notes": list(findings.notes(self))}
+        found = self._json("mites", "day", "limit", "seed", "replicates", "time", "plans")
+        notes = list(self._beside("findings").notes(self))
+        return of_model(self.model) | colony | found | {"notes": notes}
 
-    def _findings(self) -> list[Block]:
-        return findings.of_treatment(self)
-
-    def _sketches(self, stages: Sequence[str] | None = None) -> dict[str, Sketch]:
-        from broodcast.commands.treat import figures
-
-        return figures.of_treatment(self)
-
-    def _tables(self) -> Iterator[tuple[str, Iterable[pd.DataFrame]]]:
+    def _tables(self) -> Tables:
         import pandas as pd
 
         yield "plans", [self.to_frame()]
@@ -69,12 +68,9 @@ class Treatment(Ranking, Result):
 
     @classmethod
     def _restore(cls, record: Record, model: Model | None, folder: Path) -> Self:
-        result = frozen(record["result"])
-        found: Record = {field.name: result[field.name] for field in fields(cls)}
-        found["model"] = model
-        found["time"] = read_only(np.array(found["time"], float))
+        found = stored_fields(cls, record["result"], model=model)
+        found["time"] = array_of(found["time"])
         found["plans"] = tuple(
-            Plan(**plan | {key: read_only(np.array(plan[key], float)) for key in _DAILY})
-            for plan in found["plans"]
+            Plan(**plan | {key: array_of(plan[key]) for key in _DAILY}) for plan in found["plans"]
         )
         return cls(**found)

@@ -1,8 +1,12 @@
 """The sources' figures, redrawn."""
 
+from functools import partial
+
 from matplotlib.figure import Figure
 
+from broodcast.commands.verify.result import Ledger
 from broodcast.output import drawing
+from broodcast.output.drawing import Sketch
 from experiments.ledger.curves import Redrawn
 from experiments.ledger.trial import REPLICATES
 
@@ -12,7 +16,11 @@ KEY = (
 )
 
 
-def redraw(redrawn: Redrawn, figure: Figure) -> None:
+def sketches(ledger: Ledger, _stages: object) -> dict[str, Sketch]:
+    return {f.name: Sketch(partial(_redraw, f), f"{f.caption} {KEY}") for f in ledger._figures}
+
+
+def _redraw(redrawn: Redrawn, figure: Figure) -> None:
     labels = list(dict.fromkeys(c.label for chart in redrawn.charts for c in chart.curves))
     for chart, axes in zip(redrawn.charts, drawing.grid(figure, len(redrawn.charts)), strict=True):
         for curve in chart.curves:

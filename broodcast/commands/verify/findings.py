@@ -3,13 +3,18 @@
 from collections import Counter
 from collections.abc import Mapping, Sequence
 
+from broodcast.commands.verify.result import Ledger
 from broodcast.output.blocks import Block, Heading, Table
 from experiments.ledger.verdicts import Claim
 
 _STATUSES = ("agrees", "erratum", "fails", "skipped")
 
 
-def summary(claims: Sequence[Claim], seed: int) -> list[Block]:
+def findings(ledger: Ledger) -> list[Block]:
+    return [*_summary(ledger.claims, ledger.seed), *_assumptions(ledger.assumed)]
+
+
+def _summary(claims: Sequence[Claim], seed: int) -> list[Block]:
     """With every row if there is only one model, and else with those that do not agree."""
     models, counts = _by_model(claims), Counter(claim.status for claim in claims)
     blocks: list[Block] = [Heading("The sources' claims, checked")]
@@ -36,14 +41,14 @@ def summary(claims: Sequence[Claim], seed: int) -> list[Block]:
     ]
 
 
-def assumptions(assumed: Mapping[str, Sequence[str]]) -> list[Block]:
+def _assumptions(assumed: Mapping[str, Sequence[str]]) -> list[Block]:
     rows = [(model, ", ".join(names)) for model, names in assumed.items() if names]
     title = "Assumed, not published. A number that rests on these is not the source's"
     return [Table(title, ("model", "values"), rows)] if rows else []
 
 
-def appendix(claims: Sequence[Claim]) -> list[Block]:
-    models = _by_model(claims)
+def appendix(ledger: Ledger) -> list[Block]:
+    models = _by_model(ledger.claims)
     return [_rows(name, own) for name, own in models.items()] if len(models) > 1 else []
 
 

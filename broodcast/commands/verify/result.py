@@ -2,24 +2,19 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass
-from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Self
 
-from broodcast.commands.result import Record, Result
-from broodcast.commands.verify import findings
-from broodcast.output.blocks import Block
-from broodcast.output.records import frozen, plain
+from broodcast.commands.result import Result, Tables
+from broodcast.output.records import Record, frozen, plain
 from experiments.ledger.curves import Chart, Curve, Redrawn
 from experiments.ledger.verdicts import Claim
 from lifecycles.model import Model
 
 if TYPE_CHECKING:
     import pandas as pd
-
-    from broodcast.output.drawing import Sketch
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -46,21 +41,9 @@ class Ledger(Result):
 
     def to_dict(self) -> Record:
         """What `broodcast verify --json` prints."""
-        return {key: plain(getattr(self, key)) for key in ("passed", "seed", "claims", "assumed")}
+        return self._json("passed", "seed", "claims", "assumed")
 
-    def _findings(self) -> list[Block]:
-        return [*findings.summary(self.claims, self.seed), *findings.assumptions(self.assumed)]
-
-    def _appendix(self) -> list[Block]:
-        return findings.appendix(self.claims)
-
-    def _sketches(self, stages: Sequence[str] | None = None) -> dict[str, Sketch]:
-        from broodcast.commands.verify.figures import KEY, redraw
-        from broodcast.output.drawing import Sketch
-
-        return {f.name: Sketch(partial(redraw, f), f"{f.caption} {KEY}") for f in self._figures}
-
-    def _tables(self) -> Iterator[tuple[str, Iterable[pd.DataFrame]]]:
+    def _tables(self) -> Tables:
         yield "claims", [self.to_frame()]
 
     def _stored(self) -> Record:

@@ -8,7 +8,14 @@ import numpy as np
 
 from experiments.field.seasons import Seasons
 from experiments.field.spraying import after_first_catch
-from experiments.field.trapping import PRIOR, SAMPLES, take_census
+from experiments.field.trapping import (
+    PRIOR,
+    PUPAE_PER_MALE,
+    SAMPLES,
+    bootstrap_tests,
+    count_males,
+    fit_flight,
+)
 from experiments.ledger.inquiry import Inquiry
 from experiments.ledger.verdicts import STANDARD_ERRORS, Claim
 from lifecycles.model import with_preset
@@ -23,20 +30,21 @@ _PUPAE, _DAYS = (456, 386, 846), range(15)
 
 
 def trap_statistics(inquiry: Inquiry) -> Iterator[Claim]:
-    census = take_census(range(1, len(_CATCHES) + 1), _CATCHES, PRIOR, SAMPLES, inquiry.seed)
+    census = count_males(sum(_CATCHES), PRIOR)
+    flight = fit_flight(range(1, len(_CATCHES) + 1), _CATCHES)
     row, where = inquiry.row, "section 3.4.2"
     yield row(where, "overwintering males", "228", census.males)
-    yield row(where, "overwintering pupae", "456", census.pupae)
+    yield row(where, "overwintering pupae", "456", PUPAE_PER_MALE * census.males)
     for end, printed, found, right, short in (
         ("low", "193", census.low, "192", "one"),
         ("high", "423", census.high, "425", "two"),
     ):
         evidence = _ROUNDED_IN.format(right, short)
         yield row(where, f"the males' {end} end", printed, found, right=right, evidence=evidence)
-    yield row("annex B.3", "the flight curve's shape", "4.07", census.shape)
-    yield row("annex B.3", "the flight curve's scale", "2.59", census.scale)
+    yield row("annex B.3", "the flight curve's shape", "4.07", flight.shape)
+    yield row("annex B.3", "the flight curve's scale", "2.59", flight.scale)
 
-    tests = {test.name: test for test in census.tests}
+    tests = {test.name: test for test in bootstrap_tests(flight, census, SAMPLES, inquiry.seed)}
     claim = "the model is not rejected: p, with the total random"
     yield row("annex B.4", claim, "> 0.05", tests["random total"].p_value)
     for name, statistic, p in (

@@ -8,9 +8,9 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from experiments.execution.progress import silent
+from experiments.execution.options import Options
 from experiments.fitting.counts import Counts
-from experiments.fitting.inference import Inference, infer
+from experiments.fitting.inference import Fitting, fitted
 from experiments.fitting.noise import read_noise
 from experiments.fitting.simulated import simulated_counts
 from experiments.ledger.inquiry import Inquiry
@@ -44,15 +44,16 @@ def precision_of_a_fit(inquiry: Inquiry) -> Iterator[Claim]:
     """The counts are put at their means, so that the intervals are the typical ones."""
     [means] = _there(inquiry.model, ["LI"]).values()
     fit, row = _fit(inquiry, Counts(_DAYS, ("LI",) * len(_DAYS), means), "poisson"), inquiry.row
+    intervals, equilibrium = fit.intervals(), fit.equilibrium()
     for name, (median, width, digit) in _TABLE_3.items():
-        found = fit.parameters[name]
+        found = intervals[name]
         span = found.high - found.low
         margin = STANDARD_ERRORS * span / (2 * Z_95)
         yield row("Table 3", f"the fitted {name}", median, found.estimate, margin=margin)
         margin = STANDARD_ERRORS * _WIDTH_ERROR * float(width) + digit
         yield row("Table 3", f"the width of its 95% interval: {name}", width, span, margin=margin)
     for stage, (median, width, right) in _TABLE_4.items():
-        if (settled := fit.equilibrium.get(stage)) is None:
+        if (settled := equilibrium.get(stage)) is None:
             raise BroodcastError(f"{stage} does not settle")
         size = inquiry.model.size
         centre, span = settled.estimate / size, (settled.high - settled.low) / size
@@ -79,7 +80,7 @@ def bias_of_a_fit(inquiry: Inquiry) -> Iterator[Claim]:
         there, noise = _there(inquiry.model, stages), read_noise(drawn, stages, stages)
         fit = _fit(inquiry, simulated_counts(_DAYS, there, noise, inquiry.seed), assumed)
         errors = []
-        for name, found in fit.parameters.items():
+        for name, found in fit.intervals().items():
             truth = inquiry.model.parameters[name]
             end = found.high if truth > found.estimate else found.low
             errors.append(Z_95 * abs((truth - found.estimate) / (end - found.estimate)))
@@ -96,19 +97,18 @@ def _there(model: Model, stages: Sequence[str]) -> dict[str, Floats]:
     return {stage: counts[:, model.stages.index(stage)] for stage in stages}
 
 
-def _fit(inquiry: Inquiry, counts: Counts, noise: str) -> Inference:
-    return infer(
+def _fit(inquiry: Inquiry, counts: Counts, noise: str) -> Fitting:
+    with fitted(
         inquiry.model,
         counts,
+        Options(inquiry.seed, workers=1),
         free=tuple(_TABLE_3),
         noise=noise,
         method="likelihood",
         priors={},
         steps=None,
-        seed=inquiry.seed,
-        workers=1,
-        progress=silent,
-    )
+    ) as fitting:
+        return fitting
 
 
 CHECKS = (precision_of_a_fit, bias_of_a_fit)

@@ -77,7 +77,7 @@ def honey_yield(inquiry: Inquiry) -> Iterator[Claim]:
         why = "The claims about honey yield need `usda='FILE'`."
     elif find_spec("statsmodels") is None:
         why = "The claims about honey yield need statsmodels, from the fit extra."
-    found = None if why else regress(inquiry.usda)
+    found = None if why else regress(Regression, inquiry.usda)
     for one in (*_in_the_text(), *_in_the_table()):
         if found is None:
             yield inquiry.skipped(one.where, one.claim, one.value, why)
