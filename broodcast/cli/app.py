@@ -59,6 +59,8 @@ def _for_typer(
 
 def _parameter(flag: Flag | Argument) -> Parameter:
     kind: Any = str if flag.required else str | None
+    if flag.repeatable:
+        kind = list[str] if flag.required else list[str] | None
     default: Any = Parameter.empty if flag.required else None
     shown: dict[str, Any] = {"metavar": flag.metavar, "help": flag.help, "show_default": False}
     if isinstance(flag, Argument):
@@ -68,8 +70,6 @@ def _parameter(flag: Flag | Argument) -> Parameter:
         declared = typer.Option(flag.name, rich_help_panel=flag.panel, **shown)
         if flag.metavar is None:
             kind, default = bool, False
-        elif flag.repeatable:
-            kind = list[str] | None
     annotation = Annotated[kind, declared]
     return Parameter(flag.option, Parameter.KEYWORD_ONLY, default=default, annotation=annotation)
 

@@ -41,6 +41,8 @@ class Argument:
     help: str
     required: bool = True
     default: str | None = None
+    # Whether it takes all the values that are left, as a list.
+    repeatable: bool = False
 
 
 MODEL_NAME = Argument(

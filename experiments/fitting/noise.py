@@ -28,7 +28,7 @@ class Noise:
 
     @property
     def text(self) -> str:
-        """As `--noise` takes it."""
+        """The noise, written as the option takes it."""
         if not self.values:
             return self.kind
         if len(same := set(self.values.values())) == 1:

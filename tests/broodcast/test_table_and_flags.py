@@ -45,7 +45,8 @@ def test_every_option_that_a_message_names_has_a_flag():
     named = [
         (place, option)
         for place, text, is_docstring in strings(*PRIVATE, "broodcast")
-        if not is_docstring
+        # The translator's messages are for developers, and quote Python itself.
+        if not is_docstring and "codegen" not in place
         for option in re.findall(r"(?<!\S)`([a-z_]+)[`=]", text)
     ]
     assert len(named) > 100
