@@ -10,9 +10,10 @@ from itertools import chain, islice, zip_longest
 
 from broodcast.sheets.calendar import looks_like_time
 from broodcast.sheets.cells import Cell, folded, is_numeral, shown, tidy
-from broodcast.sheets.grids import Grid, Row, open_grids
+from broodcast.sheets.grids import Grid, Row
 from broodcast.sheets.headings import Role
 from broodcast.sheets.reading import Reading, Source
+from broodcast.sheets.sources import open_grids
 from broodcast.sheets.table import Column, Table
 from lifecycles.errors import BroodcastError, quoted, unknown
 
