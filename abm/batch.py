@@ -25,7 +25,7 @@ class Batch:
 
 @dataclass(frozen=True)
 class FirstPassages:
-    """When each of some replicates first fell, or infinity, and its last margin above the level."""
+    """Each replicate's first-passage time, or infinity, and its last margin above the level."""
 
     times: NDArray[np.float64]
     margins: NDArray[np.float64]
@@ -33,4 +33,11 @@ class FirstPassages:
 
 
 class TooManyEvents(BroodcastError):
-    """A batch used up the events that it was allowed."""
+    """A batch used up the events that it was allowed.
+
+    `state` is the time and the counts of its largest unfinished replicate, where that is known.
+    """
+
+    def __init__(self, state: tuple[float, list[float]] | None = None) -> None:
+        super().__init__()
+        self.state = state
