@@ -1,3 +1,5 @@
+import os
+
 import matplotlib
 import pytest
 from hypothesis import HealthCheck, settings
@@ -16,6 +18,10 @@ settings.load_profile("seeded")
 
 @pytest.fixture(autouse=True, scope="session")
 def private_kernel_cache(tmp_path_factory):
+    """Each run of the tests starts with an empty cache, which its xdist workers share."""
+    folder = tmp_path_factory.getbasetemp()
+    if "PYTEST_XDIST_WORKER" in os.environ:
+        folder = folder.parent
     with pytest.MonkeyPatch.context() as patch:
-        patch.setenv("BROODCAST_CACHE", str(tmp_path_factory.mktemp("kernels")))
+        patch.setenv("BROODCAST_CACHE", str(folder / "compiled-code"))
         yield
