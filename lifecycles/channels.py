@@ -8,7 +8,7 @@ from collections import Counter
 from dataclasses import dataclass
 
 from lifecycles.distributions import FIXED, Distribution
-from lifecycles.expressions.graph import INDIVIDUAL, Node, apply, select
+from lifecycles.expressions.graph import INDIVIDUAL, Node, apply, needed, select
 
 # A flow or a chance this far below zero is rounding error, not a fault.
 ROUNDING = 1e-12
@@ -85,6 +85,17 @@ class Channel:
         change = Counter(_plus(self.offspring, self.target))
         change.subtract(_plus(self.consumes, self.source))
         return {stage: step for stage, step in change.items() if step}
+
+    @property
+    def operations(self) -> int:
+        """How long the flow's formula is. Channels are ordered by this, so seeded paths rest on it.
+
+        A `positive(...)` round the whole rate is not counted. So guarding a rate that never does
+        turn negative leaves the paths as they were.
+        """
+        rate = self.quantities[0].node if self.quantities else self.flow
+        guard = 1 if rate.op == "positive" and not rate.constant else 0
+        return len(needed([self.flow])) - guard
 
     def propensity(self, counts: list[Node]) -> Node:
         """The rate of events among whole individuals: the flow, or 0 if a stage holds too few."""

@@ -55,7 +55,7 @@ def is_xml(text: str) -> bool:
 
 def _from_xml(text: str, name: str) -> Model:
     require_extra("sbml", "libsbml", "reading SBML")
-    from lifecycles.sbml.reading import from_sbml
+    from lifecycles.sbml.model import from_sbml
 
     return from_sbml(text, name)
 

@@ -16,7 +16,7 @@ NAME = r"[^\W\d²³][^\W²³]*"
 
 # The number of arguments that each takes. None means two or more.
 FUNCTIONS: dict[str, int | None] = {
-    **dict.fromkeys(("exp", "log", "sqrt", "sin", "cos", "abs", "floor"), 1),
+    **dict.fromkeys(("exp", "log", "sqrt", "sin", "cos", "abs", "floor", "positive"), 1),
     "min": None,
     "max": None,
     "clip": 3,

@@ -206,6 +206,9 @@ class Definition(Table):
     transitions: list[Transition]
     thresholds: dict[Text, Formula] = {}
     presets: dict[Text, Preset] = {}
+    # Tests that the parameters and starts must pass, each with the reason. A translation of an SBML
+    # file has them where it holds for some values only.
+    conditions: dict[StrictStr, Text] = {}
 
     @model_validator(mode="before")
     @classmethod

@@ -1,7 +1,7 @@
 """A model's names, bound to the nodes of one graph."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from graphlib import CycleError, TopologicalSorter
 
 from lifecycles.distributions import Distribution
@@ -65,6 +65,15 @@ def trait_distributions(definition: Definition) -> dict[str, Distribution]:
             arguments = (node.value for node in scope.arguments(trait))
             distributions[name] = Distribution(trait.draw, *arguments).checked()
     return distributions
+
+
+def names_behind(names: Iterable[str], let: Mapping[str, Expression]) -> list[str]:
+    """The names, with each entry of `[let]` replaced by the names that it reads in the end."""
+    found = list(dict.fromkeys(names))
+    for name in found:
+        if name in let:
+            found += [read for read in let[name].names if read not in found]
+    return [name for name in found if name not in let]
 
 
 def in_order(let: dict[str, Expression]) -> list[str]:

@@ -7,10 +7,11 @@ from pydantic import ValidationError
 
 from lifecycles.errors import BroodcastError, located, quoted, unknown
 from lifecycles.expressions.graph import INDIVIDUAL, SETTINGS, STATE, TIME, needed
-from lifecycles.expressions.parser import Expression
+from lifecycles.expressions.lowering import lower
+from lifecycles.expressions.parser import Expression, parse
 from lifecycles.format.fields import MAX_COUNT
 from lifecycles.format.schema import Definition, Transition
-from lifecycles.format.scope import Scope
+from lifecycles.format.scope import Scope, names_behind
 
 # What tables of results call the columns that are not stages.
 COLUMNS = ("time", "replicate")
@@ -34,6 +35,7 @@ def validate(contents: dict[str, Any]) -> Definition:
     _check_names(definition)
     _check_starts(definition)
     _check_expressions(definition)
+    _check_conditions(definition)
     return definition
 
 
@@ -140,6 +142,31 @@ def _check_ages_and_traits(definition: Definition, transition: Transition, scope
         raise BroodcastError(f"{transition.source} is a stock, which has no ages or traits")
     if transition.after and {scope.age, scope.stage_age}.intersection(needed(arguments)):
         raise BroodcastError("'after' cannot depend on an age. Give 'each' a hazard that does")
+
+
+def _check_conditions(definition: Definition) -> None:
+    """Refuse settings that fail a test in `[conditions]`, where a stage's name means its start."""
+    if not definition.conditions:
+        return
+    scope = Scope(definition)
+    starts = {name: scope.graph.setting(stage.initial) for name, stage in definition.stages.items()}
+    names = scope.names | starts
+    for test, reason in definition.conditions.items():
+        with located(f"conditions.{quoted(test)}"):
+            node = lower(parse(test).tree, scope.graph, names)
+            if not node.constant:
+                raise BroodcastError("can depend only on parameters and starts")
+        if not abs(node.value) > 0:
+            raise BroodcastError(
+                f"the model file holds only while {test}, because {reason}. If it was made from an "
+                "SBML file, give the setting to that file. Or take the test out of [conditions]"
+            )
+
+
+def settings_in_conditions(definition: Definition) -> set[str]:
+    """The parameters and stages that some test in `[conditions]` depends on."""
+    read = (name for test in definition.conditions for name in parse(test).names)
+    return set(names_behind(read, definition.let))
 
 
 def expressions_of(transition: Transition) -> Iterator[tuple[str, Expression, int]]:

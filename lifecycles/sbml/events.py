@@ -1,19 +1,22 @@
 """Turn SBML's events into pulses for the species, and step functions of time for the parameters.
 
-Only an event that the time alone triggers can be translated.
+Only an event that the time alone triggers can be translated. Wherever the parameters' values decide
+how, the test that they passed is noted in `Symbols.conditions`.
 """
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from graphlib import CycleError, TopologicalSorter
+from itertools import pairwise
 
 import libsbml
 
 from lifecycles.errors import located, quoted
 from lifecycles.expressions.graph import TIME, needed
+from lifecycles.expressions.parser import parse
 from lifecycles.model import Contents
 from lifecycles.sbml.documents import Element, cannot_read, place_of
-from lifecycles.sbml.from_mathml import ATOM, SUM, Text, number, operands
+from lifecycles.sbml.from_mathml import ATOM, PRODUCT, SUM, Text, number, operands
 from lifecycles.sbml.starts import is_concentration
 from lifecycles.sbml.symbols import Symbols
 
@@ -35,6 +38,10 @@ class Constant:
 
     text: Text
     value: float
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        return parse(self.text.words).names
 
     def plus(self, other: "Constant") -> "Constant":
         return Constant(
@@ -105,14 +112,30 @@ def _timed_event(symbols: Symbols, event: Element) -> TimedEvent | None:
             cannot_read("an event that repeats from before time 0")
     else:
         at = _constant(symbols, moment, _NOT_TIMED)
-    if at.value < 0 or (at.value == 0 and not strict):
-        # A trigger that was true already sets nothing off. Before level 3 that is the only case.
-        if trigger.getLevel() < 3 or trigger.getInitialValue():
-            return None
-        at = at if at.value == 0 else _number(0)
-    elif strict:
-        at = at.plus(_number(_JUST_AFTER * max(at.value, 1)))
-    return _with_delay_and_priority(symbols, TimedEvent(event, values, at, every, provided))
+    first = _first_firing(symbols, event, at, strict)
+    if first is None:
+        return None
+    return _with_delay_and_priority(symbols, TimedEvent(event, values, first, every, provided))
+
+
+def _first_firing(symbols: Symbols, event: Element, at: Constant, strict: bool) -> Constant | None:
+    """When the trigger `time >= at`, or `time > at` if `strict`, turns true. None is never."""
+    trigger = event.getTrigger()
+    # A trigger that is true from the start fires only if it was false before. Level 3 can say so.
+    fires_at_once = trigger.getLevel() >= 3 and not trigger.getInitialValue()
+    if strict or fires_at_once:
+        ahead, relation = (True, ">=") if at.value >= 0 else (False, "<")
+    else:
+        ahead, relation = (True, ">") if at.value > 0 else (False, "<=")
+    reason = f"that decides whether {place_of(event)} lies ahead at time 0"
+    symbols.require(at.text, relation, number(0), reason)
+    if not ahead:
+        return Constant(number(0), 0.0) if fires_at_once else None
+    if not strict:
+        return at
+    lag = _JUST_AFTER * max(at.value, 1)
+    text = Text(f"{_JUST_AFTER} * max({at.text.words}, 1)", PRODUCT) if at.names else number(lag)
+    return at.plus(Constant(text, lag))
 
 
 def _constant(symbols: Symbols, formula: Element, otherwise: str) -> Constant:
@@ -136,10 +159,6 @@ def _increment(id: str, formula: Element) -> Element | None:
     return None
 
 
-def _number(value: float) -> Constant:
-    return Constant(number(value), value)
-
-
 def _with_delay_and_priority(symbols: Symbols, timed: TimedEvent) -> TimedEvent:
     """The timed event with its delay added to its time, and with its priority."""
     delay, priority = timed.event.getDelay(), timed.event.getPriority()
@@ -148,6 +167,7 @@ def _with_delay_and_priority(symbols: Symbols, timed: TimedEvent) -> TimedEvent:
         timed = replace(timed, at=timed.at.plus(wait))
     if priority and priority.isSetMath():
         rank = _constant(symbols, priority.getMath(), "an event whose priority varies")
+        symbols.require_unchanged(rank.names, f"it is in the priority of {place_of(timed.event)}")
         timed = replace(timed, priority=rank.value)
     return timed
 
@@ -175,12 +195,28 @@ def _require_one_outcome(symbols: Symbols, timed: TimedEvent, others: Sequence[T
             )
     for other in others:
         touched = not other.values.keys().isdisjoint(read | timed.values.keys())
-        if other is not timed and touched and timed.times & other.times:
-            ranks = {timed.priority, other.priority} - {None}
-            if len(ranks) < 2 or (early and read & other.values.keys()):
-                cannot_read(f"its coinciding with {place_of(other.event)}, on the same values")
+        ranked = len({timed.priority, other.priority} - {None}) == 2
+        if (
+            other is not timed
+            and touched
+            and (not ranked or (early and read & other.values.keys()))
+        ):
+            _require_apart(symbols, timed, other)
     if read & set(symbols.stepping) & timed.values.keys():
         cannot_read("an event that reads a parameter which it also changes")
+
+
+def _require_apart(symbols: Symbols, timed: TimedEvent, other: TimedEvent) -> None:
+    """Refuse two events that ever happen at one time."""
+    if timed.times & other.times:
+        cannot_read(f"its coinciding with {place_of(other.event)}, on the same values")
+    reason = f"{place_of(timed.event)} and {place_of(other.event)} must not coincide"
+    if timed.every or other.every:
+        times = filter(None, (timed.at, timed.every, other.at, other.every))
+        symbols.require_unchanged([name for time in times for name in time.names], reason)
+    else:
+        first, second = sorted([timed.at.text, other.at.text])
+        symbols.require(first, "!=", second, reason)
 
 
 def _pulses_of(symbols: Symbols, timed: TimedEvent) -> Iterator[Contents]:
@@ -218,7 +254,12 @@ def _pulses_of(symbols: Symbols, timed: TimedEvent) -> Iterator[Contents]:
             cannot_read(f"a new value of {quoted(id)} that is made from its old one, but by adding")
         else:
             amount = symbols.amount(id, step)
-        if (node := symbols.node(amount)).constant and node.value < 0 and id in reads[id]:
+        node, removes = symbols.node(amount), False
+        if node.constant and id in reads[id]:
+            removes = node.value < 0
+            reason = f"that decides whether {place_of(event)} adds to {stage} or takes from it"
+            symbols.require(amount, "<" if removes else ">=", number(0), reason)
+        if removes:
             yield when | {"consumes": {stage: 1}, "count": count(Text(f"-{amount.at(ATOM)}", SUM))}
         elif not node.is_literal(0):
             yield when | {"to": stage, "count": count(amount)}
@@ -227,9 +268,12 @@ def _pulses_of(symbols: Symbols, timed: TimedEvent) -> Iterator[Contents]:
 def _step_function(symbols: Symbols, id: str, timed_events: Sequence[TimedEvent]) -> str:
     """The step function of a parameter: the value from the latest event that has happened."""
     text = symbols.first_value(id).at(SUM)
-    for timed in sorted(timed_events, key=lambda timed: timed.at.value):
-        if id not in timed.values:
-            continue
+    steps = sorted((t for t in timed_events if id in t.values), key=lambda timed: timed.at.value)
+    for early, late in pairwise(steps):
+        relation = "<" if early.at.value < late.at.value else "=="
+        reason = f"{place_of(early.event)} is taken to change {id} before {place_of(late.event)}"
+        symbols.require(early.at.text, relation, late.at.text, reason)
+    for timed in steps:
         with located(place_of(timed.event)):
             value = symbols.text(timed.values[id])
             if timed.every or symbols.node(value).uses >= TIME:

@@ -1,7 +1,9 @@
 """The values of an SBML model's ids at time 0, after its initial assignments and rules."""
 
 import math
+from collections import defaultdict
 from collections.abc import Callable, Mapping
+from functools import partial
 
 from lifecycles.errors import BroodcastError, located
 from lifecycles.expressions.graph import Graph
@@ -9,6 +11,7 @@ from lifecycles.expressions.lowering import lower
 from lifecycles.expressions.parser import parse
 from lifecycles.sbml.documents import Element, place_of
 from lifecycles.sbml.from_mathml import ATOM, PRODUCT, Text, Translation, number
+from lifecycles.sbml.settings import Address
 
 
 def is_concentration(model: Element, id: str) -> bool:
@@ -49,6 +52,7 @@ class Starts:
 
     def __init__(self, model: Element, elements: Mapping[str, Element]) -> None:
         self._model, self._elements, self._known = model, elements, dict[str, float]()
+        self._sources: defaultdict[str, dict[Address, None]] = defaultdict(dict)
 
     def of(self, id: str) -> float:
         """The value of an id at time 0. For a species it is the amount."""
@@ -56,29 +60,43 @@ class Starts:
             self._known[id] = lower(parse(self._text(id).words).tree, Graph(), {}).value
         return self._known[id]
 
+    def sources(self, id: str) -> list[Address]:
+        """Every value from which that of an id was worked out, directly or not."""
+        self.of(id)
+        return list(self._sources[id])
+
     def _text(self, id: str) -> Text:
         model, element = self._model, self._elements[id]
         given = model.getInitialAssignment(id) or model.getAssignmentRule(id)
         if given is not None and given.isSetMath():
-            return scaled(model, id, self._translated(given.getMath()), "*", self._symbol)
+            value = self._translated(id, given.getMath())
+            return scaled(model, id, value, "*", partial(self._read, id))
         if model.getReaction(id):
             law = element.getKineticLaw()
-            return self._translated(law and law.getMath(), law)
+            return self._translated(id, law and law.getMath(), law)
         if not model.getSpecies(id):
             return number(own_value(element))
         if element.isSetInitialAmount():
             return number(element.getInitialAmount())
         if not element.isSetInitialConcentration():
             raise BroodcastError("it has no initial amount")
-        return number(element.getInitialConcentration() * self.of(element.getCompartment()))
+        size = self._read(id, element.getCompartment())
+        return Text(f"{number(element.getInitialConcentration()).at(ATOM)} * {size.at(ATOM)}")
 
-    def _translated(self, formula: Element | None, law: Element | None = None) -> Text:
+    def _translated(self, reader: str, formula: Element | None, law: Element | None = None) -> Text:
+        """The formula for the id `reader`, with a number in place of each id in it."""
+
         def symbol(id: str) -> Text:
-            own = law and law.getParameter(id)
-            return number(own_value(own)) if own else self._symbol(id)
+            if own := law and law.getParameter(id):
+                self._sources[reader][Address(id, reaction=reader)] = None
+                return number(own_value(own))
+            return self._read(reader, id)
 
         return Translation(self._model, symbol, time="0").of(formula)
 
-    def _symbol(self, id: str) -> Text:
+    def _read(self, reader: str, id: str) -> Text:
+        """The value of an id in a formula, which is noted as a source of `reader`."""
         with located(place_of(self._elements[id])):
-            return scaled(self._model, id, number(self.of(id)), "/", self._symbol)
+            value = number(self.of(id))
+            self._sources[reader] |= {Address(id): None} | self._sources[id]
+            return scaled(self._model, id, value, "/", partial(self._read, reader))

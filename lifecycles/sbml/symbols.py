@@ -1,17 +1,18 @@
 """What each id of an SBML model becomes: a stage, a parameter or a named expression."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 
 from lifecycles.errors import BroodcastError, located, quoted
 from lifecycles.expressions.graph import Node
 from lifecycles.expressions.lowering import lower
-from lifecycles.expressions.parser import KEYWORDS, parse
+from lifecycles.expressions.parser import KEYWORDS, MAX_LENGTH, parse
 from lifecycles.format.schema import Definition
-from lifecycles.format.scope import Scope
+from lifecycles.format.scope import Scope, names_behind
 from lifecycles.format.validation import COLUMNS, read_table
 from lifecycles.model import Contents
 from lifecycles.sbml.documents import Element, cannot_read, facts_of, place_of
-from lifecycles.sbml.from_mathml import Text, Translation, names_in, number
+from lifecycles.sbml.from_mathml import SUM, Text, Translation, names_in, number
+from lifecycles.sbml.settings import Address
 from lifecycles.sbml.starts import Starts, own_value, scaled
 
 _RESERVED = {"t", *KEYWORDS, *COLUMNS}
@@ -27,6 +28,8 @@ class Symbols:
         self.model, self._taken = model, set(_RESERVED)
         self.tables: Contents = {"parameters": {}, "stages": {}, "let": {}, "thresholds": {}}
         self.tables["outputs"] = []
+        # The tests of the settings under which the tables are right, each with its reason.
+        self.conditions: dict[str, str] = {}
         values = [*model.getListOfParameters(), *model.getListOfCompartments()]
         reactions = list(model.getListOfReactions())
         # An id that needs no change keeps its name, whatever comes before it.
@@ -36,8 +39,12 @@ class Symbols:
             side for r in reactions for side in (r.getListOfReactants(), r.getListOfProducts())
         )
         self._elements = {e.getId(): e for e in (*(r for side in sides for r in side), *named)}
-        self.starts, self._locals = Starts(model, self._elements), dict[tuple[str, str], str]()
-        self._scopes: dict[int, Scope] = {}
+        self.starts = Starts(model, self._elements)
+        # The name of each value that the user can set.
+        self.settings: dict[Address, str] = {}
+        # The ids whose values at time 0 went into the tables as numbers, each with what it is.
+        self.evaluated: dict[str, str] = {}
+        self._entries = -1
         # What events change, and of that the parameters that hold a repeating event's next time.
         self._assigned, self.counters = set[str](), set[str]()
         for event in model.getListOfEvents():
@@ -49,6 +56,14 @@ class Symbols:
             )
         # The parameters and compartments that events change. `events` gives them their formulas.
         self.stepping = [e.getId() for e in values if e.getId() in self._assigned - self.counters]
+        # Such a one's own name is for its value before any event, if the file gives that a number.
+        self._first_names = {
+            id: self.names[id]
+            for id in (*self.stepping, *self.counters)
+            if not model.getInitialAssignment(id)
+        }
+        for id in filter(self._first_names.get, self.stepping):
+            self.names[id] = self._fresh(f"{self.names[id]}_now")
         for species in model.getListOfSpecies():
             with located(place_of(species)):
                 self._add_species(species)
@@ -65,7 +80,10 @@ class Symbols:
         return scaled(self.model, id, self.text(formula), "*", self._symbol)
 
     def first_value(self, id: str) -> Text:
-        """An id's value at time 0: a formula if it reads only constants, and else a number."""
+        """An id's value at time 0: a formula of the parameters if it can be, and else a number."""
+        if id in self._first_names:
+            self._add_parameter(self._first_names[id], self._elements[id])
+            return Text(self._first_names[id])
         given = self.model.getInitialAssignment(id)
         if given and given.isSetMath():
             read = (self._elements[name] for name in names_in(given.getMath()))
@@ -73,6 +91,7 @@ class Symbols:
                 e.getElementName() in ("parameter", "compartment") and e.getConstant() for e in read
             ):
                 return Translation(self.model, self._symbol, time="0").of(given.getMath())
+        self.evaluated[id] = f"the value of {id}"
         return number(self.starts.of(id))
 
     def is_stage(self, id: str) -> bool:
@@ -82,7 +101,10 @@ class Symbols:
         id = reference.getId()
         if reference.isSetStoichiometryMath() or id in self._assigned or self.model.getRule(id):
             cannot_read("a stoichiometry that is given by a rule, or changes")
-        return self.starts.of(id) if id else own_value(reference)
+        if not id:
+            return own_value(reference)
+        self.evaluated[id] = f"the stoichiometry {id}"
+        return self.starts.of(id)
 
     def node(self, text: Text) -> Node:
         """The graph node of an expression, which knows what it depends on."""
@@ -91,14 +113,34 @@ class Symbols:
 
     def scope(self) -> Scope:
         """The scope of the tables so far. A parameter that awaits its steps counts as a stage."""
-        if (entries := sum(map(len, self.tables.values()))) not in self._scopes:
+        self._read_tables()
+        return self._scope
+
+    def require(self, left: Text, relation: str, right: Text, reason: str) -> None:
+        """Note a comparison that the translation rests on, unless no setting can change it."""
+        test = f"{left.at(SUM)} {relation} {right.at(SUM)}"
+        if len(test) > MAX_LENGTH:
+            self.require_unchanged([*parse(left.words).names, *parse(right.words).names], reason)
+        elif parse(test).names:
+            self.conditions.setdefault(test, reason)
+
+    def require_unchanged(self, names: Iterable[str], reason: str) -> None:
+        """Note that the translation rests on the values of the settings behind the names."""
+        parameters, stages = self.tables["parameters"], self.tables["stages"]
+        self._read_tables()
+        for name in names_behind(names, self._let):
+            if name in stages or name in parameters:
+                value = stages[name]["initial"] if name in stages else parameters[name]["value"]
+                self.require(Text(name), "==", number(value), reason)
+
+    def _read_tables(self) -> None:
+        """Parse the tables again if they have grown. They never change in any other manner."""
+        if (entries := sum(map(len, self.tables.values()))) != self._entries:
             waiting = {self.names[id] for id in self.stepping} - self.tables["let"].keys()
             stages = dict.fromkeys([*self.tables["stages"], *waiting, self._fresh("_")], 0)
             stub = {"name": "", "until": 1, "transitions": [{"from": "", "each": 0}]}
             definition = read_table(Definition, self.tables | stub | {"stages": stages})
-            # The tables only grow, so no earlier scope is asked for again.
-            self._scopes = {entries: Scope(definition)}
-        return self._scopes[entries]
+            self._entries, self._let, self._scope = entries, definition.let, Scope(definition)
 
     def _fresh(self, name: str) -> str:
         while name in self._taken:
@@ -109,11 +151,11 @@ class Symbols:
     def _symbol(self, id: str, reaction: Element | None = None) -> Text:
         """The text that stands for an id in a formula."""
         if reaction and (own := reaction.getKineticLaw().getParameter(id)):
-            key = reaction.getId(), id
-            if key not in self._locals:
-                self._locals[key] = self._fresh("_".join(key))
-                self.tables["parameters"][self._locals[key]] = own_value(own)
-            return Text(self._locals[key])
+            address = Address(id, reaction.getId())
+            if address not in self.settings:
+                self.settings[address] = self._fresh(f"{reaction.getId()}_{id}")
+                self.tables["parameters"][self.settings[address]] = {"value": own_value(own)}
+            return Text(self.settings[address])
         element = self._elements[id]
         if id not in self.names:
             return number(self.stoichiometry(element))
@@ -140,6 +182,7 @@ class Symbols:
         stock = "stock" in facts or species.getBoundaryCondition() or species.getConstant()
         kind = {"stock": True} if stock else {"agent": facts.get("agent", "individual")}
         self.tables["stages"][name] = {"initial": start, **kind, **_described(species, facts)}
+        self.settings[Address(id)], self.evaluated[id] = name, f"the start of {name}"
 
     def _add_value(self, element: Element) -> None:
         id, facts = element.getId(), facts_of(element)
@@ -152,8 +195,12 @@ class Symbols:
             if parse((first := self.first_value(id)).words).names:
                 self.tables["let"][name] = first.words
             else:
-                entry = {"value": self.starts.of(id), **_described(element, facts)}
-                self.tables["parameters"][name] = entry
+                self._add_parameter(name, element)
+
+    def _add_parameter(self, name: str, element: Element) -> None:
+        id, described = element.getId(), _described(element, facts_of(element))
+        self.tables["parameters"][name] = {"value": self.starts.of(id), **described}
+        self.settings[Address(id)] = name
 
     def _has_no_size(self, element: Element) -> bool:
         """Whether the element is a compartment with no size, which is valid if nothing reads it."""

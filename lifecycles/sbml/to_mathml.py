@@ -64,6 +64,8 @@ class Notation:
                 return text
             case "neg":
                 return f"(-{parts[0]})"
+            case "positive":
+                return f"max({parts[0]}, 0)"
             case "clip":
                 return f"min(max({parts[0]}, {parts[1]}), {parts[2]})"
         return f"{'ln' if tree.kind == 'log' else tree.kind}({', '.join(parts)})"

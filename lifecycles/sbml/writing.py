@@ -4,7 +4,8 @@ import libsbml
 
 from lifecycles.errors import quoted
 from lifecycles.expressions.graph import INDIVIDUAL
-from lifecycles.model import Model, agents_only
+from lifecycles.features import Feature, unsupported
+from lifecycles.model import Model
 from lifecycles.open_ended import end_of
 from lifecycles.sbml.documents import (
     MODEL_FACTS,
@@ -19,10 +20,13 @@ from lifecycles.sbml.to_mathml import RATIO, RATIO_BODY
 from lifecycles.sbml.to_reactions import add_transitions
 from lifecycles.sbml.units import write_time_unit
 
+# Delays and random litters pass here, and are refused with the name of their transition.
+_SUPPORTS = (Feature.PULSES, Feature.DETERMINISTIC, Feature.FIXED_DELAYS, Feature.RANDOM_LITTERS)
+
 
 def to_sbml(model: Model, *, ramps: bool = False) -> str:
     """The text of the model's SBML file. `ramps` smooths its switches, as `Notation` describes."""
-    if reason := agents_only(model):
+    if reason := unsupported(model.definition, _SUPPORTS):
         cannot_write(f"more than counts and their rates: {reason}")
     for name in model.definition.traits:
         cannot_write(f"the trait {quoted(name)}")
