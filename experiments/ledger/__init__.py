@@ -1,1 +1,1 @@
-"""The ledger: each source's claims as data, and how they are checked."""
+"""The ledger: the sources' claims and our own checks as data, and the code that tests them."""

@@ -2,15 +2,25 @@
 
 import tomllib
 from pathlib import Path
-from typing import Annotated, Any, TypeVar
+from typing import Annotated, Any, Literal, Self, TypeVar
 
-from pydantic import BeforeValidator, Field
+from pydantic import BeforeValidator, Field, model_validator
 
 from lifecycles.format.fields import Number
 from lifecycles.format.schema import Table
 from lifecycles.model import Model, with_preset
 
 _FOLDER = Path(__file__).with_name("claims")
+
+# Whose the expected value of a row is.
+#   source: the source prints the number, formula or statement.
+#   interpretation: the source gives only words or a figure, and we chose the number to test.
+#   transcription: the row tests our model file against the source's equations or parameters.
+#   reference: the source is silent, and the value is our own.
+Origin = Literal["source", "interpretation", "transcription", "reference"]
+# The `where` of a row that has no place in the source.
+REFERENCE = "reference"
+_TRANSCRIPTION_MEASURES = ("changed_inputs", "derivative_error", "path_error")
 
 Item = TypeVar("Item")
 OneOrMore = Annotated[
@@ -19,10 +29,15 @@ OneOrMore = Annotated[
 
 
 class Printed(Table):
-    """A number as text, so that its digits are known, or a bound such as "< 1"."""
+    """The value that a row expects, and any known disagreement with it.
+
+    An erratum gives `right`, and names what the value `contradicts` in the same source. Where we
+    only compute another number, the row gives `ours`, and its status is "differs".
+    """
 
     short_form = "value"
 
+    # A number as text, so that its digits are known, or a bound such as "< 1".
     value: str = ""
     # Or else a function in the study's module of `odes.published`. A list has an entry for each
     # of the check's `of`.
@@ -31,9 +46,24 @@ class Printed(Table):
     exact: bool = False
     # For a value that is itself from a sample.
     standard_error: float = 0
-    # For an erratum: the right value, and how that is known.
     right: str = ""
+    contradicts: str = ""
+    ours: str = ""
+    # The explanation, in sentences that need no knowledge of the code.
     evidence: str = ""
+
+    @model_validator(mode="after")
+    def _disagreement_is_explained(self) -> Self:
+        if self.right and self.ours:
+            raise ValueError("give right for an erratum or ours for a row that differs, not both")
+        if bool(self.right) != bool(self.contradicts):
+            raise ValueError(
+                "an erratum needs both right and what it contradicts in the same source. "
+                "If we only compute another number, give ours"
+            )
+        if (self.right or self.ours) and not self.evidence:
+            raise ValueError("a disagreement with the source needs evidence")
+        return self
 
 
 class Setting(Table):
@@ -47,6 +77,7 @@ class Setting(Table):
     until: Number | None = None
 
     def applied(self, model: Model) -> Model:
+        """The model with these changes."""
         model = with_preset(model, self.preset) if self.preset else model
         size = self.size or model.size
         initial = {stage: start * size for stage, start in self.initial.items()}
@@ -56,10 +87,15 @@ class Setting(Table):
 
 
 class Check(Table):
-    """One row for each of `of` and of `at`, which take the place of {} and {at} in `claim`."""
+    """A quantity to compute and compare.
+
+    It makes a row for each of `of` and of `at`, which take the place of {} and {at} in `claim`.
+    """
 
     where: str
     claim: str
+    # By default it follows from `where` and `measure`: see `expand`.
+    origin: Origin
     # A function in `measures`, which says which of the keys below it reads.
     measure: str
     of: OneOrMore[str] = ("",)
@@ -77,16 +113,35 @@ class Check(Table):
     against: Setting = Setting()
     values: dict[str, Any] = Field(default_factory=dict)
 
+    @classmethod
+    def expand(cls, given: dict[str, Any]) -> dict[str, Any]:
+        if given.get("where") == REFERENCE:
+            origin = "reference"
+        elif given.get("measure") in _TRANSCRIPTION_MEASURES:
+            origin = "transcription"
+        else:
+            origin = "source"
+        return {"origin": origin} | given
+
+    @model_validator(mode="after")
+    def _origin_fits_the_place(self) -> Self:
+        if (self.where == REFERENCE) != (self.origin == "reference"):
+            raise ValueError("a reference row cites no place in the source, and any other row must")
+        return self
+
 
 class Case(Setting):
+    """One variant of a scenario, with the expected values that its checks do not give."""
+
     published: tuple[Printed, ...] = ()
     values: dict[str, Any] = Field(default_factory=dict)
 
 
 class Scenario(Setting):
-    """Its checks are made for each of its cases."""
+    """A setting of the model, with checks that are made for each of its cases."""
 
     cases: tuple[Case, ...] = (Case(),)
+    # Further changes for the stochastic ensemble alone, such as a large system size.
     ensemble: Setting = Setting()
     checks: list[Check]
 
@@ -99,7 +154,7 @@ class Panel(Setting):
     over: tuple[str, int, int] | None = None
 
 
-class Plate(Table):
+class Figure(Table):
     """One of the source's figures, or a group of them."""
 
     name: str
@@ -107,16 +162,20 @@ class Plate(Table):
     panels: list[Panel]
 
 
-class Claims(Table):
+class ClaimsFile(Table):
+    """All that the ledger checks and draws for one model."""
+
     # The module of `odes.published`, if the model has a source.
     study: str = ""
     scenarios: list[Scenario]
-    figures: tuple[Plate, ...] = ()
+    figures: tuple[Figure, ...] = ()
 
 
 def checked_models() -> list[str]:
+    """The names of the models that have a file of claims."""
     return sorted(path.stem for path in _FOLDER.glob("*.toml"))
 
 
-def claims_of(name: str) -> Claims:
-    return Claims.model_validate(tomllib.loads((_FOLDER / f"{name}.toml").read_text("utf-8")))
+def claims_of(name: str) -> ClaimsFile:
+    """The named model's file of claims."""
+    return ClaimsFile.model_validate(tomllib.loads((_FOLDER / f"{name}.toml").read_text("utf-8")))

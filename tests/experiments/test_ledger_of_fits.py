@@ -18,10 +18,15 @@ def test_each_printed_interval_has_its_rows():
     assert Counter((row.where, row.status) for row in rows) == {
         ("Table 3", "agrees"): 6,
         ("Table 4", "agrees"): 4,
-        ("Table 4", "erratum"): 2,
+        ("Table 4", "differs"): 2,
         ("section 3.7", "agrees"): 1,
         ("section 3.7.1", "agrees"): 1,
         ("reference", "agrees"): 1,
+    }
+    assert Counter(row.origin for row in rows) == {
+        "source": 12,
+        "interpretation": 2,
+        "reference": 1,
     }
 
 

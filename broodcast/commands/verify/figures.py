@@ -7,8 +7,8 @@ from matplotlib.figure import Figure
 from broodcast.commands.verify.result import Ledger
 from broodcast.output import drawing
 from broodcast.output.drawing import Sketch
-from experiments.ledger.curves import Redrawn
-from experiments.ledger.trial import REPLICATES
+from experiments.ledger.figures import RedrawnFigure
+from experiments.ledger.solved_model import REPLICATES
 
 KEY = (
     f"Solid lines are the equations. Dotted lines are the mean of {REPLICATES} replicates, and "
@@ -17,10 +17,11 @@ KEY = (
 
 
 def sketches(ledger: Ledger, _stages: object) -> dict[str, Sketch]:
+    """Each redrawn figure, by its file's name."""
     return {f.name: Sketch(partial(_redraw, f), f"{f.caption} {KEY}") for f in ledger._figures}
 
 
-def _redraw(redrawn: Redrawn, figure: Figure) -> None:
+def _redraw(redrawn: RedrawnFigure, figure: Figure) -> None:
     labels = list(dict.fromkeys(c.label for chart in redrawn.charts for c in chart.curves))
     for chart, axes in zip(redrawn.charts, drawing.grid(figure, len(redrawn.charts)), strict=True):
         for curve in chart.curves:

@@ -1,76 +1,178 @@
-"""Say what the ledger found."""
+"""The sentences and tables of `verify`. The sources' claims are kept apart from our own checks."""
 
 from collections import Counter
 from collections.abc import Mapping, Sequence
 
 from broodcast.commands.verify.result import Ledger
 from broodcast.output.blocks import Block, Heading, Table
-from experiments.ledger.verdicts import Claim
+from experiments.ledger.claim import STATUSES, UNRECORDED, Claim
 
-_STATUSES = ("agrees", "erratum", "fails", "skipped")
+# The origins of our own checks, with what each means.
+_OURS = {
+    "interpretation": "the source gives only words or a figure, and we chose the number to test",
+    "transcription": "our model file is compared with the source's equations and parameters",
+    "reference": "the source is silent, and the expected value is ours",
+}
+# What is said of one row with a status, and of several.
+_VERBS = {
+    "agrees": ("agrees", "agree"),
+    "erratum": ("is an erratum", "are errata"),
+    "differs": ("differs", "differ"),
+    "fails": ("FAILS", "FAIL"),
+    "skipped": ("was skipped", "were skipped"),
+}
 
 
 def findings(ledger: Ledger) -> list[Block]:
-    return [*_summary(ledger.claims, ledger.seed), *_assumptions(ledger.assumed)]
-
-
-def _summary(claims: Sequence[Claim], seed: int) -> list[Block]:
-    """With every row if there is only one model, and else with those that do not agree."""
-    models, counts = _by_model(claims), Counter(claim.status for claim in claims)
-    blocks: list[Block] = [Heading("The sources' claims, checked")]
-    if len(models) == 1:
-        blocks.append(_rows(claims[0].model, claims))
-    else:
-        rows = [
-            (name, *(str(sum(claim.status == status for claim in own)) for status in _STATUSES))
-            for name, own in models.items()
-        ]
-        blocks.append(Table("", ("model", *_STATUSES), rows, [1, 2, 3, 4]))
-    for title, status in (("Errata", "erratum"), ("Failures", "fails")):
-        if chosen := [_account(claim) for claim in claims if claim.status == status]:
-            columns = ("claim", "printed", "computed", "evidence")
-            blocks.append(Table(title, columns, chosen, [1, 2]))
-    errata = "1 is an erratum" if counts["erratum"] == 1 else f"{counts['erratum']} are errata"
-    verdict = f"{counts['fails']} FAIL" if counts["fails"] else "none fails"
-    reasons = Counter(claim.evidence for claim in claims if claim.status == "skipped")
+    """The counts, and the rows that do not agree. For a single model, every row too."""
+    claims = ledger.claims
+    tables = _every_row(claims) if len(_by_model(claims)) == 1 else _counts_by_model(claims)
+    failed = sum(claim.status == "fails" for claim in claims)
+    verdict = "The ledger passes" if ledger.passed else f"The ledger FAILS in {_rows(failed)}"
     return [
-        *blocks,
-        *(f"{number} skipped. {reason}" for reason, number in reasons.items()),
-        f"Of {len(claims)} claims, {counts['agrees']} agree, {errata} and "
-        f"{verdict}. The ensembles had seed {seed}. Values are in the equations' units.",
+        Heading("The sources' claims, checked"),
+        *_headline(claims),
+        *tables,
+        *_origin_key(claims),
+        *_disagreements(claims),
+        *_assumptions(ledger.assumed),
+        f"{verdict}. The ensembles had seed {ledger.seed}. Values are in the equations' units.",
     ]
 
 
-def _assumptions(assumed: Mapping[str, Sequence[str]]) -> list[Block]:
-    rows = [(model, ", ".join(names)) for model, names in assumed.items() if names]
-    title = "Assumed, not published. A number that rests on these is not the source's"
-    return [Table(title, ("model", "values"), rows)] if rows else []
-
-
 def appendix(ledger: Ledger) -> list[Block]:
+    """Every row, where `findings` had only counts."""
     models = _by_model(ledger.claims)
-    return [_rows(name, own) for name, own in models.items()] if len(models) > 1 else []
+    if len(models) == 1:
+        return []
+    return [table for claims in models.values() for table in _every_row(claims)]
 
 
 def _by_model(claims: Sequence[Claim]) -> dict[str, list[Claim]]:
-    return {name: [c for c in claims if c.model == name] for name in (c.model for c in claims)}
+    models: dict[str, list[Claim]] = {}
+    for claim in claims:
+        models.setdefault(claim.model, []).append(claim)
+    return models
+
+
+def _from(claims: Sequence[Claim], *origins: str) -> list[Claim]:
+    return [claim for claim in claims if claim.origin in origins]
+
+
+def _rows(number: int) -> str:
+    return "1 row" if number == 1 else f"{number} rows"
+
+
+def _tally(claims: Sequence[Claim]) -> str:
+    """As in "12 rows, of which 11 agree, 1 differs and none fails"."""
+    counts, parts = Counter(claim.status for claim in claims), []
+    for status, (one, several) in _VERBS.items():
+        if number := counts[status]:
+            parts.append(f"{number} {one if number == 1 else several}")
+    if not counts["fails"]:
+        parts.append("none fails")
+    *first, last = parts
+    listed = f"{', '.join(first)} and {last}" if first else last
+    return f"{_rows(len(claims))}, of which {listed}"
+
+
+def _headline(claims: Sequence[Claim]) -> list[str]:
+    if _from(claims, UNRECORDED):
+        references = sum(claim.where == "reference" for claim in claims)
+        sentences = [
+            f"The ledger has {_tally(claims)}.",
+            "These results do not record each row's origin, so the count mixes the sources' claims "
+            f'with our own checks, which include {_rows(references)} marked "reference". An '
+            "erratum here may only be a number that differs from ours. Run verify again to "
+            "tell them apart.",
+        ]
+    else:
+        theirs, ours = _from(claims, "source"), _from(claims, *_OURS)
+        sentences = [
+            f"The sources' claims: {_tally(theirs)}."
+            if theirs
+            else "No source prints a claim about this model."
+        ]
+        if ours:
+            sentences.append(f"Our own checks, counted apart: {_tally(ours)}.")
+    skipped = Counter(claim.evidence for claim in claims if claim.status == "skipped")
+    return [*sentences, *(f"{_rows(n)} skipped. {reason}" for reason, n in skipped.items())]
+
+
+def _counts_by_model(claims: Sequence[Claim]) -> list[Block]:
+    blocks: list[Block] = []
+    for title, origin in (("The sources' claims", "source"), ("All rows", UNRECORDED)):
+        if chosen := _from(claims, origin):
+            blocks.append(_count_table(title, chosen, STATUSES))
+    if ours := _from(claims, *_OURS):
+        blocks.append(_count_table("Our own checks", ours, (*_OURS, "fails")))
+    return blocks
+
+
+def _count_table(title: str, claims: Sequence[Claim], columns: Sequence[str]) -> Table:
+    """For each model, the number of rows with each status or origin in `columns`."""
+    rows = [
+        (name, *(str(sum(column in (c.status, c.origin) for c in own)) for column in columns))
+        for name, own in (_by_model(claims) | {"total": list(claims)}).items()
+    ]
+    return Table(title, ("model", *columns), rows, range(1, len(columns) + 1))
+
+
+def _origin_key(claims: Sequence[Claim]) -> list[str]:
+    return [f"{o.capitalize()}: {meaning}." for o, meaning in _OURS.items() if _from(claims, o)]
+
+
+def _every_row(claims: Sequence[Claim]) -> list[Block]:
+    """The rows of one model."""
+    model, results = claims[0].model, ("computed", "ensemble", "status")
+    blocks: list[Block] = []
+    for title, origin in ((f"{model}: the source's claims", "source"), (model, UNRECORDED)):
+        if rows := [(c.where, *_cells(c)) for c in _from(claims, origin)]:
+            blocks.append(Table(title, ("where", "claim", "printed", *results), rows, [2, 3, 4]))
+    if rows := [(_origin_and_place(c), *_cells(c)) for c in _from(claims, *_OURS)]:
+        columns = ("origin", "check", "expected", *results)
+        blocks.append(Table(f"{model}: our own checks", columns, rows, [2, 3, 4]))
+    return blocks
+
+
+def _origin_and_place(claim: Claim) -> str:
+    return claim.origin if claim.origin == "reference" else f"{claim.origin} ({claim.where})"
+
+
+def _cells(claim: Claim) -> tuple[str, ...]:
+    mean = "" if claim.ensemble is None else f"{claim.ensemble:.5g} ± {claim.standard_error:.2g}"
+    return claim.claim, claim.printed, _computed(claim), mean, claim.status
 
 
 def _computed(claim: Claim) -> str:
     return "" if claim.computed is None else f"{claim.computed:.7g}"
 
 
-def _account(claim: Claim) -> tuple[str, ...]:
-    what = f"{claim.model}, {claim.where}. {claim.claim}"
-    return what, claim.printed, _computed(claim), claim.evidence
+def _disagreements(claims: Sequence[Claim]) -> list[Block]:
+    theirs, ours, old = _from(claims, "source"), _from(claims, *_OURS), _from(claims, UNRECORDED)
+    blocks: list[Block] = []
+    for title, among, status, expected in (
+        ("Errata: the source contradicts itself", theirs, "erratum", "printed"),
+        ("Errata", old, "erratum", "printed"),
+        ("Differences: we get another result than the source", theirs, "differs", "printed"),
+        ("Where our model departs from the printed equations", ours, "differs", "expected"),
+        ("Failures", claims, "fails", "expected"),
+    ):
+        if rows := [_explained(claim) for claim in among if claim.status == status]:
+            blocks.append(Table(title, ("claim", expected, "computed", "evidence"), rows, [1, 2]))
+    return blocks
 
 
-def _rows(title: str, claims: Sequence[Claim]) -> Table:
-    def ensemble(claim: Claim) -> str:
-        return (
-            "" if claim.ensemble is None else f"{claim.ensemble:.5g} ± {claim.standard_error:.2g}"
-        )
+def _explained(claim: Claim) -> tuple[str, ...]:
+    place = _origin_and_place(claim) if claim.origin in _OURS else claim.where
+    evidence = claim.evidence
+    if claim.contradicts:
+        evidence = f"It contradicts {claim.contradicts}. {evidence}"
+    what = f"{', '.join(filter(None, (claim.model, place)))}. {claim.claim}"
+    return what, claim.printed, _computed(claim), evidence
 
-    rows = [(c.where, c.claim, c.printed, _computed(c), ensemble(c), c.status) for c in claims]
-    columns = ("where", "claim", "printed", "computed", "ensemble", "status")
-    return Table(title, columns, rows, [2, 3, 4])
+
+def _assumptions(assumed: Mapping[str, Sequence[str]]) -> list[Block]:
+    rows = [(model, ", ".join(names)) for model, names in assumed.items() if names]
+    title = "Assumed, not published. A number that rests on these is not the source's"
+    return [Table(title, ("model", "values"), rows)] if rows else []

@@ -5,12 +5,13 @@ from __future__ import annotations
 from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING, Self
+from typing import TYPE_CHECKING, Self, get_args
 
 from broodcast.commands.result import Result, Tables
 from broodcast.output.records import Record, frozen, plain
-from experiments.ledger.curves import Chart, Curve, Redrawn
-from experiments.ledger.verdicts import Claim
+from experiments.ledger.claim import STATUSES, UNRECORDED, Claim
+from experiments.ledger.figures import Chart, Curve, RedrawnFigure
+from experiments.ledger.schema import Origin
 from lifecycles.model import Model
 
 if TYPE_CHECKING:
@@ -19,19 +20,32 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Ledger(Result):
-    """The sources' `claims`, each with its `status`: "agrees", "erratum" or "fails"."""
+    """The checked `claims`. Those whose `origin` is not "source" are our own checks.
+
+    A row's `status` is "agrees", "erratum" (the source contradicts itself), "differs" (we only get
+    another result), "fails" or "skipped".
+    """
 
     claims: tuple[Claim, ...]
     seed: int
     # By model: the values that no source gives, on which its rows may rest.
     assumed: Mapping[str, tuple[str, ...]]
-    _figures: tuple[Redrawn, ...]
+    _figures: tuple[RedrawnFigure, ...]
 
     _command = "verify"
 
     @property
     def passed(self) -> bool:
+        """Whether no row fails, of any origin. Errata and rows that differ do not fail."""
         return all(claim.status != "fails" for claim in self.claims)
+
+    @property
+    def counts(self) -> dict[str, dict[str, int]]:
+        """The number of rows by origin and then by status, as in `counts["source"]["agrees"]`."""
+        counts = {origin: dict.fromkeys(STATUSES, 0) for origin in get_args(Origin)}
+        for claim in self.claims:
+            counts.setdefault(claim.origin, dict.fromkeys(STATUSES, 0))[claim.status] += 1
+        return counts
 
     def to_frame(self) -> pd.DataFrame:
         """One row for each claim."""
@@ -41,7 +55,12 @@ class Ledger(Result):
 
     def to_dict(self) -> Record:
         """What `broodcast verify --json` prints."""
-        return self._json("passed", "seed", "claims", "assumed")
+        record = self._json("passed", "seed", "claims", "assumed", "counts")
+        for row in record["claims"]:
+            # A row from a folder that stores no origin is given back as it was stored.
+            if row["origin"] == UNRECORDED:
+                del row["origin"], row["contradicts"]
+        return record
 
     def _tables(self) -> Tables:
         yield "claims", [self.to_frame()]
@@ -56,7 +75,7 @@ class Ledger(Result):
             return Chart(**fields)
 
         figures = (
-            Redrawn(figure["name"], figure["caption"], tuple(map(chart, figure["charts"])))
+            RedrawnFigure(figure["name"], figure["caption"], tuple(map(chart, figure["charts"])))
             for figure in frozen(record["figures"])
         )
         claims = tuple(Claim(**claim) for claim in record["result"]["claims"])

@@ -4,9 +4,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from experiments.ledger.claim import Claim
 from experiments.ledger.inquiry import Inquiry
-from experiments.ledger.trial import solution
-from experiments.ledger.verdicts import Claim
+from experiments.ledger.solved_model import solution
 from lifecycles.errors import BroodcastError
 from lifecycles.model import Model, with_preset
 from odes.published import betti_2016
@@ -38,7 +38,7 @@ def age_order_and_infection(inquiry: Inquiry) -> Iterator[Claim]:
         for name in ("unordered", "delayed", "precocious")
     )
     claim = "unordered: relative gap from the ordered colony's size when the infection arrives"
-    yield inquiry.row("reference", claim, "< 0.001", abs(unordered[0] / bees - 1))
+    yield inquiry.reference(claim, "< 0.001", abs(unordered[0] / bees - 1))
     claim = "age order slows the infection: its growth in ten days, ordered over unordered"
     yield inquiry.row(_WHERE, claim, "< 1", growth / unordered[1])
     claim = "{}: a disturbance makes it worse: points added to the peak percentage infected"
@@ -46,7 +46,7 @@ def age_order_and_infection(inquiry: Inquiry) -> Iterator[Claim]:
     yield inquiry.row(_WHERE, claim.format("delayed"), "> 0", delayed[2] - peak)
     # No erratum: the review says only that a disturbance can, and these values are not its own.
     claim = "precocious: this disturbance makes it milder: points added to that peak"
-    yield inquiry.row("reference", claim, "-5.7", precocious[2] - peak)
+    yield inquiry.reference(claim, "-5.7", precocious[2] - peak)
 
 
 def agents_approach_the_equations(inquiry: Inquiry) -> Iterator[Claim]:
@@ -59,9 +59,9 @@ def agents_approach_the_equations(inquiry: Inquiry) -> Iterator[Claim]:
         engine = AgentsEngine(model.replace(size=size), times, inquiry.seed, {}, False)
         paths = engine.run(range(replicates), 10**7).paths / size
         gaps.append(np.sqrt(np.mean((paths - limit) ** 2)))
-    # By chance alone it is 1/6.
-    claim = "the agents' distance from the transport equations, at 36 times the size over at 1"
-    yield inquiry.row("reference", claim, "< 0.5", gaps[1] / gaps[0])
+    # Demographic noise falls with the root of the system size, so 1/6 is expected.
+    claim = "the agents' distance from the transport equations: its ratio when size grows 36 times"
+    yield inquiry.reference(claim, "< 0.5", gaps[1] / gaps[0])
 
 
 CHECKS = (age_order_and_infection, agents_approach_the_equations)

@@ -6,8 +6,9 @@ from functools import partial
 from importlib.util import find_spec
 
 from experiments.field.elasticity import YEARS, Regression, Window, regress
+from experiments.ledger.claim import Claim
 from experiments.ledger.inquiry import Inquiry
-from experiments.ledger.verdicts import Claim
+from experiments.ledger.schema import Printed
 
 _TERMS = ("colonies", "year", "latitude")
 # By first year. For each term, its residual deviance, F and p.
@@ -50,25 +51,39 @@ _R_SQUARED = {
     2010: ("91", "96.0"),
     2015: ("88", "95.2"),
 }
-_RIGHT_DEVIANCES = {
-    1985: (("32.33", "32.33", "31.28"), "The printed column nearly repeats that of 1990."),
+# By first year: the right residual deviances, what the printed ones contradict, and how.
+_DEVIANCE_ERRATA = {
+    1985: (
+        ("32.33", "32.33", "31.28"),
+        "the F values beside it",
+        "A fall from 25.85 to 23.49 would give the year an F of about 20, and the table has 0.02. "
+        "The three deviances nearly repeat those of 1990-1994.",
+    ),
     2005: (
         ("16.91", "16.37", "14.25"),
-        "The printed value is the deviance that the term explains.",
+        "the column's heading",
+        "A residual deviance cannot rise when a term is added, yet these go from 0.53 to 2.12. "
+        "The three values are the deviance that each term explains.",
     ),
 }
-_R_SQUARED_FROM_F = "The table's own F values give this."
-_HALF_WIDTH = "The table's own F for colonies implies about this."
+_R_SQUARED_EVIDENCE = (
+    "With S for the sum of a window's three F values and n for its rows, R² is S / (S + n - 4). "
+    "That is more than the printed value in every window."
+)
+_HALF_WIDTH_EVIDENCE = (
+    "Half the interval is at least 1.96 times the elasticity, divided by the root of the sum of "
+    "the window's F values. That is 0.076 from 1985 and 0.033 from 2015."
+)
 
 
 @dataclass(frozen=True)
-class _Printed:
+class _RegressionClaim:
+    """A printed value, with the function that reads ours from the regression."""
+
     where: str
     claim: str
-    value: str
+    printed: Printed
     measure: Callable[[Regression], float]
-    right: str = ""
-    evidence: str = ""
 
 
 def honey_yield(inquiry: Inquiry) -> Iterator[Claim]:
@@ -80,17 +95,15 @@ def honey_yield(inquiry: Inquiry) -> Iterator[Claim]:
     found = None if why else regress(Regression, inquiry.usda)
     for one in (*_in_the_text(), *_in_the_table()):
         if found is None:
-            yield inquiry.skipped(one.where, one.claim, one.value, why)
+            yield inquiry.skipped(one.where, one.claim, one.printed.value, why)
             continue
         try:
             computed = one.measure(found)
         except KeyError as lacking:
-            row = inquiry.skipped(one.where, one.claim, one.value, "")
+            row = inquiry.skipped(one.where, one.claim, one.printed.value, "")
             yield replace(row, status="fails", evidence=f"This file's fit has no {lacking}.")
         else:
-            yield inquiry.row(
-                one.where, one.claim, one.value, computed, right=one.right, evidence=one.evidence
-            )
+            yield inquiry.row(one.where, one.claim, one.printed, computed)
 
 
 def _window(found: Regression, start: int) -> Window:
@@ -109,53 +122,65 @@ def _half_width(start: int, found: Regression) -> float:
     return (_window(found, start).high - _window(found, start).low) / 2
 
 
-def _in_the_table() -> Iterator[_Printed]:
+def _in_the_table() -> Iterator[_RegressionClaim]:
+    cell = partial(_RegressionClaim, "Table 1")
     for start, rows in _TABLE_1.items():
         years = f"{start}-{start + YEARS - 1}"
-        rights, evidence = _RIGHT_DEVIANCES.get(start, (("", "", ""), ""))
+        rights, contradicts, evidence = _DEVIANCE_ERRATA.get(start, (("", "", ""), "", ""))
         for term, (deviance, f, p), right in zip(_TERMS, rows, rights, strict=True):
             of = partial(partial, _of_term, start, term)
-            claim = f"{years}: residual deviance after {term}"
-            yield _Printed("Table 1", claim, deviance, of("residual_deviance"), right, evidence)
-            yield _Printed("Table 1", f"{years}: F of {term}", f, of("f"))
-            yield _Printed("Table 1", f"{years}: p of {term}", p, of("p_value"))
-        printed, right = _R_SQUARED[start]
-        measure = partial(_r_squared, start)
-        yield _Printed("Table 1", f"{years}: R², in %", printed, measure, right, _R_SQUARED_FROM_F)
+            printed = Printed(
+                value=deviance, right=right, contradicts=contradicts, evidence=evidence
+            )
+            yield cell(f"{years}: residual deviance after {term}", printed, of("residual_deviance"))
+            yield cell(f"{years}: F of {term}", Printed(value=f), of("f"))
+            yield cell(f"{years}: p of {term}", Printed(value=p), of("p_value"))
+        value, right = _R_SQUARED[start]
+        printed = Printed(
+            value=value,
+            right=right,
+            contradicts="the F values beside it",
+            evidence=_R_SQUARED_EVIDENCE,
+        )
+        yield cell(f"{years}: R², in %", printed, partial(_r_squared, start))
 
 
-def _in_the_text() -> Iterator[_Printed]:
+def _in_the_text() -> Iterator[_RegressionClaim]:
     def elasticity(start: int, found: Regression) -> float:
         return _window(found, start).elasticity
 
-    text = partial(_Printed, "section 2")
-    why = "39 states over five years are 195. The first window has four years, and 156."
-    yield text("rows in a window", "194", lambda found: _window(found, 2015).n, "195", why)
+    text = partial(_RegressionClaim, "section 2")
+    rows = Printed(
+        value="194",
+        right="195",
+        contradicts="the same section's 39 states with complete records",
+        evidence="39 states over five years make 195 rows. In the authors' data the first window "
+        "has only four years, and 156 rows.",
+    )
+    yield text("rows in a window", rows, lambda found: _window(found, 2015).n)
     yield text(
         "windows in which area lowers the AIC",
-        "0",
+        Printed(value="0"),
         lambda found: sum(window.aic_change["area"] < 0 for window in found.windows),
     )
     yield text(
         "covariates that differ from year and latitude",
-        "0",
+        Printed(value="0"),
         lambda found: len({*found.covariates} ^ {"year", "latitude"}),
     )
     for start, estimate, half, right in (
         (1985, "1.14", "0.06", "0.077"),
         (2015, "1.05", "0.02", "0.034"),
     ):
-        yield text(f"the elasticity from {start}", estimate, partial(elasticity, start))
-        yield text(
-            f"half its 95% interval, from {start}",
-            half,
-            partial(_half_width, start),
-            right,
-            _HALF_WIDTH,
+        claim = f"the elasticity from {start}"
+        yield text(claim, Printed(value=estimate), partial(elasticity, start))
+        printed = Printed(
+            value=half, right=right, contradicts="Table 1's F values", evidence=_HALF_WIDTH_EVIDENCE
         )
+        yield text(f"half the 95% interval of {claim}", printed, partial(_half_width, start))
     yield text(
         "the fall in the elasticity, in %",
-        "8",
+        Printed(value="8"),
         lambda found: 100 * (1 - elasticity(2015, found) / elasticity(1985, found)),
     )
 

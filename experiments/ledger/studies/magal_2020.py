@@ -6,9 +6,10 @@ from dataclasses import replace
 
 import numpy as np
 
+from experiments.ledger.claim import STANDARD_ERRORS, Claim
 from experiments.ledger.inquiry import Inquiry
-from experiments.ledger.trial import replicates
-from experiments.ledger.verdicts import STANDARD_ERRORS, Claim
+from experiments.ledger.schema import Printed
+from experiments.ledger.solved_model import replicates
 from lifecycles.arrays import Floats
 from lifecycles.model import Model, with_preset
 from odes.counterpart import solve
@@ -16,13 +17,20 @@ from odes.published import magal_2019, magal_2020
 
 _REVIEW = "review, section 1.3.5"
 _LONG_RUN, _SETTLED_SHARE = 730, 20
+_FIELD_ROUND_THE_HIVE = Printed(
+    value="> 1",
+    ours="0.48",
+    evidence="The review says that more foragers are contaminated when many return to yesterday's "
+    "place (a high q). It gives no map. On ours, those foragers wander further from the hive, "
+    "which takes them out of a sprayed field that surrounds it.",
+)
 
 
 def printed_equations(inquiry: Inquiry) -> Iterator[Claim]:
     ours = _path(inquiry.model, 12)
     theirs = magal_2020.path(ours[0].tolist(), 12, inquiry.model.parameters)
     claim = "relative gap from the printed equations, by finite differences"
-    yield inquiry.row(_REVIEW, claim, "< 1e-3", _gap(ours, theirs))
+    yield inquiry.row(_REVIEW, claim, "< 1e-3", _gap(ours, theirs), origin="transcription")
 
 
 def uniform_map(inquiry: Inquiry) -> Iterator[Claim]:
@@ -30,9 +38,9 @@ def uniform_map(inquiry: Inquiry) -> Iterator[Claim]:
     ours = _path(model, 50)
     theirs = magal_2019.path(ours[0].tolist(), 50, model.parameters)
     claim = "uniform: relative gap from the printed map of magal-2019"
-    yield inquiry.row(_REVIEW, claim, "< 1e-10", _gap(ours, theirs))
+    yield inquiry.reference(claim, "< 1e-10", _gap(ours, theirs))
     for stage, printed, ends in zip(model.stages, ("15559.28", "1212.64"), ours[-1], strict=True):
-        yield inquiry.row("reference", f"uniform: {stage} on day 50", printed, ends)
+        yield inquiry.reference(f"uniform: {stage} on day 50", printed, ends)
 
 
 def agents(inquiry: Inquiry) -> Iterator[Claim]:
@@ -42,7 +50,7 @@ def agents(inquiry: Inquiry) -> Iterator[Claim]:
         ode, mean, sd = (x[stage][-1] / model.size for x in (runs.ode, runs.mean, runs.sd))
         error = sd / math.sqrt(runs.replicates)
         claim = f"standard errors between the agents and the equations, for {stage} on day 6"
-        row = inquiry.row("reference", claim, f"< {STANDARD_ERRORS}", abs(mean - ode) / error)
+        row = inquiry.reference(claim, f"< {STANDARD_ERRORS}", abs(mean - ode) / error)
         yield replace(row, ensemble=mean, standard_error=error)
 
 
@@ -53,16 +61,9 @@ def memory(inquiry: Inquiry) -> Iterator[Claim]:
 
     claim = "share contaminated with q = 0.9, over that with q = 0"
     yield inquiry.row(_REVIEW, f"a distant field: {claim}", "> 1", ratio(inquiry.model))
-    yield inquiry.row(
-        _REVIEW,
-        f"a field round the hive: {claim}",
-        "> 1",
-        ratio(inquiry.model.replace(parameters={"distance": 0})),
-        right="< 1",
-        evidence="The review says that a high q contaminates more foragers. It depends on the map: "
-        "those that keep their places wander further, which takes them out of a field that is "
-        "round the hive.",
-    )
+    surrounded = ratio(inquiry.model.replace(parameters={"distance": 0}))
+    claim = f"a field round the hive: {claim}"
+    yield inquiry.row(_REVIEW, claim, _FIELD_ROUND_THE_HIVE, surrounded)
 
 
 def collapse(inquiry: Inquiry) -> Iterator[Claim]:
@@ -73,11 +74,12 @@ def collapse(inquiry: Inquiry) -> Iterator[Claim]:
         ("collapsing, but with q = 0", {"q": 0.0}, "> 10000"),
     ):
         claim = f"p and q decide a collapse. {label}: foragers on day {_LONG_RUN}"
-        yield inquiry.row(_REVIEW, claim, printed, _path(model, _LONG_RUN, **changes)[-1].sum())
+        foragers = _path(model, _LONG_RUN, **changes)[-1].sum()
+        yield inquiry.row(_REVIEW, claim, printed, foragers, origin="interpretation")
 
 
 def _path(model: Model, days: int, **changes: float) -> Floats:
-    """In the equations' units, at each day's end."""
+    """The equations' totals at each day's end, in the equations' units."""
     model = model.replace(parameters=changes, size=1, until=days)
     return solve(model, list(model.initial.values()), np.arange(days + 1.0)).counts
 

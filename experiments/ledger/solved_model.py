@@ -1,5 +1,6 @@
-"""One setting of a model, with the results that its checks share."""
+"""Solve a model for the ledger: its equations, its equilibria and a stochastic ensemble."""
 
+import math
 from collections.abc import Callable, Mapping, Sequence
 from functools import cached_property
 from importlib import import_module
@@ -26,9 +27,12 @@ from odes.terms import Vector
 REPLICATES = 64
 
 
-class Trial:
+class SolvedModel:
+    """One setting of a model. It keeps the results that several of its checks need."""
+
     def __init__(self, model: Model, study: str, seed: int, ensemble: Setting) -> None:
         self.model, self.seed, self._ensemble = model, seed, ensemble
+        # The module that holds the source's printed equations and formulas.
         self.study: Any = study and import_module(f"{published.__name__}.{study}")
         self._bifurcations: dict[Range, tuple[Bifurcation, ...]] = {}
 
@@ -44,15 +48,21 @@ class Trial:
         return self._bifurcations[vary]
 
     @cached_property
-    def ends(self) -> tuple[Model, Vector]:
+    def _final_counts(self) -> tuple[Model, Vector]:
         """The large ensemble's model, and each replicate's last counts."""
         model = self._ensemble.applied(self.model)
         runs = replicates(model, self.seed, model.until)
         assert runs.paths is not None
         return model, runs.paths[:, -1]
 
+    def ensemble_mean(self, text: str) -> tuple[float, float]:
+        """An expression's mean over the replicates' final states, and its standard error."""
+        model, counts = self._final_counts
+        values = evaluator(model, text)(counts)
+        return float(values.mean()), float(values.std(ddof=1)) / math.sqrt(len(values))
+
     def equilibrium(self, phase: int, absent: Sequence[str], rank: int | None) -> Equilibrium:
-        """The one with just these stages absent, or with all absent if they are ["all"]."""
+        """The equilibrium at which just the `absent` stages are empty. ["all"] is extinction."""
         found = [
             e
             for e in self.portrait.equilibria
@@ -65,16 +75,17 @@ class Trial:
 
 
 def replicates(model: Model, seed: int, every: float) -> Ensemble:
+    """A stochastic ensemble of the ledger's usual size, run in this process."""
     return simulate(make_plan(model, Options(seed, replicates=REPLICATES, workers=1), every=every))
 
 
 def solution(model: Model, times: Sequence[float] | Vector) -> Solution:
-    """At some times, of which the last is the model's end."""
+    """The equations' solution at some times, of which the last is the model's end."""
     return solve(model, list(model.initial.values()), np.array(times, float))
 
 
-def reading(model: Model, text: str) -> Callable[[Vector], Vector]:
-    """An expression in the equations' units, for counts whose last axis is the stages."""
+def evaluator(model: Model, text: str) -> Callable[[Vector], Vector]:
+    """A function of counts (stages on the last axis) that gives an expression's value."""
     scope = Scope(model.definition)
     scope.names |= {name: scope.node(e) for name, e in model.definition.thresholds.items()}
     formula = to_python(scope.counts, [scope.node(parse(text))])
@@ -87,6 +98,6 @@ def reading(model: Model, text: str) -> Callable[[Vector], Vector]:
 
 
 def value(model: Model, text: str, state: Mapping[str, float] | None = None) -> float:
-    """At a state in individuals. Stages that it leaves out are at their start."""
+    """An expression's value at a state in individuals. Stages left out are at their start."""
     counts = dict(model.initial) | dict(state or {})
-    return float(reading(model, text)(np.array(list(counts.values()))))
+    return float(evaluator(model, text)(np.array(list(counts.values()))))

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from experiments.ledger.schema import Panel
-from experiments.ledger.trial import reading, replicates
+from experiments.ledger.solved_model import evaluator, replicates
 from lifecycles.model import Model
 
 _POINTS = 140
@@ -13,7 +13,7 @@ _POINTS = 140
 
 @dataclass(frozen=True)
 class Curve:
-    """`low` and `high` hold the middle 90% of the replicates."""
+    """One quantity in a chart. `low` and `high` hold the middle 90% of the replicates."""
 
     label: str
     ode: tuple[float, ...]
@@ -24,6 +24,8 @@ class Curve:
 
 @dataclass(frozen=True)
 class Chart:
+    """The numbers of one panel."""
+
     title: str
     x_label: str
     y_label: str
@@ -32,32 +34,30 @@ class Chart:
 
 
 @dataclass(frozen=True)
-class Redrawn:
+class RedrawnFigure:
+    """A source's figure, computed from our model."""
+
     name: str
     caption: str
     charts: tuple[Chart, ...]
 
 
 def chart(base: Model, panel: Panel, seed: int) -> Chart:
-    """In individuals."""
+    """A panel's curves, in individuals."""
     model = panel.applied(base)
     if panel.over is None:
         runs, unit = [replicates(model, seed, model.until / _POINTS)], model.definition.time_unit
         x, x_label, times = runs[0].time.tolist(), f"time ({unit}s)", slice(None)
     else:
         name, low, high = panel.over
-        x, about, times = (
-            list(range(low, high + 1)),
-            model.definition.parameters[name].about,
-            slice(-1, None),
-        )
+        x, times = list(range(low, high + 1)), slice(-1, None)
         runs = [replicates(model.replace(parameters={name: v}), seed, model.until) for v in x]
-        x_label = f"{about}, {name}"
+        x_label = f"{model.definition.parameters[name].about}, {name}"
     ode = np.concatenate([np.transpose(list(r.ode.values()))[times] for r in runs])
     paths = np.concatenate([r.paths[:, times] for r in runs if r.paths is not None], axis=1)
     curves = []
     for of in panel.of:
-        read = reading(model, of)
+        read = evaluator(model, of)
         values = read(paths)
         lines = np.array(
             [read(ode), values.mean(axis=0), *np.quantile(values, [0.05, 0.95], axis=0)]
