@@ -3,6 +3,7 @@
 Read it in this order:
 
 - `population`: one replicate, as a Mesa model. `engine` runs batches of them.
+- `timekeeping`: Mesa's steps and scheduled events, kept in line with the event loop.
 - `direct_method`: the event loop, which is Gillespie's direct method with thinning.
 - `schedule`: delays and pulses, which happen at times that are already known.
 - `hazards` and `envelope`: hazards that differ among individuals, each thinned by itself.

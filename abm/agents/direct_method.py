@@ -42,6 +42,8 @@ class DirectMethod:
 
     def __init__(self, formulas: Formulas, roster: Roster, events: Events, random: Random) -> None:
         self.now, self.events, self.most_events = 0.0, 0, inf
+        # Where the current run stops. A hook may bring it forward.
+        self.until = 0.0
         # If set, a run ends as soon as this is true of the counts: at a first passage.
         self.is_absorbed: Callable[[Sequence[float]], bool] | None = None
         self._formulas, self._roster, self._events, self._random = formulas, roster, events, random
@@ -69,7 +71,7 @@ class DirectMethod:
         outside_brackets, brackets, checked_at = formulas.outside_brackets, hazards.brackets, -1
         actions, individual_actions = self._events.actions, self._events.individual_actions
         random, is_absorbed = self._random.random, self.is_absorbed
-        channels, now = len(actions), self.now
+        channels, now, self.until = len(actions), self.now, until
         while True:
             if self.events > self.most_events:
                 raise TooManyEvents
@@ -89,7 +91,7 @@ class DirectMethod:
                     candidate, scheduled = hazards.due(), schedule.delay_or_pulse_due
                     schedule.due = candidate if candidate < scheduled else scheduled
                 continue
-            if now >= until or (is_absorbed and is_absorbed(counts)):
+            if now >= self.until or (is_absorbed and is_absorbed(counts)):
                 return
 
             # Draw a candidate. Gillespie's a0 is `upper_bound`, and his r2 * a0 is `mark`.
@@ -112,8 +114,8 @@ class DirectMethod:
                 (now, mark, cumulative), self._pending = self._pending, None
 
             # It stands only if the run, the window and the schedule all let the clock reach it.
-            if now > until and self._window_end >= until and schedule.due > until:
-                self.now, self._pending = until, (now, mark, cumulative)
+            if now > self.until and self._window_end >= self.until and schedule.due > self.until:
+                self.now, self._pending = self.until, (now, mark, cumulative)
                 return
             if now > self._window_end or now > schedule.due:
                 self.now = now = min(self._window_end, schedule.due)

@@ -39,6 +39,7 @@ class Events:
     def __init__(
         self, formulas: Formulas, roster: Roster, random: Random, rng: np.random.Generator
     ) -> None:
+        self._formulas = formulas
         self._kinetics, self._quantity = formulas.kinetics, formulas.quantity
         self._roster, self._random, self._rng = roster, random, rng
         self.actions = [self._action(channel) for channel in formulas.thinning.channels]
@@ -46,6 +47,10 @@ class Events:
             stage: [self._action(channel) for channel in hazards.channels]
             for stage, hazards in formulas.hazards.items()
         }
+
+    def __reduce__(self) -> tuple[object, ...]:
+        # The actions are closures, which would go on acting on the original's roster.
+        return Events, (self._formulas, self._roster, self._random, self._rng)
 
     def fire_scheduled(self, now: float) -> int:
         """Fire one completion or else one pulse, if any is due. Return the number of events."""
@@ -147,7 +152,7 @@ class Events:
         for individual in moved:
             individual.on_stage_change(roster.names[source or 0])
         for individual in dead:
-            individual.on_death(cause)
+            roster.announce_death(individual, cause)
 
 
 def _simple_action(channel: Channel, roster: Roster) -> Action | None:
@@ -160,7 +165,7 @@ def _simple_action(channel: Channel, roster: Roster) -> Action | None:
         return _transfer(roster.counts, source, target)
     if not all(roster.classes[stage] for stage in stages):
         return None
-    pick, move = roster.pick, roster.move
+    pick, move, announce_death = roster.pick, roster.move, roster.announce_death
     add_individual, remove_individual = roster.add_individual, roster.remove_individual
     if source is None:
         assert target is not None
@@ -172,7 +177,7 @@ def _simple_action(channel: Channel, roster: Roster) -> Action | None:
         if individual is None:
             individual = pick(source)
         remove_individual(individual, now, cause)
-        individual.on_death(cause)
+        announce_death(individual, cause)
 
     if target is None:
         return die

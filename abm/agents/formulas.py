@@ -17,7 +17,6 @@ from lifecycles.format.fields import MAX_COUNT
 from lifecycles.format.scope import trait_distributions
 from lifecycles.kinetics import Kinetics
 from lifecycles.loading import from_toml
-from lifecycles.model import Model
 
 # Bounds on a hazard that are this close, as a share of the upper one, are tight enough for a window
 # of any length. An envelope that a whole stage shares is worth making tighter.
@@ -27,20 +26,21 @@ _Selector = Callable[[Sequence[float]], Sequence[float]]
 
 
 class Formulas:
-    """Every function that the agents engine evaluates for one model.
+    """Every function that the agents engine evaluates for the model with this TOML text.
 
     In the comments, `bounds` are the bounds on the forcings over a window of time, as in
     `abm.thinning`.
     """
 
-    def __init__(self, model: Model) -> None:
+    def __init__(self, model_file: str) -> None:
+        self._model_file, model = model_file, from_toml(model_file)
         self.kinetics = kinetics = Kinetics(model)
         self.thinning = thinning = Thinning(
             kinetics, [channel for channel in kinetics.channels if channel.bearer is None]
         )
         self.traits = trait_distributions(model.definition)
         bearers = sorted({c.bearer for c in kinetics.channels if c.bearer is not None})
-        self.hazards = {stage: HazardFormulas(kinetics, stage) for stage in bearers}
+        self.hazards = {stage: HazardFormulas(model_file, kinetics, stage) for stage in bearers}
         # (*counts, *every stage's brackets) -> how many covariates are outside their brackets.
         self.outside_brackets = _outside_brackets(kinetics, self.hazards.values())
         # For each delay that differs among individuals: (*traits) -> its distribution's arguments.
@@ -68,6 +68,10 @@ class Formulas:
         self.group_propensities = _group_propensities(self.groups, counts) if self.groups else []
         self._quantities: dict[Node, Formula] = {}
 
+    def __reduce__(self) -> tuple[object, ...]:
+        # Generated functions cannot be pickled, so a copy looks them up by the model's text.
+        return formulas_for, (self._model_file,)
+
     def quantity(
         self,
         node: Node,
@@ -91,7 +95,7 @@ class Formulas:
 @lru_cache(maxsize=8)
 def formulas_for(model_file: str) -> Formulas:
     """The formulas of the model that has this TOML text."""
-    return Formulas(from_toml(model_file))
+    return Formulas(model_file)
 
 
 class HazardFormulas:
@@ -106,7 +110,8 @@ class HazardFormulas:
       a low and a high end for each in turn.
     """
 
-    def __init__(self, kinetics: Kinetics, stage: int) -> None:
+    def __init__(self, model_file: str, kinetics: Kinetics, stage: int) -> None:
+        self._model_file, self._stage = model_file, stage
         self.kinetics, scope, graph = kinetics, kinetics.scope, kinetics.graph
         self.channels = [channel for channel in kinetics.channels if channel.bearer == stage]
         written = [channel.propensity(kinetics.counts) for channel in self.channels]
@@ -147,6 +152,9 @@ class HazardFormulas:
         self.window = to_python(inputs, [upper_bound, gap + upper_bound * 0])
         self._widths = to_python(inputs, [high - low for low, high in bounds])
 
+    def __reduce__(self) -> tuple[object, ...]:
+        return _hazard_formulas_for, (self._model_file, self._stage)
+
     def fault(
         self,
         age: float,
@@ -166,6 +174,10 @@ class HazardFormulas:
         individual = {scope.age: age_at_origin + age, scope.stage_age: age}
         individual |= zip(scope.traits.values(), traits, strict=True)
         return explain(self.kinetics, channel, origin + age, counts, individual)
+
+
+def _hazard_formulas_for(model_file: str, stage: int) -> HazardFormulas:
+    return formulas_for(model_file).hazards[stage]
 
 
 def _outside_brackets(kinetics: Kinetics, stages: Iterable[HazardFormulas]) -> Formula:

@@ -2,10 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from functools import cached_property
 from types import MappingProxyType
-from typing import Any, Protocol
+from typing import Any, Protocol, cast
 
 import mesa
 
@@ -57,6 +57,10 @@ class Individual(mesa.Agent):  # type: ignore[misc]
     _trait_values: tuple[float, ...]
     # The serial number of its next candidate event, if its stage's hazards differ by individual.
     _candidate: int
+    # Whether `remove` has begun.
+    _removed = False
+    # From version 3.5, Mesa gives each class its own set of the datasets that it is in.
+    _datasets: Collection[str] = ()
 
     @property
     def age(self) -> float:
@@ -91,8 +95,26 @@ class Individual(mesa.Agent):  # type: ignore[misc]
         self.model._kill(self, cause)
 
     def remove(self) -> None:
-        """Mesa's way to leave a model, which here is a death."""
+        """Mesa's way to leave a model, which here is a death with the cause "removed".
+
+        Every other death calls it too, once, after `on_death`. So a subclass or a mixin such as
+        `CellAgent` can extend it to take the individual off a grid.
+        """
+        if self._removed:
+            return
+        self._removed = True
         self.die("removed")
+        super().remove()
+        # It may have grown out of a `CellAgent` class, whose `remove` would have left the cell.
+        if not hasattr(self, "cell") and (cell := vars(self).pop("_mesa_cell", None)) is not None:
+            cell.remove_agent(self)
+
+    def __getstate__(self) -> object:
+        # The cached `traits` cannot be pickled, and are made again when they are next read.
+        attributes, slots = cast(tuple[dict[str, Any], dict[str, Any]], super().__getstate__())
+        if isinstance(attributes.get("traits"), MappingProxyType):
+            attributes = {name: value for name, value in attributes.items() if name != "traits"}
+        return attributes, slots
 
 
 class Bee(Individual):
@@ -109,6 +131,11 @@ class Mite(Individual):
 
 class Moth(Individual):
     """An individual in a stage with `agent = "moth"`."""
+
+
+def extends_remove(kind: type[Individual]) -> bool:
+    """Whether a subclass or a mixin in this class has a `remove` of its own."""
+    return any("remove" in vars(base) for base in set(kind.__mro__) - {Individual, mesa.Agent})
 
 
 KINDS: dict[str, type[Individual]] = {

@@ -92,7 +92,11 @@ class LeanModel(mesa.Model):  # type: ignore[misc]
 
     def deregister_agent(self, agent: Any) -> None:
         kind = type(agent)
-        if kind not in self._sets_by_class or self.subscribers:
+        if kind in self._sets_by_class and agent.alive:
+            # The caller has gone round `Individual.remove`. The death comes back here.
+            agent._removed = True
+            agent.die("removed")
+        elif kind not in self._sets_by_class or self.subscribers:
             self._fill_sets()
             super().deregister_agent(agent)
         elif self._deferred is None:

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-import math
+import numbers
+from collections.abc import Sequence
 from functools import partial
 from random import Random
 
@@ -15,9 +16,9 @@ from abm.agents.direct_method import DirectMethod
 from abm.agents.events import Events, announce_births
 from abm.agents.formulas import formulas_for
 from abm.agents.individuals import Individual
-from abm.agents.lean_model import LeanModel
 from abm.agents.roster import AgentClasses, Roster, TraitSampler
 from abm.agents.schedule import Schedule
+from abm.agents.timekeeping import STEP_PRIORITY, ContinuousTimeModel
 from abm.histories import to_table
 from abm.streams import choose_seed, stream_states
 from lifecycles.errors import BroodcastError, quoted, unknown
@@ -25,14 +26,20 @@ from lifecycles.faults import check_constants
 from lifecycles.format.typed_numbers import read_whole
 from lifecycles.loading import ModelLike, as_model
 from lifecycles.model import require_individuals, whole_start
-from lifecycles.timing import last_moment
+
+RandomSource = (
+    int | Sequence[int] | np.random.SeedSequence | np.random.BitGenerator | np.random.Generator
+)
 
 
-class Population(LeanModel):
+class Population(ContinuousTimeModel):
     """Individuals that are born, change stage and die in continuous time.
 
     `step()` runs one unit of time, then collects the counts in `datacollector`. With the same
     `seed` and `replicate`, this is that replicate of `run(model, engine="agents")`.
+
+    `rng` is Mesa's name for `seed`. Either takes a whole number, or a NumPy generator or seed
+    sequence, from which one is drawn and kept as `seed`.
 
     `agents` gives your own class for a kind of agent or a stage: `{"bee": Forager}`.
     """
@@ -41,7 +48,8 @@ class Population(LeanModel):
         self,
         model: ModelLike,
         *,
-        seed: int | None = None,
+        seed: RandomSource | None = None,
+        rng: RandomSource | None = None,
         replicate: int = 0,
         agents: AgentClasses | None = None,
         histories: bool = False,
@@ -53,7 +61,7 @@ class Population(LeanModel):
                 f"{quoted(life_cycle.name)} is a Mesa class with no transitions, so it makes no "
                 "Population. Use the class itself, or run()."
             )
-        self.seed = choose_seed(seed)
+        self.seed = _whole_seed(seed, rng)
         replicate = read_whole("replicate", replicate, least=0)
         [state] = stream_states(self.seed, "agents", range(replicate, replicate + 1))
         seeds = np.random.SeedSequence(state.tolist())
@@ -71,7 +79,7 @@ class Population(LeanModel):
         roster = Roster(self, life_cycle, schedule, agents or {}, histories, random, traits)
         self._roster = roster
         events = Events(formulas, roster, random, np.random.default_rng(for_counts))
-        self._clock = DirectMethod(formulas, roster, events, random)
+        self._start_clock(DirectMethod(formulas, roster, events, random))
         self._agents_step = any(
             kind.step is not mesa.Agent.step for kind in filter(None, roster.classes)
         )
@@ -84,11 +92,6 @@ class Population(LeanModel):
         reporters = {name: partial(_count, name) for name in life_cycle.stages}
         self.datacollector = mesa.DataCollector(model_reporters=reporters)
         self.datacollector.collect(self)
-
-    @property
-    def now(self) -> float:
-        """The exact time, also inside a hook."""
-        return self._clock.now
 
     @property
     def events(self) -> int:
@@ -116,19 +119,10 @@ class Population(LeanModel):
 
     def step(self) -> None:
         """Run to the next whole time, or to the model's `until` if that is sooner."""
-        until, whole = self.life_cycle.until, math.floor(self.now) + 1.0
-        self._advance(min(whole, until) if self.now < until else whole)
-        if self.now >= until:
+        self._advance(self._end_of_step(), STEP_PRIORITY)
+        if self.now >= self.life_cycle.until:
             self.running = False
         self.datacollector.collect(self)
-
-    def _advance(self, until: float) -> None:
-        while self._agents_step and (whole := math.floor(self.now) + 1.0) <= until:
-            self._clock.run(whole)
-            for agent in list(self.agents.shuffle()):
-                if getattr(agent, "alive", True):
-                    agent.step()
-        self._clock.run(last_moment(until) if until == self.life_cycle.until else until)
 
     def _move(self, individual: Individual, stage: str, cause: str) -> None:
         number, previous = self._number(stage), individual.stage
@@ -144,12 +138,26 @@ class Population(LeanModel):
         if individual.alive:
             self._clock.invalidate()
             self._roster.remove_individual(individual, self.now, cause)
-            individual.on_death(cause)
+            self._roster.announce_death(individual, cause)
 
     def _number(self, stage: str) -> int:
         if stage not in self._stage_numbers:
             raise BroodcastError(unknown("stage", stage, self._stage_numbers))
         return self._stage_numbers[stage]
+
+
+def _whole_seed(seed: RandomSource | None, rng: RandomSource | None) -> int:
+    if seed is not None and rng is not None:
+        raise BroodcastError("a Population takes `seed` or `rng`, and not both")
+    source = rng if seed is None else seed
+    if source is None or isinstance(source, numbers.Real | str):
+        return choose_seed(source)  # type: ignore[arg-type]
+    try:
+        return int(np.random.default_rng(source).integers(2**53))
+    except (TypeError, ValueError):
+        raise BroodcastError(
+            f"a seed is a whole number or a NumPy generator, not {quoted(source)}"
+        ) from None
 
 
 def _python_generator(seed: np.random.SeedSequence) -> Random:

@@ -4,9 +4,7 @@ from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass
 from random import Random
 
-import mesa
-
-from abm.agents.individuals import KINDS, Individual
+from abm.agents.individuals import KINDS, Individual, extends_remove
 from abm.agents.lean_model import LeanModel
 from abm.agents.schedule import Schedule
 from abm.histories import Stay
@@ -59,7 +57,7 @@ class Roster:
     """The members of each stage.
 
     Every change goes through it, so that the counts, Mesa's sets of agents, the schedule and the
-    histories agree. It calls no hooks.
+    histories agree. Changes call no hooks, so that an event can be completed first.
     """
 
     def __init__(
@@ -78,6 +76,7 @@ class Roster:
         # The stages whose hazards differ among individuals.
         self._bearers = schedule.hazards.stages
         self.classes = classes_by_stage(model, agents)
+        self._extends_remove = any(map(extends_remove, filter(None, self.classes)))
         self.counts = [0.0] * len(self.classes)
         self.members: list[list[Individual]] = [[] for _ in self.classes]
         self._portions: dict[int, list[_Portion]] = {
@@ -156,11 +155,14 @@ class Roster:
     def remove_individual(self, individual: Individual, now: float, cause: str) -> None:
         self._leave(individual, now, cause, "died")
         individual.alive = False
-        # Mesa's own `remove` adds nothing but time, unless the class is in one of its datasets.
-        if getattr(individual, "_datasets", None):
-            mesa.Agent.remove(individual)
-        else:
-            self._population.deregister_agent(individual)
+        self._population.deregister_agent(individual)
+
+    def announce_death(self, individual: Individual, cause: str) -> None:
+        """Call `on_death` and then `remove`, for an individual that has left the roster."""
+        individual.on_death(cause)
+        # Mesa's own `remove` would add nothing but time, unless a Mesa dataset tracks the class.
+        if (self._extends_remove or individual._datasets) and not individual._removed:
+            individual.remove()
 
     def all_stays(self) -> list[Stay]:
         living = [_stay(one, None, None, "alive") for members in self.members for one in members]

@@ -7,6 +7,7 @@ another way first. Members are individuals, or the portions of a stock.
 from collections import OrderedDict
 from collections.abc import Hashable
 from heapq import heapify, heappop, heappush
+from itertools import islice
 from math import inf, nextafter
 from random import Random
 
@@ -17,8 +18,6 @@ from lifecycles.distributions import Distribution
 from lifecycles.errors import BroodcastError
 from lifecycles.faults import whose
 from lifecycles.timing import calendar, ticks_per_unit
-
-_NO_PULSE = (inf, 0)
 
 # Its time, a serial number that breaks ties, the delay's number, and the member.
 _Completion = tuple[float, int, int, Hashable]
@@ -41,8 +40,8 @@ class Schedule:
         self._ticks = ticks_per_unit(until)
         # Under a fixed delay, members complete in their order of entry.
         self._queues = {stage: OrderedDict[Hashable, float]() for stage in self._durations}
-        self._calendar = calendar(kinetics.pulses, until, idle=False)
-        self._pulse = next(self._calendar, _NO_PULSE)
+        self._calendar = _Calendar(formulas)
+        self._pulse = self._calendar.pop()
         # Nothing happens before `due`. Both are lower bounds, as a member may have left since.
         self.due = self.delay_or_pulse_due = self._pulse[0]
 
@@ -90,13 +89,30 @@ class Schedule:
         time, number = self._pulse
         if time > now:
             return None
-        self._pulse = next(self._calendar, _NO_PULSE)
+        self._pulse = self._calendar.pop()
         return number
 
     def update_due(self) -> None:
         firsts = (next(iter(queue.values()), inf) for queue in self._queues.values())
         self.delay_or_pulse_due = min(self._pulse[0], self._distributed.due, *firsts)
         self.due = min(self.delay_or_pulse_due, self.hazards.due())
+
+
+class _Calendar:
+    """The pulses in order of time. Unlike the generator that it reads, it can be copied."""
+
+    def __init__(self, formulas: Formulas, popped: int = 0) -> None:
+        self._formulas, self._popped, kinetics = formulas, popped, formulas.kinetics
+        pulses = calendar(kinetics.pulses, kinetics.model.until, idle=False)
+        self._pulses = islice(pulses, popped, None)
+
+    def __reduce__(self) -> tuple[object, ...]:
+        return _Calendar, (self._formulas, self._popped)
+
+    def pop(self) -> tuple[float, int]:
+        """The next pulse's time and number. The time is infinite if there is none."""
+        self._popped += 1
+        return next(self._pulses, (inf, 0))
 
 
 class _DistributedDelays:
