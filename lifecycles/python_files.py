@@ -9,17 +9,15 @@ from pathlib import Path
 
 from lifecycles.errors import BroodcastError
 from lifecycles.model import Model
+from lifecycles.neighbours import importing_beside
 from lifecycles.user_code import blaming
 
 
 def model_in(path: Path) -> Model:
     """The file's only model, or else the one that it calls `model`."""
-    # As for any script, the modules beside it can be imported. Workers inherit this.
-    if (folder := str(path.resolve().parent)) not in sys.path:
-        sys.path.append(folder)
     # The command line skips Python's last collection, which a file that this one left open needs.
     atexit.unregister(gc.freeze)
-    with blaming("the file"), redirect_stdout(sys.stderr):
+    with importing_beside(path), blaming("the file"), redirect_stdout(sys.stderr):
         names = runpy.run_path(str(path), run_name="<model file>")
     found = {name: value for name, value in names.items() if isinstance(value, Model)}
     if "model" in found or len(found) == 1:
