@@ -6,7 +6,8 @@ import inspect
 import math
 import numbers
 import re
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from dataclasses import replace
 from typing import Any
 
@@ -17,16 +18,17 @@ from abm.own.recipe import (
     RESERVED,
     Counter,
     Recipe,
-    Reporters,
     accepted_by,
     as_counts,
     counts_attribute,
     whole_count,
 )
+from abm.own.reporters import Reporters, stage_reporters
 from lifecycles.errors import BroodcastError, quoted, unknown
 from lifecycles.expressions.parser import KEYWORDS
 from lifecycles.mesa_model import Equations, MesaModel, Steps, outline
 from lifecycles.model import Model
+from lifecycles.neighbours import current_neighbours
 from lifecycles.user_code import blaming
 
 
@@ -49,7 +51,8 @@ def from_mesa(
 
     `counts` is a function from the Mesa model to a dict of whole numbers, or some names of its
     datacollector's reporters. By default it is the model's own `counts`, or else every reporter
-    that gives an integer.
+    that gives an integer, apart from those that are true or false or count the steps. The
+    reporters that are taken in that way are named on standard error.
 
     A deterministic counterpart is optional, and is in individuals. `equations(t, counts,
     parameters)` gives each stage's derivative. Or else `steps(start, parameters)` yields the
@@ -68,7 +71,8 @@ def from_mesa(
         raise BroodcastError("from_mesa takes one counterpart: equations or steps")
     label = getattr(mesa_model, "__name__", "model")
     recipe = _recipe(mesa_model, label, parameters or {})
-    count, start, agents = _try_out(recipe, label, counts)
+    count = _counter(recipe, label, counts)
+    start, agents = _start(recipe, label, count)
     keys = _stage_names(start)
     varied = {key: value for key, value in recipe.arguments.items() if _is_setting(key, value)}
     takes = frozenset(varied.keys() & {"size", *keys})
@@ -82,6 +86,7 @@ def from_mesa(
         "stages": {s: varied.get(s, start[key]) / (size or 1) for s, key in keys.items()},
     }
     code = replace(recipe, count=count, takes=takes, keys=keys, equations=equations, steps=steps)
+    code.neighbours = current_neighbours()
     code.uncounted = max(0, agents - sum(start.values()))
     program = f"{label}()"  # Never one of Broodcast's own.
     return MesaModel(outline(contents), program=program, code=code).with_its_own_start()
@@ -116,23 +121,31 @@ def _recipe(build: Callable[..., Any], label: str, given: Mapping[str, Any]) -> 
     return Recipe(build, scenario_too | numeric | dict(given), counts_attribute, scenario=scenario)
 
 
-def _try_out(
-    recipe: Recipe, label: str, counts: Counter | Sequence[str] | None
-) -> tuple[Counter, dict[str, float], int]:
-    """The counter, the counts at the start, and the number of agents then.
+def _counter(recipe: Recipe, label: str, counts: Counter | Sequence[str] | None) -> Counter:
+    """What reads the stages' counts from an instance."""
+    if callable(counts):
+        return counts
+    with _trial(recipe, label) as instance:
+        if counts is None and hasattr(instance, "counts"):
+            return counts_attribute
+        reporters = list(getattr(getattr(instance, "datacollector", None), "model_reporters", {}))
+        if counts is None:
+            return stage_reporters(recipe, label, reporters)
+        names = [counts] if isinstance(counts, str) else list(counts)
+        for name in names:
+            if name not in reporters:
+                raise BroodcastError(f"counts: {unknown('reporter', name, reporters)}")
+    return Reporters(names)
 
-    Two instances are built with one seed, and must draw alike.
-    """
+
+def _start(recipe: Recipe, label: str, count: Counter) -> tuple[dict[str, float], int]:
+    """The counts and the number of agents at the start. Two instances must draw alike."""
     states = []
     for _ in range(2):
-        with blaming(f"{label}, tried with seed 0,"), isolated():
-            seed_globals(0)
-            instance, _step = recipe.make(recipe.arguments, 0)
-            count = _counter(instance, counts)
+        with _trial(recipe, label) as instance:
             found = as_counts(count(instance))
             start = {key: whole_count(found, key) for key in found}
         states.append((instance.random.getstate(), str(instance.rng.bit_generator.state), start))
-        release(instance)
     if states[0] != states[1]:
         raise BroodcastError(
             f"{label} starts differently each time with the same seed, so no result could be "
@@ -141,24 +154,13 @@ def _try_out(
         )
     if not start:
         raise BroodcastError(f"{label} reports no counts. Give from_mesa counts=, a function")
-    return count, start, len(instance.agents)
+    return start, len(instance.agents)
 
 
-def _counter(instance: Any, counts: Counter | Sequence[str] | None) -> Counter:
-    if callable(counts):
-        return counts
-    if counts is None and hasattr(instance, "counts"):
-        return counts_attribute
-    reporters = getattr(getattr(instance, "datacollector", None), "model_reporters", {})
-    if counts is None:
-        found = Reporters(list(reporters))(instance) if reporters else {}
-        whole = [key for key, value in found.items() if isinstance(value, numbers.Integral)]
-        return Reporters(whole) if whole else lambda _: {}
-    names = [counts] if isinstance(counts, str) else list(counts)
-    for name in names:
-        if name not in reporters:
-            raise BroodcastError(f"counts: {unknown('reporter', name, reporters)}")
-    return Reporters(names)
+@contextmanager
+def _trial(recipe: Recipe, label: str) -> Iterator[Any]:
+    with blaming(f"{label}, tried with seed 0,"), recipe.trial(0) as (instance, _step):
+        yield instance
 
 
 def _stage_names(start: Mapping[str, float]) -> dict[str, str]:

@@ -5,7 +5,8 @@ from __future__ import annotations
 import inspect
 import math
 import numbers
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -16,6 +17,7 @@ from abm.streams import stream_states
 from lifecycles.errors import BroodcastError, quoted
 from lifecycles.mesa_model import Equations, MesaModel, Numbers, Steps
 from lifecycles.model import whole_start
+from lifecycles.neighbours import Neighbours
 from lifecycles.user_code import blaming
 
 Counter = Callable[[Any], Mapping[str, Any]]
@@ -29,6 +31,8 @@ _STARTS_AVERAGED = 16
 class Recipe:
     """A Mesa class, or a function that builds a Mesa model, with its arguments and counter."""
 
+    # This is first so that it is unpickled first, before whatever needs those modules.
+    neighbours: Neighbours | None = field(default=None, kw_only=True)
     build: Callable[..., Any]
     # Every argument that is given, with its default. A number's type is kept when it is varied.
     arguments: Mapping[str, Any]
@@ -75,6 +79,17 @@ class Recipe:
         if not isinstance(instance, mesa.Model):
             raise BroodcastError(f"it gave a {type(instance).__name__}, and not a mesa.Model")
         return instance, instance.step
+
+    @contextmanager
+    def trial(self, seed: int) -> Iterator[tuple[Any, Step]]:
+        """An instance with the default arguments, to look at and then throw away."""
+        with isolated():
+            seed_globals(seed)
+            instance, step = self.make(self.arguments, seed)
+            try:
+                yield instance, step
+            finally:
+                release(instance)
 
     def start(self, model: MesaModel, seed: int, replicate: int) -> tuple[Any, Step]:
         """Seed the global generators for a replicate, and `make` it."""
@@ -125,22 +140,6 @@ def accepted_by(build: Callable[..., Any]) -> dict[str, Any]:
 
 def _has_own_parent(kind: type) -> bool:
     return issubclass(parent := kind.__mro__[1], mesa.Model) and parent is not mesa.Model
-
-
-@dataclass(frozen=True)
-class Reporters:
-    """A counter that calls some of the reporters of a model's `datacollector`.
-
-    It calls them itself, because the model may collect at any point of its step, or never.
-    """
-
-    names: Sequence[str]
-
-    def __call__(self, instance: Any) -> Mapping[str, Any]:
-        own = instance.datacollector.model_reporters
-        collector = mesa.DataCollector(model_reporters={name: own[name] for name in self.names})
-        collector.collect(instance)
-        return {name: values[-1] for name, values in collector.model_vars.items()}
 
 
 def counts_attribute(instance: Any) -> Mapping[str, Any]:
