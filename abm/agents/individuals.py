@@ -102,11 +102,11 @@ class Individual(mesa.Agent):  # type: ignore[misc]
         """
         if self._removed:
             return
-        self._removed = True
+        self._removed = True  # type: ignore[misc]  # Mesa's base class has a dictionary.
         self.die("removed")
         super().remove()
         # It may have grown out of a `CellAgent` class, whose `remove` would have left the cell.
-        if not hasattr(self, "cell") and (cell := vars(self).pop("_mesa_cell", None)) is not None:
+        if not hasattr(self, "cell") and (cell := getattr(self, "_mesa_cell", None)) is not None:
             cell.remove_agent(self)
 
     def __getstate__(self) -> object:

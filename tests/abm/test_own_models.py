@@ -232,7 +232,7 @@ def mortals(**options):
         (lambda: bc.run(mortals(), engine="ode"), "no equations"),
         (lambda: bc.run(mortals(), histories=True), "is a Mesa class"),
         (lambda: bc.run(mortals(), replicates=100, max_events=1000), "past the limit"),
-        (lambda: bc.risk(mortals(), method="master"), "agents engine"),
+        (lambda: bc.risk(mortals(), method="master"), "it is a Mesa class"),
         (lambda: bc.risk(mortals(), engine="exact"), "Use `engine='agents'`"),
         (lambda: bc.analyse(mortals()), "no transitions"),
         (lambda: bc.allee(mortals()), "has none"),
