@@ -24,7 +24,10 @@ _STARTS_GIVEN = "starts given"
 
 @dataclass(frozen=True, repr=False, eq=False, kw_only=True)
 class SbmlModel(OpenEnded):
-    """`edits` has each parameter and start that has been set, in the file's units."""
+    """A model with the SBML file that it came from.
+
+    `edits` has each parameter and start that has been set since, in the file's units.
+    """
 
     origin: Origin
     edits: Mapping[str, float] = field(default_factory=dict)
@@ -56,6 +59,7 @@ class SbmlModel(OpenEnded):
         contents.setdefault(_STARTS_GIVEN, []).append(name)
 
     def _rebuilt(self, contents: Contents) -> Self:
+        """The model with the settings in `contents`, translated again if one of them needs it."""
         stages, parameters = contents["stages"], contents.get("parameters", {})
         changes = {name: stages[name].get("initial", 0) for name in contents.pop(_STARTS_GIVEN, ())}
         for name, old in self.parameters.items():

@@ -54,12 +54,14 @@ class Reactions:
     def _reversible(self, reaction: _Reaction) -> list[str]:
         """The rate in each direction that a reversible reaction can take."""
         symbols, rate, place = self._symbols, reaction.rate, place_of(reaction.element)
-        for rates in ([rate], reaction.halves):
-            if rates and all(never_negative(symbols.node(one)) for one in rates):
-                deciders = self._note_deciders(rates)
-                zeros = [name for name in deciders if symbols.scope().names[name].value == 0]
-                symbols.require_unchanged(zeros, f"{place} is taken not to run backwards")
-                return [one.words for one in rates]
+        if never_negative(symbols.node(rate)):
+            deciders = self._note_deciders([rate])
+            zeros = [name for name in deciders if symbols.scope().names[name].value == 0]
+            symbols.require_unchanged(zeros, f"{place} is taken not to run backwards")
+            return [rate.words]
+        if reaction.halves and all(never_negative(symbols.node(half)) for half in reaction.halves):
+            self._note_deciders(reaction.halves)
+            return [half.words for half in reaction.halves]
         self.cautions.append(
             f"{place} is reversible, and its law is not one rate less another. Only its net flow "
             "is random, which may understate the noise."
@@ -97,7 +99,7 @@ class Reactions:
         return found
 
     def _add_transition(self, name: str, stoichiometry: Mapping[str, int], rate: str) -> None:
-        """The first reactant becomes the first product, as one individual."""
+        """Add a transition in which the first reactant becomes the first product."""
         node, scope = self._symbols.node(Text(rate)), self._symbols.scope()
         for stage, step in stoichiometry.items():
             if step < 0 and reach(node, {scope.names[stage]: 0}, lowest=TRACE)[1] > 0:
