@@ -44,19 +44,12 @@ class Symbols:
         self.settings: dict[Address, str] = {}
         # The ids whose values at time 0 went into the tables as numbers, each with what it is.
         self.evaluated: dict[str, str] = {}
+        # How many entries the tables had when they were last parsed.
         self._entries = -1
-        # What events change, and of that the parameters that hold a repeating event's next time.
-        self._assigned, self.counters = set[str](), set[str]()
-        for event in model.getListOfEvents():
-            ids = {assignment.getVariable() for assignment in event.getListOfEventAssignments()}
-            test = event.getTrigger() and event.getTrigger().getMath()
-            self._assigned |= ids
-            self.counters |= set(
-                filter(model.getParameter, ids & set(names_in(test) if test else ()))
-            )
+        self._assigned, self.counters = _changed_by_events(model)
         # The parameters and compartments that events change. `events` gives them their formulas.
         self.stepping = [e.getId() for e in values if e.getId() in self._assigned - self.counters]
-        # Such a one's own name is for its value before any event, if the file gives that a number.
+        # If events change k, the parameter `k` is its first value, and `k_now` its present one.
         self._first_names = {
             id: self.names[id]
             for id in (*self.stepping, *self.counters)
@@ -208,6 +201,17 @@ class Symbols:
             element.getId()
         )
         return element.getElementName() == "compartment" and not (element.isSetSize() or given)
+
+
+def _changed_by_events(model: Element) -> tuple[set[str], set[str]]:
+    """The ids that events assign, and those of them that hold a repeating event's next time."""
+    assigned, counters = set[str](), set[str]()
+    for event in model.getListOfEvents():
+        ids = {assignment.getVariable() for assignment in event.getListOfEventAssignments()}
+        assigned |= ids
+        if test := event.getTrigger() and event.getTrigger().getMath():
+            counters.update(filter(model.getParameter, ids.intersection(names_in(test))))
+    return assigned, counters
 
 
 def _is_reserved(element: Element) -> bool:
