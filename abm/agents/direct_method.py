@@ -74,7 +74,7 @@ class DirectMethod:
         channels, now, self.until = len(actions), self.now, until
         while True:
             if self.events > self.most_events:
-                raise TooManyEvents
+                raise TooManyEvents(state=(now, list(counts)))
             if hazards.expired or (
                 brackets and checked_at != self.events and outside_brackets(*counts, *brackets)[0]
             ):

@@ -7,6 +7,8 @@ import pytest
 from scipy import stats
 
 import broodcast as bc
+from abm.agents.engine import AgentsEngine
+from abm.batch import TooManyEvents
 from tests.support import LEVEL, make
 
 SHORT = bc.load("honey").replace(until=10)
@@ -138,6 +140,14 @@ def test_a_finished_population_and_its_dead_are_freed():
     del population
     gc.collect()
     assert whole() is None
+
+
+def test_a_replicate_that_passes_its_limit_says_where_it_stood():
+    model = make({"N": 5}, {"to": "N", "every": 1, "at": 1, "count": 10}, until=9)
+    engine = AgentsEngine(model, np.array([9.0]), 1, {}, False)
+    with pytest.raises(TooManyEvents) as caught:
+        engine.run(range(1), 25)
+    assert caught.value.state == (3, [35])
 
 
 def test_misuse_is_explained():
