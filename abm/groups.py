@@ -1,8 +1,9 @@
-"""Split a large model's channels into groups, of which an event changes the rates of only a few.
+"""Groups of reaction channels, for a two-level search in a large model.
 
-An engine then keeps each group's running sums. It picks a group and then a channel in it, and works
-out afresh only the groups that read what changed. Nothing is updated by differences, so the sums
-depend on the counts alone and no rounding error builds up.
+The direct method (Gillespie 1977) evaluates and searches every propensity for every event. With
+groups, an engine selects a group and then a channel in it. A dependency graph, as in Gibson and
+Bruck 2000 but from channels to groups, says which groups to evaluate again. No sum is updated by
+differences, so the sums depend on the counts alone and no rounding error builds up.
 """
 
 from collections.abc import Sequence
@@ -22,6 +23,8 @@ _FEWEST_CHANNELS, _MOST_CHANGED = 48, 0.4
 
 @dataclass(frozen=True)
 class Groups:
+    """A partition of the reaction channels, with its sums and its dependency graph."""
+
     # By group: its channels' numbers, their running sums, and their total or NaN if one is invalid.
     channels: list[list[int]]
     running: list[list[Node]]
@@ -31,7 +34,7 @@ class Groups:
 
 
 def find_groups(thinning: Thinning) -> Groups | None:
-    """None unless they would help. Rates that vary with time, delays and litters rule them out."""
+    """The groups, or None if they would not help. Forcings, delays and litters rule them out."""
     kinetics, channels = thinning.kinetics, thinning.channels
     simple = kinetics.countable and not (thinning.bounds or kinetics.delays)
     if not simple or not _FEWEST_CHANNELS <= len(channels) == thinning.plain:
@@ -65,7 +68,7 @@ def _families(reads: Sequence[set[int]]) -> list[list[int]]:
 
 
 def _packed(families: Sequence[list[int]]) -> list[list[int]]:
-    """Small neighbours share a group, and a large family is cut."""
+    """The families as groups: small neighbours share one, and a large family is cut."""
     groups: list[list[int]] = [[]]
     for family in families:
         if len(groups[-1]) + len(family) <= WIDTH:
@@ -76,5 +79,6 @@ def _packed(families: Sequence[list[int]]) -> list[list[int]]:
 
 
 def _readers(channel: Channel, read_by: Sequence[set[int]]) -> tuple[int, ...]:
+    """The groups whose propensities read a stage that the channel changes."""
     change = channel.stoichiometry
     return tuple(group for group, stages in enumerate(read_by) if not stages.isdisjoint(change))

@@ -36,6 +36,7 @@ def _fit(name: str, free: list[str], until: float) -> None:
     """A fit spends its time in the compiled ODE solver."""
     model = bc.load(name).replace(until=until)
     runs = bc.run(model, replicates=1, seed=1, every=until / 20, workers=1)
+    assert runs.paths is not None
     rows = [["time", *model.stages]]
     for moment, counts in zip(runs.time, runs.paths[0], strict=True):
         rows.append([f"{number:.12g}" for number in (moment, *counts)])

@@ -4,10 +4,10 @@ import ctypes
 
 import numpy as np
 
-from abm.exact.vector_random import minus_log, uniform
+from abm.exact.vector_variates import minus_log, uniform
 from abm.streams import stream_states
 from benchmarks.measure import processor_seconds
-from lifecycles.codegen.ir import LANES, Writer
+from lifecycles.codegen.ir import LANES, Module, Writer
 from lifecycles.codegen.machine_code import load_library, vector_width
 
 _ROUNDS, _STREAM, _WAITS, _PICKS = 1_000_000, 4, 4, 5
@@ -26,7 +26,7 @@ def nanoseconds() -> float:
 
 
 def _source() -> str:
-    code = Writer(vector_width(), {})
+    code = Writer(Module(), vector_width())
     lanes = range(0, LANES, code.width)
     for first in lanes:
         code.lane = code.emit(f"getelementptr double, ptr %block, i64 {first}")

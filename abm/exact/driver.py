@@ -1,47 +1,41 @@
-"""The compiled loop around a model's generated step. It is the same for every model.
+"""The compiled loop around the direct method (Gillespie 1977). It is the same for every model.
 
-It fills the lanes with replicates, and attends to each lane that a step leaves behind: for an
-output time, a scheduled time, the end of its window, a pick that is not plain, a passage or a
-fault. `abm.thinning` has the method.
+It fills the lanes with replicates and calls the model's generated step. Then it handles each lane
+that did not fire: at an output time, a scheduled time, a first passage or a fault, or for a
+reaction channel that is not plain. The rest of thinning (Lewis and Shedler 1979, `abm.thinning`) is
+here too: a squeeze failure, and the end of a window.
 """
 
 import math
 
-from abm.exact.effects import fire_channel, fire_scheduled, start_schedule
+from abm.exact.firing import evaluate, fire_channel, fire_scheduled, start_schedule
+from abm.exact.first_passage import Segment, finish, resume
 from abm.exact.layout import (
-    BAD_FLOW,
-    CEILING,
+    CANDIDATE_TIME,
     COUNTS,
-    DOUBTS,
-    DUE,
     END,
     EXCESS,
-    FINISHED,
+    HORIZON,
     INSTANTS,
     MARGIN,
     OUTPUT,
-    OWNER,
     PICK,
-    PROPOSED,
-    RUNAWAY,
-    RUNNING,
+    REPLICATE,
     SCHEDULED,
     SLOT,
     SPAN,
-    STOPPED,
+    SQUEEZE_FAILURES,
     STREAM,
     TIME,
-    TOO_MANY_EVENTS,
+    UPPER_BOUND,
     Lanes,
 )
-from abm.exact.legs import Leg, finish, resume
+from abm.exact.outcomes import BAD_PROPENSITY, FINISHED, RUNAWAY, RUNNING, STOPPED, TOO_MANY_EVENTS
 from abm.exact.tables import Code, Tables
 from abm.thinning import (
     CLOCK_STALLS,
-    INSTANT,
-    MOST_EXPECTED_SQUEEZE_FAILURES,
-    MOST_INSTANTS_IN_A_ROW,
     SQUEEZE_FAILURES_TO_REOPEN,
+    choose_window,
 )
 from lifecycles.arrays import Floats, Integers
 from lifecycles.codegen.entry_point import EntryPoint
@@ -58,8 +52,8 @@ from lifecycles.codegen.subset import (
 from lifecycles.format.fields import MAX_COUNT
 
 _STEPS_BETWEEN_CHECKS = 1024
-# So few are quicker one by one than in a vector, with up to this many events in a call.
-_FEW_LANES, _EVENTS_ALONE = 2, 64
+# So few lanes are quicker one by one than in a vector, with up to this many events in a call.
+_FEW_LANES, _SCALAR_EVENTS = 2, 64
 
 
 @EntryPoint
@@ -70,7 +64,7 @@ def drive(
     streams: Words2D,
     times: Floats,
     paths: Floats3D,
-    leg: Leg,
+    segment: Segment,
     most_events: int,
     stop: Integers,
 ) -> tuple[int, int]:
@@ -78,8 +72,8 @@ def drive(
     reals, words, events = lanes.reals, lanes.words, lanes.events
     started = active = steps = 0
     while True:
-        while active < len(lanes.dues) and started < len(streams):
-            outcome = _start(code, tables, lanes, active, streams, leg, started)
+        while active < len(lanes.completions) and started < len(streams):
+            outcome = _start(code, tables, lanes, active, streams, segment, started)
             if outcome != RUNNING:
                 return outcome, active
             started, active = started + 1, active + 1
@@ -93,9 +87,9 @@ def drive(
                 lane = lowest_bit(waiting)
                 waiting &= waiting - 1
                 events[0] -= 1
-                outcome = _attend(code, tables, lanes, lane, times, paths)
+                outcome = _handle_stop(code, tables, lanes, lane, times, paths)
                 if outcome == FINISHED and code.watching:
-                    outcome = finish(tables, lanes, lane, leg)
+                    outcome = finish(tables, lanes, lane, segment)
                 if outcome > FINISHED:
                     return outcome, lane
                 finished += outcome
@@ -106,7 +100,7 @@ def drive(
                 return TOO_MANY_EVENTS, 0
             if steps % _STEPS_BETWEEN_CHECKS == 0:
                 for lane in range(active):
-                    if reals[CEILING, lane] * reals[TIME, lane] > CLOCK_STALLS:
+                    if reals[UPPER_BOUND, lane] * reals[TIME, lane] > CLOCK_STALLS:
                         return RUNAWAY, lane
 
         # Keep the running lanes together, so that a step does no more vectors than it must.
@@ -115,28 +109,35 @@ def drive(
                 active -= 1
                 for row in range(len(words)):
                     words[row, lane], words[row, active] = words[row, active], words[row, lane]
-                reals[DUE, active] = -math.inf
+                reals[HORIZON, active] = -math.inf
 
 
 @inlined
 def _fire(code: Code, lanes: Lanes, active: int) -> int:
-    """Returns the lanes that stopped, as bits. Each of those is counted as one event too."""
+    """Step every lane. Returns those that stopped, as bits, and counts an event for each too."""
     block, stopped = address(lanes.reals), 0
     if active > _FEW_LANES:
         lanes.events[0] += active
-        stopped = call(code.step, block, code.constants, active)
+        stopped = call(code.vector_step, block, code.constants, active)
         return stopped & ((1 << active) - 1) if active < LANES else stopped
     for lane in range(active):
-        fired = call(code.alone, block + 8 * lane, code.constants, _EVENTS_ALONE)
-        lanes.events[0] += min(fired + 1, _EVENTS_ALONE)
-        stopped |= (fired < _EVENTS_ALONE) << lane
+        fired = call(code.scalar_steps, block + 8 * lane, code.constants, _SCALAR_EVENTS)
+        lanes.events[0] += min(fired + 1, _SCALAR_EVENTS)
+        stopped |= (fired < _SCALAR_EVENTS) << lane
     return stopped
 
 
 @compiled
 def _start(
-    code: Code, tables: Tables, lanes: Lanes, lane: int, streams: Words2D, leg: Leg, replicate: int
+    code: Code,
+    tables: Tables,
+    lanes: Lanes,
+    lane: int,
+    streams: Words2D,
+    segment: Segment,
+    replicate: int,
 ) -> int:
+    """Put a replicate in a lane, at the model's start or in a saved state."""
     reals = lanes.reals
     for row in range(SLOT):
         reals[row, lane] = 0.0
@@ -144,22 +145,27 @@ def _start(
         lanes.words[STREAM + i, lane] = streams[replicate, i]
     for stage in range(len(tables.start)):
         reals[COUNTS + stage, lane] = tables.start[stage]
-    reals[OWNER, lane], reals[SPAN, lane] = replicate, 1.0
-    # With forcings, a window that has already ended makes the first attendance open one.
-    reals[END, lane], reals[DUE, lane] = 0.0 if code.bounds else math.inf, -math.inf
+    reals[REPLICATE, lane], reals[SPAN, lane] = replicate, 1.0
+    # With forcings, a window that has already ended makes the first stop open one.
+    reals[END, lane], reals[HORIZON, lane] = 0.0 if code.bounds else math.inf, -math.inf
     for bound in range(code.bounds):
         reals[COUNTS + len(tables.start) + bound, lane] = math.nan
-    if len(leg.counts):
-        return resume(tables, lanes, lane, leg, replicate)
+    if len(segment.counts):
+        return resume(tables, lanes, lane, segment, replicate)
     return start_schedule(tables, lanes, lane)
 
 
 @inlined
-def _attend(
+def _handle_stop(
     code: Code, tables: Tables, lanes: Lanes, lane: int, times: Floats, paths: Floats3D
 ) -> int:
+    """Do what a lane stopped for, set its next HORIZON, and return its outcome."""
     reals = lanes.reals
-    proposed, end, scheduled = reals[PROPOSED, lane], reals[END, lane], reals[SCHEDULED, lane]
+    candidate, end, scheduled = (
+        reals[CANDIDATE_TIME, lane],
+        reals[END, lane],
+        reals[SCHEDULED, lane],
+    )
     output, outcome, reopen = int(reals[OUTPUT, lane]), RUNNING, False
     if scheduled <= reals[TIME, lane]:
         # What is due at one time all happens before any rate is asked for.
@@ -167,14 +173,14 @@ def _attend(
     elif code.watching and not reals[MARGIN, lane] > 0:
         reals[OUTPUT, lane] = len(times)
         return FINISHED
-    elif math.isnan(reals[CEILING, lane]) or end <= reals[TIME, lane]:
+    elif math.isnan(reals[UPPER_BOUND, lane]) or end <= reals[TIME, lane]:
         reopen = True
     else:
-        while output < len(times) and scheduled > times[output] <= min(proposed, end):
+        while output < len(times) and scheduled > times[output] <= min(candidate, end):
             for stage in range(len(tables.start)):
                 if reals[COUNTS + stage, lane] > MAX_COUNT:
                     return RUNAWAY
-                paths[int(reals[OWNER, lane]), output, stage] = reals[COUNTS + stage, lane]
+                paths[int(reals[REPLICATE, lane]), output, stage] = reals[COUNTS + stage, lane]
             output += 1
         reals[OUTPUT, lane] = output
         if output == len(times):
@@ -182,11 +188,13 @@ def _attend(
         # A lane that stopped only for output keeps its draws, and the next step makes the same
         # candidate from them. So output times leave no trace on a path.
         barrier = min(end, scheduled)
-        if proposed >= barrier or reals[EXCESS, lane] >= 0:
-            reals[TIME, lane], reals[PICK, lane] = min(proposed, barrier), 0.0
-            if proposed < barrier:
-                outcome = _settle(code, tables, lanes, lane)
-                reopen = code.bounds > 0 and reals[DOUBTS, lane] >= SQUEEZE_FAILURES_TO_REOPEN
+        if candidate >= barrier or reals[EXCESS, lane] >= 0:
+            reals[TIME, lane], reals[PICK, lane] = min(candidate, barrier), 0.0
+            if candidate < barrier:
+                outcome = _select_channel(code, tables, lanes, lane)
+                reopen = (
+                    code.bounds > 0 and reals[SQUEEZE_FAILURES, lane] >= SQUEEZE_FAILURES_TO_REOPEN
+                )
             elif scheduled <= end:
                 outcome = fire_scheduled(code, tables, lanes, lane)
             else:
@@ -194,31 +202,31 @@ def _attend(
     if outcome != RUNNING:
         return outcome
     if reopen and not (code.bounds > 0 and _open_window(code, len(tables.start), lanes, lane)):
-        return BAD_FLOW
+        return BAD_PROPENSITY
     barrier = min(reals[END, lane], reals[SCHEDULED, lane])
-    reals[DUE, lane] = min(times[output], barrier) if barrier > reals[TIME, lane] else -math.inf
+    reals[HORIZON, lane] = min(times[output], barrier) if barrier > reals[TIME, lane] else -math.inf
     return RUNNING
 
 
 @inlined
-def _settle(code: Code, tables: Tables, lanes: Lanes, lane: int) -> int:
-    """Find the channel of a pick that is beyond the plain channels' sure parts, and fire it."""
+def _select_channel(code: Code, tables: Tables, lanes: Lanes, lane: int) -> int:
+    """Fire the channel of a pick beyond the plain channels' lower bounds, or reject the pick."""
     reals, values = lanes.reals, lanes.scratch
     excess, channel = reals[EXCESS, lane], code.plain - 1
-    sure = COUNTS + len(tables.start) + code.bounds - code.plain
-    while excess >= 0 and channel + 1 < code.channels:
+    lower = COUNTS + len(tables.start) + code.bounds - code.plain
+    while excess >= 0 and channel + 1 < code.rate_channels:
         channel += 1
-        excess -= reals[sure + channel, lane]
+        excess -= reals[lower + channel, lane]
     if excess >= 0:
-        # A doubtful pick needs the rates at the candidate's own time.
-        reals[DOUBTS, lane] += 1
-        call(code.resolve, address(reals) + 8 * lane, code.constants, address(values))
+        # The squeeze has failed, so the propensities are needed at the candidate's own time.
+        reals[SQUEEZE_FAILURES, lane] += 1
+        evaluate(code.excesses, code, lanes, lane)
         if math.isnan(values[0]):
-            return BAD_FLOW
+            return BAD_PROPENSITY
         channel = -1
         while excess >= 0:
             channel += 1
-            if channel == code.channels:
+            if channel == code.rate_channels:
                 return RUNNING
             excess -= values[1 + channel]
     return fire_channel(code, tables, lanes, lane, channel)
@@ -226,19 +234,21 @@ def _settle(code: Code, tables: Tables, lanes: Lanes, lane: int) -> int:
 
 @compiled
 def _open_window(code: Code, stages: int, lanes: Lanes, lane: int) -> bool:
-    """Choose the lane's next window and bound the forcings in it. False if a flow is invalid."""
-    reals, values = lanes.reals, lanes.scratch
-    now = reals[TIME, lane]
-    span, instant = min(2 * reals[SPAN, lane], now + 1), INSTANT * (now + 1)
-    while True:
-        reals[END, lane] = now + span if span > instant else now
-        call(code.window, address(reals) + 8 * lane, code.constants, address(values))
-        if span <= instant or values[0] * span <= MOST_EXPECTED_SQUEEZE_FAILURES:
-            break
-        span /= 2
-    reals[INSTANTS, lane] = reals[INSTANTS, lane] + 1 if span <= instant else 0.0
-    span = max(span, instant)
-    reals[END, lane], reals[SPAN, lane], reals[DOUBTS, lane] = now + span, span, 0.0
+    """Choose a lane's next window, and bound the forcings in it. False if that cannot be done."""
+    reals, now = lanes.reals, lanes.reals[TIME, lane]
+    span, reals[INSTANTS, lane], valid = choose_window(
+        _bound_until, (code, lanes, lane), now, math.inf, reals[SPAN, lane], reals[INSTANTS, lane]
+    )
+    reals[END, lane], reals[SPAN, lane], reals[SQUEEZE_FAILURES, lane] = now + span, span, 0.0
     for bound in range(code.bounds):
-        reals[COUNTS + stages + bound, lane] = values[1 + bound]
-    return not math.isnan(values[0]) and bool(reals[INSTANTS, lane] <= MOST_INSTANTS_IN_A_ROW)
+        reals[COUNTS + stages + bound, lane] = lanes.scratch[1 + bound]
+    return valid
+
+
+@inlined
+def _bound_until(context: tuple[Code, Lanes, int], end: float) -> float:
+    """Leave the forcings' bounds in the scratch, and return the rate of squeeze failures."""
+    code, lanes, lane = context
+    lanes.reals[END, lane] = end
+    evaluate(code.window, code, lanes, lane)
+    return float(lanes.scratch[0])

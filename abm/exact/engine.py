@@ -1,16 +1,15 @@
-"""Run batches of replicates on a model's compiled kernel, from any number of threads."""
+"""Run batches of replicates by the direct method (Gillespie 1977), from any number of threads."""
 
 import threading
-from concurrent.futures import CancelledError
 
 import numpy as np
 
-from abm.batch import Batch, FirstPassages, TooManyEvents
-from abm.exact import layout
+from abm.batch import Batch, FirstPassages
+from abm.exact import layout, outcomes
 from abm.exact.driver import drive
+from abm.exact.first_passage import Segment, States, new_segment
 from abm.exact.generate import FUNCTIONS, generate
 from abm.exact.layout import Lanes
-from abm.exact.legs import Leg, States, new_leg
 from abm.exact.tables import Code, tabulate
 from abm.groups import WIDTH, find_groups
 from abm.memory import usable_bytes
@@ -26,18 +25,22 @@ from lifecycles.errors import BroodcastError
 from lifecycles.faults import check_constants, explain, runaway
 from lifecycles.kinetics import Kinetics
 from lifecycles.model import Model, whole_start
-from lifecycles.passage import ESCAPED, Passage
+from lifecycles.passage import Passage
 from lifecycles.timing import last_moment
 
 _FIRST_RING, _GROWTH = 1024, 4
-_NO_ROOM = (
+_NO_MEMORY = (
     "a delayed stage holds more individuals than this machine's memory can keep times for. "
     "Lower `size`, {} or `workers`."
 )
 
 
 class ExactEngine:
-    """With a `passage`, a replicate stops where it falls: use `falls` or `advance`, not `run`."""
+    """The exact engine for one model and seed.
+
+    With a `passage`, a replicate stops at its first passage: use `first_passages` or `advance`, and
+    not `run`.
+    """
 
     def __init__(
         self, model: Model, seed: int, threads: int = 1, passage: Passage | None = None
@@ -48,7 +51,7 @@ class ExactEngine:
         check_constants(kinetics, start)
         self._thinning = Thinning(kinetics)
         self._groups = find_groups(self._thinning)
-        self._tables, self._details = tabulate(kinetics, start)
+        self._tables, self._coefficients = tabulate(kinetics, start)
         self._rings = np.full(len(kinetics.delays), _FIRST_RING, np.int64)
         self._margin = passage.margin(model, kinetics.scope) if passage else None
         self._stop = np.zeros(1, np.int64)
@@ -65,26 +68,31 @@ class ExactEngine:
         return self._drive(None, times, streams, most_events, replicates.start, 0)[0]
 
     def first_passages(self, replicates: range, most_events: int) -> FirstPassages:
-        """Up to its fall, each replicate is the one that `run` gives."""
+        """The first-passage times. Until then, each replicate is the one that `run` gives."""
         streams, times = stream_states(self._seed, "exact", replicates), np.array([self._end])
-        return self._falls(*self._drive(None, times, streams, most_events, replicates.start, 0))
+        return self._first_passages(
+            *self._drive(None, times, streams, most_events, replicates.start, 0)
+        )
 
     def advance(
         self, start: States | None, end: float, streams: Words2D, most_events: int
     ) -> tuple[FirstPassages, States]:
-        """From some states, or from the model's start. Only the survivors' states mean anything."""
-        store = 0 if not len(self._rings) else _FIRST_RING + (2 * len(start.dues) if start else 0)
-        batch, leg = self._drive(start, np.array([end]), streams, most_events, None, store)
-        dues = leg.kept_dues[: leg.kept_firsts[-1]]
-        return self._falls(batch, leg), States(end, batch.paths[:, 0], dues, leg.kept_firsts[:-1])
-
-    def _falls(self, batch: Batch, leg: Leg) -> FirstPassages:
-        assert self._passage is not None
-        if np.isnan(leg.margins).any():
-            raise self._passage.undefined()
-        return FirstPassages(
-            np.where(leg.margins == ESCAPED, np.inf, leg.falls), leg.margins, batch.events
+        """Run from some states, or the model's start, to `end`. Only survivors' states hold."""
+        store = (
+            0
+            if not len(self._rings)
+            else _FIRST_RING + (2 * len(start.completions) if start else 0)
         )
+        batch, segment = self._drive(start, np.array([end]), streams, most_events, None, store)
+        completions = segment.kept_completions[: segment.kept_offsets[-1]]
+        return self._first_passages(batch, segment), States(
+            end, batch.paths[:, 0], completions, segment.kept_offsets[:-1]
+        )
+
+    def _first_passages(self, batch: Batch, segment: Segment) -> FirstPassages:
+        assert self._passage is not None
+        times, margins = segment.passage_times, segment.margins
+        return outcomes.first_passages(self._passage, times, margins, batch.events)
 
     def _drive(
         self,
@@ -94,63 +102,64 @@ class ExactEngine:
         most_events: int,
         first: int | None,
         store: int,
-    ) -> tuple[Batch, Leg]:
+    ) -> tuple[Batch, Segment]:
         # Compiling here, on a worker's thread, leaves the main one free to answer Ctrl-C.
         with self._lock:
             self._code = code = self._code or self._compile()
         tables = self._tables
         paths = np.empty((len(streams), len(times), len(tables.start)))
-        # The driver cannot allocate. With more room, the same streams give the same paths.
+        # The driver cannot allocate. With more memory, the same streams give the same paths.
         while True:
             rings = self._rings.copy()
             lanes = self._allocate(code, rings, len(streams))
-            leg = new_leg(tables, start, len(streams), store)
+            segment = new_segment(tables, start, len(streams), store)
             outcome, lane = drive(
-                code, tables, lanes, streams, times, paths, leg, most_events, self._stop
+                code, tables, lanes, streams, times, paths, segment, most_events, self._stop
             )
-            if outcome == layout.QUEUE_FULL:
+            if outcome == outcomes.QUEUE_FULL:
                 rings[lanes.culprit[0]] *= _GROWTH
                 self._rings = np.maximum(self._rings, rings)
-            elif outcome != layout.STORE_FULL:
+            elif outcome != outcomes.STORE_FULL:
                 break
             elif 16 * (store := store * _GROWTH) * self._threads > usable_bytes():
-                raise BroodcastError(_NO_ROOM.format("`replicates`"))
-        if outcome == layout.FINISHED:
-            return Batch(paths, int(lanes.events[0])), leg
-        if outcome == layout.STOPPED:
-            raise CancelledError
-        if outcome == layout.TOO_MANY_EVENTS:
-            raise TooManyEvents
+                raise BroodcastError(_NO_MEMORY.format("`replicates`"))
+        if outcome == outcomes.FINISHED:
+            return Batch(paths, int(lanes.events[0])), segment
+        outcomes.raise_if_cut_short(outcome)
         column = lanes.reals[:, lane].tolist()
         with self._lock:
             fault = self._fault(outcome, column, int(lanes.culprit[0]))
-        which = "a replicate" if first is None else f"replicate {first + column[layout.OWNER]:.0f}"
+        which = (
+            "a replicate" if first is None else f"replicate {first + column[layout.REPLICATE]:.0f}"
+        )
         raise BroodcastError(f"{which} of seed {self._seed}: {fault}")
 
     def _compile(self) -> Code:
         thinning = self._thinning
-        source = generate(thinning, self._groups, self._details, self._margin, vector_width())
+        module = generate(thinning, self._groups, self._coefficients, self._margin, vector_width())
         # The code holds only their addresses, so these two must be kept.
-        self._library = load_library(source.text)
-        self._constants = np.array(source.constants, float)
+        self._library = load_library(module.text)
+        self._constants = np.array([node.value for node in module.constants], float)
         return Code(
             **{function: self._library.address(function) for function in FUNCTIONS},
             constants=self._constants.ctypes.data,
             bounds=len(thinning.bounds),
-            channels=len(thinning.kinetics.channels),
+            rate_channels=len(thinning.kinetics.channels),
             plain=thinning.plain,
             watching=self._margin is not None,
         )
 
     def _allocate(self, code: Code, rings: Integers, replicates: int) -> Lanes:
-        rows = layout.COUNTS + len(self._tables.start) + code.bounds + code.channels - code.plain
+        rows = (
+            layout.COUNTS + len(self._tables.start) + code.bounds + code.rate_channels - code.plain
+        )
         groups = len(self._groups.channels) if self._groups else 0
         rows += groups
         cells = rows * LANES
         # A vector that straddles two cache lines is slower to load and store.
         memory = np.zeros(cells + 8)
         reals = memory[-memory.ctypes.data % 64 // 8 :][:cells].reshape(rows, LANES)
-        reals[layout.DUE], reals[layout.SLOT] = -np.inf, range(LANES)
+        reals[layout.HORIZON], reals[layout.SLOT] = -np.inf, range(LANES)
         # NaN is passed by no pick, and fills the groups that are not full.
         sums = np.full((LANES, groups * WIDTH), np.nan)
         reals.view(np.int64)[layout.SUMS] = [row.ctypes.data for row in sums]
@@ -158,15 +167,15 @@ class ExactEngine:
         if length:
             slots = min(slots, int(usable_bytes() / (8 * length * self._threads)))
         if slots == 0:
-            raise BroodcastError(_NO_ROOM.format("`until`"))
+            raise BroodcastError(_NO_MEMORY.format("`until`"))
         return Lanes(
             reals=reals,
             words=reals.view(np.uint64),
-            scratch=np.zeros(1 + max(code.bounds, code.channels, len(self._details))),
-            numbers=np.zeros(len(self._tables.ways)),
+            scratch=np.zeros(1 + max(code.bounds, code.rate_channels, len(self._coefficients))),
+            numbers=np.zeros(len(self._tables.channels)),
             events=np.zeros(1, np.int64),
             culprit=np.zeros(1, np.int64),
-            dues=np.empty((slots, length)),
+            completions=np.empty((slots, length)),
             ends=np.zeros((slots, len(rings), 2), np.int64),
             rings=np.column_stack([rings.cumsum() - rings, rings - 1]),
             sums=sums,
@@ -175,11 +184,11 @@ class ExactEngine:
     def _fault(self, outcome: int, column: list[float], culprit: int) -> BroodcastError:
         kinetics = self._thinning.kinetics
         time, counts = column[layout.TIME], column[layout.COUNTS :][: len(kinetics.counts)]
-        if outcome == layout.RUNAWAY:
+        if outcome == outcomes.RUNAWAY:
             return runaway(kinetics.model, time, counts)
-        if outcome == layout.BAD_FLOW:
+        if outcome == outcomes.BAD_PROPENSITY:
             return self._thinning.fault(time, counts)
-        way = kinetics.all_channels[culprit]
-        if way.clock == "after" and way.source is not None:
-            counts[way.source] += 1  # As it was when the chances were worked out.
-        return explain(kinetics, way, time, counts)
+        channel = kinetics.all_channels[culprit]
+        if channel.clock == "after" and channel.source is not None:
+            counts[channel.source] += 1  # As it was when the chances were worked out.
+        return explain(kinetics, channel, time, counts)

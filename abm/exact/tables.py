@@ -1,4 +1,4 @@
-"""A model as the driver sees it: the addresses of its generated code, and tables of its effects."""
+"""A model as the drivers see it: the addresses of its generated code, and its stoichiometry."""
 
 from itertools import takewhile
 from typing import NamedTuple
@@ -14,39 +14,51 @@ from lifecycles.expressions.graph import Node
 from lifecycles.kinetics import Kinetics
 from lifecycles.timing import calendar, last_moment, ticks_per_unit
 
-# The kinds of effect, and of scheduled transition.
+# The kinds of stoichiometric entry: a pulse's requirement, a reactant, a product, a Poisson litter.
 NEED, TAKE, ADD, LITTER = range(4)
+# The kinds of scheduled transition: a delay, or a pulse of binomial, given or Poisson size.
 DELAY, CHANCE, COUNT, POISSON = range(4)
-# Marks a stage with no queue, or a way that needs no details.
+# Marks a stage with no queue, or a channel with no coefficient.
 NONE = -1
 
 
 class Code(NamedTuple):
-    """Addresses, and the lengths that go with them."""
+    """The addresses of a model's generated functions, and the lengths that go with them."""
 
-    step: int
-    alone: int
-    resolve: int
+    vector_step: int
+    scalar_steps: int
+    # The total propensity, and each channel's excess over its lower bound.
+    excesses: int
+    # The rate of squeeze failures in a window, and the forcings' bounds in it.
     window: int
-    details: int
+    coefficients: int
     constants: int
+    # How many bounds on forcings there are, channels with a rate, and plain ones among those.
     bounds: int
-    channels: int
+    rate_channels: int
     plain: int
+    # Whether a replicate stops at a first passage.
     watching: bool
 
 
 class Tables(NamedTuple):
-    """A detail is a chance, count or mean that `Code.details` works out when it is needed."""
+    """A model's reaction channels and its schedule, as arrays.
+
+    A coefficient is a formula that is evaluated only when its channel fires: the probability of a
+    branch, the size of a pulse, or the mean of a litter. The tables hold its index.
+    """
 
     start: Floats
-    # For each of `Kinetics.channels`: its first effect, one past its last, and its chance's detail.
-    ways: Integers2D
-    # Kind, stage, number or detail, and the stage's queue.
-    effects: Integers2D
-    # For each delay and then each pulse: kind, source, first way, one past the last, and detail.
+    # For each of `Kinetics.all_channels`: its first entry, one past its last, and the coefficient
+    # of its branching probability.
+    channels: Integers2D
+    # For each entry: its kind, its stage, its number or coefficient, and the stage's queue.
+    stoichiometry: Integers2D
+    # For each delay and then each pulse: its kind, its source, its first channel, one past its
+    # last, and the coefficient of its size.
     scheduled: Integers2D
     durations: Floats
+    # Completion times are rounded to this many parts of a unit, so that equal times compare equal.
     ticks: float
     # The calendar, which ends with an infinite time: when, and which row of `scheduled`.
     pulse_times: Floats
@@ -54,29 +66,29 @@ class Tables(NamedTuple):
 
 
 def tabulate(kinetics: Kinetics, start: list[float]) -> tuple[Tables, list[Node]]:
-    """The tables, and the details that they refer to."""
-    details: dict[Node, int] = {}
+    """The tables, and the coefficients that they refer to."""
+    coefficients: dict[Node, int] = {}
     queues = {delay.stage: number for number, delay in enumerate(kinetics.delays)}
 
-    def detail(node: Node) -> int:
-        return details.setdefault(node, len(details))
+    def coefficient(node: Node) -> int:
+        return coefficients.setdefault(node, len(coefficients))
 
-    def effects_of(way: Channel) -> list[tuple[int, int, int, int]]:
-        means = {stage: detail(mean) for stage, mean in way.litters.items()}
-        needs = way.needs if way.clock == "at" else {}
-        kinds = {NEED: needs, TAKE: way.losses, ADD: way.gains, LITTER: means}
+    def entries_of(channel: Channel) -> list[tuple[int, int, int, int]]:
+        means = {stage: coefficient(mean) for stage, mean in channel.litters.items()}
+        needs = channel.needs if channel.clock == "at" else {}
+        kinds = {NEED: needs, TAKE: channel.losses, ADD: channel.gains, LITTER: means}
         return [
             (kind, stage, number, queues.get(stage, NONE))
             for kind, numbers in kinds.items()
             for stage, number in numbers.items()
         ]
 
-    ways, effects = [], list[tuple[int, int, int, int]]()
-    for number, way in enumerate(kinetics.all_channels):
-        own = effects_of(way)
-        chance = NONE if number < len(kinetics.channels) else detail(way.flow)
-        ways.append((len(effects), len(effects) + len(own), chance))
-        effects += own
+    channels, stoichiometry = [], list[tuple[int, int, int, int]]()
+    for number, channel in enumerate(kinetics.all_channels):
+        own = entries_of(channel)
+        chance = NONE if number < len(kinetics.channels) else coefficient(channel.flow)
+        channels.append((len(stoichiometry), len(stoichiometry) + len(own), chance))
+        stoichiometry += own
 
     rows, first = [], len(kinetics.channels)
     scheduled: list[Delay | Pulse] = [*kinetics.delays, *kinetics.pulses]
@@ -85,7 +97,7 @@ def tabulate(kinetics: Kinetics, start: list[float]) -> tuple[Tables, list[Node]
             kind, source, amount = DELAY, one.stage, NONE
         else:
             kind = CHANCE if one.source is not None else POISSON if one.poisson else COUNT
-            source, amount = one.source or 0, detail(one.amount)
+            source, amount = one.source or 0, coefficient(one.amount)
         rows.append((kind, source, first, first + len(one.channels), amount))
         first += len(one.channels)
 
@@ -94,12 +106,12 @@ def tabulate(kinetics: Kinetics, start: list[float]) -> tuple[Tables, list[Node]
     pulses = [*takewhile(lambda p: p[0] <= last, dates), (np.inf, 0)]
     tables = Tables(
         start=np.array(start, float),
-        ways=np.array(ways, np.int64).reshape(-1, 3),
-        effects=np.array(effects, np.int64).reshape(-1, 4),
+        channels=np.array(channels, np.int64).reshape(-1, 3),
+        stoichiometry=np.array(stoichiometry, np.int64).reshape(-1, 4),
         scheduled=np.array(rows, np.int64).reshape(-1, 5),
         durations=np.array([delay.duration.value for delay in kinetics.delays], float),
         ticks=ticks_per_unit(until),
         pulse_times=np.array([time for time, _ in pulses]),
         pulse_rows=np.array([len(queues) + number for _, number in pulses], np.int64),
     )
-    return tables, list(details)
+    return tables, list(coefficients)

@@ -9,6 +9,7 @@ from typing import Any, Generic, ParamSpec, TypeVar
 import numpy as np
 
 from lifecycles.codegen.machine_code import Library
+from lifecycles.codegen.subset import compiled
 from lifecycles.codegen.translator import ENTRY, entry_types, translate
 from lifecycles.codegen.values import BOOL, DTYPES, FLOAT, INT, WORD, Array, Record, Tuple, Type
 
@@ -28,7 +29,7 @@ class EntryPoint(Generic[Parameters, Result]):
     """
 
     def __init__(self, function: Callable[Parameters, Result]) -> None:
-        self.python = function
+        self.python = compiled(function)
         self._parameters, self._result = entry_types(function)
         self._lock = threading.Lock()
         self._library: Library | None = None

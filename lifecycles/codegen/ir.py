@@ -5,7 +5,7 @@ is plain IEEE, never fused or reordered, so a lane, the scalar code and Python g
 """
 
 import struct
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from math import isnan, nan
 
 from lifecycles.expressions.graph import STATE, Node, needed
@@ -16,22 +16,34 @@ _INTRINSICS = {"abs": "fabs", "min": "minimum", "max": "maximum"} | {
 }
 _PREDICATES = {"lt": "olt", "le": "ole", "eq": "oeq"}
 
-
+# The replicates that share a block of memory, with a row for each quantity and a lane for each.
 LANES = 64
+
+
+class Module:
+    """A model's generated functions. Their text depends on its structure, not on its settings."""
+
+    def __init__(self) -> None:
+        self.functions: list[str] = []
+        self.declarations: set[str] = set()
+        # Each setting's place in the array `%constants`, which is passed at run time.
+        self.constants: dict[Node, int] = {}
+
+    @property
+    def text(self) -> str:
+        return "\n".join([*sorted(self.declarations), *self.functions])
 
 
 class Writer:
     """The body of one function, whose arguments include `%lane` and `%constants`."""
 
-    def __init__(self, width: int, constants: dict[Node, int]) -> None:
-        self.width, self.lines = width, list[str]()
+    def __init__(self, module: Module, width: int = 1, row_length: int = LANES) -> None:
+        self.width, self.lines, self._row_length = width, list[str](), row_length
         self.lane = "%lane"
-        self.declarations: set[str] = set()
+        self.declarations, self._constants = module.declarations, module.constants
         self.real, self.word, self.flag = (
             f"<{width} x {scalar}>" if width > 1 else scalar for scalar in ("double", "i64", "i1")
         )
-        # Each constant's place in the array that is passed at run time.
-        self._constants = constants
         self._values: dict[Node, str] = {}
         self._rows: dict[Node, int] = {}
         self._flags: dict[Node, str] = {}
@@ -47,12 +59,11 @@ class Writer:
         return f"splat (double {bits})" if self.width > 1 else bits
 
     def load(self, row: int, kind: str = "") -> str:
-        return self.emit(
-            f"load {kind or self.real}, ptr {self._address(self.lane, row * LANES)}, align 8"
-        )
+        address = self._address(self.lane, row * self._row_length)
+        return self.emit(f"load {kind or self.real}, ptr {address}, align 8")
 
     def store(self, row: int, value: str, kind: str = "") -> None:
-        self.store_at(self.lane, row * LANES, value, kind)
+        self.store_at(self.lane, row * self._row_length, value, kind)
 
     def store_at(self, base: str, offset: int, value: str, kind: str = "") -> None:
         # Volatile, or LLVM makes masked stores of some, which on AMD's AVX2 cost more than a step.
@@ -161,8 +172,9 @@ def _never_nan(node: Node) -> bool:
     return (node.op, node.uses) == ("variable", STATE) or (node.uses == 0 and not isnan(node.value))
 
 
-def scalar_function(name: str, code: Writer, outputs: Sequence[Node]) -> str:
-    for place, node in enumerate(outputs):
+def scalar_function(name: str, code: Writer, outputs: Iterable[tuple[int, Node]]) -> str:
+    """A function of one lane, which stores each formula's value at its place in `%out`."""
+    for place, node in outputs:
         code.store_at("%out", place, code.value(node))
     arguments = "ptr noalias %lane, ptr noalias %constants, ptr noalias %out"
     head = f"define i64 @{name}({arguments}) nounwind {{"

@@ -162,9 +162,11 @@ def binary(code: Instructions, operator: type[ast.operator], a: Value, b: Value)
     if operator in (ast.FloorDiv, ast.Mod) and a.type in (INT, FLOAT):
         quotient, remainder = (_divide_ints if a.type is INT else _divide_floats)(code, a, b)
         return quotient if operator is ast.FloorDiv else remainder
-    # The type of an int to the power of an int depends on the exponent's sign.
     if operator is ast.Pow and a.type is FLOAT:
         return code.external(FLOAT, "llvm.pow.f64", a, b)
+    # The type of an int to the power of an int depends on the exponent's sign, so it must be known.
+    if operator is ast.Pow and a.literal is not None and b.literal is not None:
+        return number(a.literal**b.literal)
     raise Unsupported(f"the operator {operator.__name__} is not supported for {a.type}")
 
 
@@ -254,7 +256,9 @@ def _from_start(code: Instructions, index: Value, length: Value) -> Value:
     if index.literal is not None and index.literal >= 0:
         return index
     negative = code.test("icmp slt", index, number(0))
-    return code.apply("add nsw", index, code.select(negative, length, number(0)))
+    choices = ", ".join(tuple_of([negative, code.apply("add nsw", index, length), index]).operands)
+    # Told that this is rare, LLVM makes it a branch, which the next load does not wait for.
+    return code.scalar(INT, f'select {choices}, !prof !{{!"branch_weights", i32 1, i32 100000}}')
 
 
 def read(code: Instructions, part: Value) -> Value:

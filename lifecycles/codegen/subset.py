@@ -21,8 +21,9 @@ it as Python too.
 """
 
 import ctypes
+import linecache
 from collections.abc import Callable
-from typing import Annotated, Any, TypeVar
+from typing import Annotated, Any, NamedTuple, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -39,22 +40,36 @@ Integers2D = Annotated[Integers, 2]
 Integers3D = Annotated[Integers, 3]
 Words2D = Annotated[Words, 2]
 
-# The functions that compiled code may call, and whether each is inlined.
-INLINED: dict[Callable[..., Any], bool] = {}
-
 _GeneratedFunction = ctypes.CFUNCTYPE(ctypes.c_uint64, *[ctypes.c_int64] * 3)
+
+
+class Mark(NamedTuple):
+    """What the translator needs to know of a function."""
+
+    inlined: bool
+    # Its file as it was imported. By the first call, an upgrade may have put another on the disk.
+    lines: list[str]
+
+
+# The functions that compiled code may call.
+MARKED: dict[Callable[..., Any], Mark] = {}
+
+
+def _mark(function: Function, inlined: bool) -> Function:
+    file = function.__code__.co_filename
+    linecache.checkcache(file)
+    MARKED[function] = Mark(inlined, linecache.getlines(file, function.__globals__))
+    return function
 
 
 def compiled(function: Function) -> Function:
     """Let compiled code call a function. It is compiled with each entry point that does."""
-    INLINED[function] = False
-    return function
+    return _mark(function, inlined=False)
 
 
 def inlined(function: Function) -> Function:
     """Like `compiled`, for a function on the hot path. Its body is copied into each caller."""
-    INLINED[function] = True
-    return function
+    return _mark(function, inlined=True)
 
 
 def address(array: NDArray[Any]) -> int:

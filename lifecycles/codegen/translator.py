@@ -7,7 +7,6 @@ LLVM's optimiser then turns into registers.
 import ast
 import builtins
 import inspect
-import linecache
 import typing
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -20,7 +19,7 @@ from numpy.typing import NDArray
 
 from lifecycles.codegen import operations
 from lifecycles.codegen.operations import FUNCTIONS, Instructions
-from lifecycles.codegen.subset import INLINED
+from lifecycles.codegen.subset import MARKED
 from lifecycles.codegen.values import (
     BOOL,
     DTYPES,
@@ -50,7 +49,7 @@ class TranslationError(Exception):
 
 
 def translate(function: PythonFunction) -> str:
-    """The IR of a function and all that it calls.
+    """The IR of a marked function and all that it calls.
 
     Its way in is `void entry(ptr arguments, ptr result)`. Both have 8 bytes for each register.
     """
@@ -149,16 +148,15 @@ class _Module:
 
     def definition(self, function: PythonFunction) -> ast.FunctionDef:
         """A function's syntax tree. Each file is parsed once."""
-        code = function.__code__
-        if code.co_filename not in self._files:
-            source = "".join(linecache.getlines(code.co_filename, function.__globals__))
-            self._files[code.co_filename] = {
-                (node.name, min(part.lineno for part in (node, *node.decorator_list))): node
+        code, source = function.__code__, "".join(MARKED[function].lines)
+        if source not in self._files:
+            self._files[source] = {
+                (node.name, (node.decorator_list or [node])[0].lineno): node
                 for node in _definitions(ast.parse(source).body)
             }
-        found = self._files[code.co_filename].get((code.co_name, code.co_firstlineno))
+        found = self._files[source].get((code.co_name, code.co_firstlineno))
         if found is None:
-            raise Unsupported("the source is missing, or has changed since it was imported")
+            raise Unsupported("the source cannot be found")
         return found
 
 
@@ -203,7 +201,7 @@ class _Function:
                     raise Unsupported("a path reaches the end without `return`")
                 self._return(Value(NONE))
         parameters = ", ".join(text for item in arguments.items() for text in _parameter(item))
-        attributes = "nounwind alwaysinline" if INLINED.get(function) else "nounwind"
+        attributes = "nounwind alwaysinline" if MARKED[function].inlined else "nounwind"
         head = f"define internal {_struct(self._result)} {self._symbol}({parameters}) {attributes}"
         return [f"{head} {{", *self._allocations, *self._code.lines, "}"]
 
@@ -488,7 +486,7 @@ class _Function:
         if function in FUNCTIONS and not keywords:
             _bind(FUNCTIONS[function], str(callee), [self._code, *arguments], {})
             return FUNCTIONS[function](self._code, *arguments)
-        if function not in INLINED:
+        if function not in MARKED:
             raise Unsupported(f"`{ast.unparse(call)}` is not a call that can be compiled")
         passed = []
         for name, given in _bind(function, str(callee), arguments, keywords).items():

@@ -1,4 +1,7 @@
-"""A model's equations as machine code, in which some parameters and starts are left open."""
+"""A model's ODEs as machine code, in which some parameters and starts are left open.
+
+`odes.batch.dormand_prince` solves them (Dormand and Prince 1980).
+"""
 
 from collections.abc import Callable, Mapping, Sequence
 from itertools import takewhile
@@ -8,7 +11,7 @@ from numpy.typing import NDArray
 
 from lifecycles.arrays import Floats
 from lifecycles.channels import ROUNDING, Pulse
-from lifecycles.codegen.ir import Writer, scalar_function
+from lifecycles.codegen.ir import Module, Writer, scalar_function
 from lifecycles.codegen.machine_code import load_library
 from lifecycles.expressions.arithmetic import OPERATIONS
 from lifecycles.expressions.graph import STATE, TIME, Node, apply, least, needed
@@ -16,7 +19,7 @@ from lifecycles.kinetics import Kinetics
 from lifecycles.model import Model, agents_only
 from lifecycles.timetable import timetable
 from lifecycles.timing import calendar, last_moment, tidy
-from odes.batch.runge_kutta import Problem, integrate, make_room
+from odes.batch.dormand_prince import Problem, integrate, make_workspace
 from odes.terms import Terms
 
 _SPARE_STEPS = 60_000
@@ -27,7 +30,7 @@ _Stops = tuple[Floats, NDArray[np.int64], NDArray[np.int64]]
 
 
 def with_values(model: Model, values: Mapping[str, float]) -> Model:
-    """Each name is a parameter, or a stage whose start is given in individuals."""
+    """The model with other values, each for a parameter or a stage's start in individuals."""
     return model.replace(
         parameters={name: value for name, value in values.items() if name in model.parameters},
         initial={name: value for name, value in values.items() if name in model.stages},
@@ -35,18 +38,22 @@ def with_values(model: Model, values: Mapping[str, float]) -> Model:
 
 
 def can_compile(model: Model) -> bool:
-    """Not if counts cannot follow it, or a pulse consumes, or a pulse touches a delayed stage."""
+    """Whether `Compiled` can solve a model.
+
+    It cannot if only agents can run it, or a pulse consumes, or a pulse touches a delayed stage.
+    """
     if agents_only(model):
         return False
     kinetics = Kinetics(model)
     delayed = {delay.stage for delay in kinetics.delays}
-    ways = (way for pulse in kinetics.pulses for way in pulse.channels)
-    return not any(w.consumes or delayed & {*w.losses, *w.gains, *w.litters} for w in ways)
+    channels = (channel for pulse in kinetics.pulses for channel in pulse.channels)
+    return not any(c.consumes or delayed & {*c.losses, *c.gains, *c.litters} for c in channels)
 
 
 class Compiled:
-    """Call it with a value for each name, for the counts at the times, or None if it gives up.
+    """A solver for one model at many values of some parameters or starts, on one thread at a time.
 
+    Call it with a value for each name. It returns the counts at the times, or None if it gives up.
     With `gridded`, the caller knows that the rates jump only at those times.
     """
 
@@ -61,13 +68,16 @@ class Compiled:
     ) -> None:
         self._model, self._names, self._times, self._tolerance = model, names, times, tolerance
         kinetics = Kinetics(model)
-        terms, places = Terms(kinetics), dict[Node, int]()
-        self._library = load_library(_source(kinetics, terms, places))
-        self._addresses = self._library.address("motion"), self._library.address("jumps")
+        terms = Terms(kinetics)
+        module = _generate(kinetics, terms)
+        self._library, places = load_library(module.text), module.constants
+        self._addresses = self._library.address("derivatives"), self._library.address("jumps")
         self._delayed = np.array(terms.delayed, np.int64)
         self._start = np.array(list(model.initial.values()), float)
 
-        quantities = (q for way in kinetics.all_channels for q in way.quantities if not q.signed)
+        quantities = (
+            q for channel in kinetics.all_channels for q in channel.quantities if not q.signed
+        )
         unsigned = dict.fromkeys(q.node for q in quantities if q.node.constant)
         numbers = [*places, *(delay.duration for delay in kinetics.delays), *unsigned]
         self._constants, self._unsigned = slice(len(places)), slice(len(places), None)
@@ -87,7 +97,9 @@ class Compiled:
         self._durations_move = not moving.isdisjoint(d.duration for d in kinetics.delays)
         stops = self._in_order(*self._own, self._numbers[self._durations])
         steps = _SPARE_STEPS + 10 * len(stops[0])
-        self._room = make_room(len(self._start), len(terms.delayed), len(kinetics.pulses), steps)
+        self._workspace = make_workspace(
+            len(self._start), len(terms.delayed), len(kinetics.pulses), steps
+        )
         self._counts = np.empty((len(times), len(self._start)))
         self._integrate = self._bind(stops)
 
@@ -115,17 +127,20 @@ class Compiled:
 
     def _bind(self, stops: _Stops) -> Callable[[], bool]:
         """The solver's call. It sees the numbers and the start through views, as they change."""
+        times, pulses, rows = stops
         problem = Problem(
             *self._addresses,
             self._numbers[self._constants],
             self._start,
             self._delayed,
             self._numbers[self._durations],
-            *stops,
+            times,
+            pulses,
+            rows,
             self._tolerance,
             1e-3 * self._tolerance * min(1.0, self._model.size),
         )
-        return integrate.bind(problem, self._room, self._counts)
+        return integrate.bind(problem, self._workspace, self._counts)
 
     def _schedule(self, kinetics: Kinetics) -> tuple[Floats, Floats]:
         """Where the rates jump or turn, and each pulse's time and number."""
@@ -135,7 +150,10 @@ class Compiled:
         return np.array([begin for begin, _ in stretches]), np.reshape(list(due), (-1, 2))
 
     def _in_order(self, cuts: Floats, due: Floats, durations: Floats) -> _Stops:
-        """A jump comes back one delay later. At one time, the pulses go before the output."""
+        """The solver's stops: their times, and the pulse or the row of output at each, or -1.
+
+        A discontinuity propagates to one delay later. At one time, the pulses go before the output.
+        """
         cuts = np.add.outer(cuts, [0, *durations]).ravel()
         cuts = cuts[cuts < self._times[-1]]
         outputs = [tidy(time, self._model.until) for time in self._times.tolist()]
@@ -146,7 +164,7 @@ class Compiled:
         return times[order], pulses[order], rows[order]
 
 
-def _source(kinetics: Kinetics, terms: Terms, places: dict[Node, int]) -> str:
+def _generate(kinetics: Kinetics, terms: Terms) -> Module:
     graph = kinetics.graph
 
     def sums(matrix: Floats) -> list[Node]:
@@ -156,32 +174,32 @@ def _source(kinetics: Kinetics, terms: Terms, places: dict[Node, int]) -> str:
     losses = zip(sums(terms.losses), terms.delayed, strict=True)
     hazards = [loss / kinetics.counts[stage] for loss, stage in losses]
     rounding = graph.total(apply("abs", flow) for flow in terms.flows) * 1e-9 + ROUNDING
-    sound = least(graph.literal(0), *terms.flows) + rounding
+    validity = least(graph.literal(0), *terms.flows) + rounding
     outputs = {
-        "motion": [*sums(terms.effects), *hazards, *sums(terms.entries), sound],
+        "derivatives": [*sums(terms.stoichiometry), *hazards, *sums(terms.entries), validity],
         "jumps": [node for pulse in kinetics.pulses for node in _jump(kinetics, pulse)],
     }
-    functions, declarations = [], set[str]()
+    module = Module()
     for name, nodes in outputs.items():
-        code = Writer(1, places)
+        code = Writer(module)
         code.bind([kinetics.time, *terms.variables], 0)
-        functions.append(scalar_function(name, code, nodes))
-        declarations |= code.declarations
-    return "\n".join([*sorted(declarations), *functions])
+        module.functions.append(scalar_function(name, code, enumerate(nodes)))
+    return module
 
 
 def _jump(kinetics: Kinetics, pulse: Pulse) -> list[Node]:
+    """A pulse's change to each count, and then a number that is negative if it is invalid."""
     number = pulse.amount
     if pulse.source is not None:
         number = apply("per", number, kinetics.counts[pulse.source])
     changes = [kinetics.graph.literal(0)] * len(kinetics.counts)
-    for way in pulse.channels:
-        events = apply("per", way.flow, number)
-        for stage, step in way.stoichiometry.items():
+    for channel in pulse.channels:
+        events = apply("per", channel.flow, number)
+        for stage, step in channel.stoichiometry.items():
             changes[stage] += events * step
-        for stage, litter in way.litters.items():
+        for stage, litter in channel.litters.items():
             changes[stage] += events * litter
-    quantities = (quantity.node for way in pulse.channels for quantity in way.quantities)
+    quantities = (quantity.node for channel in pulse.channels for quantity in channel.quantities)
     return [*changes, least(*quantities) + ROUNDING]
 
 
@@ -201,7 +219,7 @@ def _derived(constants: Sequence[Node], sources: Sequence[Node]) -> list[Node]:
 
 
 def _shaping(flows: Sequence[Node]) -> set[Node]:
-    """Whatever may decide when a rate jumps or peaks."""
+    """The nodes that may decide when a rate jumps or peaks."""
     timed = (node for node in needed(flows) if node.uses & (TIME | STATE) == TIME)
     steps = needed(node for node in timed if node.op not in _SCALING)
     return {arg for node in steps for arg in node.args}

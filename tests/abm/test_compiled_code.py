@@ -12,14 +12,14 @@ import broodcast as bc
 from abm.exact import engine as exact
 from abm.exact.engine import ExactEngine
 from abm.exact.generate import generate
-from abm.exact.vector_random import minus_log
+from abm.exact.vector_variates import minus_log
 from abm.leap import engine as leap
 from abm.leap.engine import LeapEngine
 from abm.thinning import Thinning
 from lifecycles.codegen import machine_code
 from lifecycles.codegen.cache import cache_folder
 from lifecycles.codegen.entry_point import EntryPoint
-from lifecycles.codegen.ir import LANES, Writer, scalar_function
+from lifecycles.codegen.ir import LANES, Module, Writer, scalar_function
 from lifecycles.codegen.machine_code import Library, load_library
 from lifecycles.expressions.graph import TIME, Graph
 from lifecycles.expressions.lowering import lower
@@ -35,7 +35,7 @@ from tests.support import command
 
 def evaluate(code, outputs, points):
     """The first output of a scalar function whose one variable is in row 0."""
-    function = scalar_function("f", code, outputs)
+    function = scalar_function("f", code, enumerate(outputs))
     library = Library("\n".join([*code.declarations, function]))
     call = ctypes.CFUNCTYPE(ctypes.c_int64, *[ctypes.c_void_p] * 3)(library.address("f"))
     lane, out, results = np.zeros(LANES), np.zeros(1), []
@@ -50,7 +50,7 @@ def evaluate(code, outputs, points):
 def test_compiled_and_array_formulas_agree_with_python(text):
     graph = Graph()
     x = graph.variable(TIME)
-    node, code = lower(parse(text).tree, graph, {"x": x}), Writer(1, {})
+    node, code = lower(parse(text).tree, graph, {"x": x}), Writer(Module())
     code.bind([x], 0)
     points = [-2.0, -0.3, 0.0, 0.5, 1.0, 3.0, 800.0]
     expected = [to_python([x], [node])(point)[0] for point in points]
@@ -59,7 +59,7 @@ def test_compiled_and_array_formulas_agree_with_python(text):
 
 
 def test_the_vector_logarithm_has_double_precision():
-    code = Writer(1, {})
+    code = Writer(Module())
     code.store_at("%out", 0, minus_log(code, code.load(0)))
     points = np.concatenate([np.geomspace(2.0**-53, 0.9, 2000), 1 - np.geomspace(2.0**-53, 0.1)])
     np.testing.assert_allclose(evaluate(code, [], points), -np.log(points), rtol=1e-15)
@@ -92,7 +92,7 @@ def test_the_inner_loop_is_vectorised_at_full_width(model, processor, width, reg
     machine = llvm.Target.from_default_triple().create_target_machine(cpu=processor, jit=True)
     source = generate(Thinning(Kinetics(model)), None, [], None, width).text
     assembly = machine.emit_assembly(llvm.parse_assembly(source))
-    [step] = re.findall(r"^_?step:$.*?\bretq$", assembly, re.M | re.S)
+    [step] = re.findall(r"^_?vector_step:$.*?\bretq$", assembly, re.M | re.S)
     arithmetic = re.findall(r"\bv(?:add|sub|mul|div|fn?m\w+?)([ps])d\s.*%(\wmm)\d+.*$", step, re.M)
     assert set(arithmetic) == {("p", register)}
     assert "maskmov" not in step

@@ -1,9 +1,15 @@
-"""Dormand and Prince's pair of orders 5 and 4, compiled, with delays and pulses.
+"""The explicit Runge-Kutta pair of orders 5 and 4 of Dormand and Prince 1980, RK5(4)7M, compiled.
+
+It advances by the solution of order 5, and a step's last stage is the next one's first. The error
+is the largest over the components, in tolerances, and the next step is 0.9 error^(-1/5) times this
+one. Steps end at every pulse, output time and known discontinuity. Delays are solved by the method
+of steps, reading the past from the dense output of Hairer, Norsett and Wanner 1993.
 
 It is quick because it is plain. It gives up where a model is stiff, slides along a switch, empties
-a stage or has a negative flow, and leaves those to `odes.solver`.
+a stage or has a negative flow, and leaves those to the general solver.
 
-The state is the counts, each delayed stage's exposure, and what has entered each during the step.
+The state is the counts, each delayed stage's exposure (its cumulative hazard), and what has entered
+each delayed stage during the step.
 """
 
 import math
@@ -23,8 +29,9 @@ from lifecycles.codegen.subset import (
     inlined,
 )
 
-_NODES = np.array([0, 1 / 5, 3 / 10, 4 / 5, 8 / 9, 1, 1])
-_WEIGHTS = np.array(
+# The Butcher tableau: the nodes c and the matrix a, whose last row is the weights of order 5.
+_C = np.array([0, 1 / 5, 3 / 10, 4 / 5, 8 / 9, 1, 1])
+_A = np.array(
     [
         [0, 0, 0, 0, 0, 0],
         [1 / 5, 0, 0, 0, 0, 0],
@@ -35,9 +42,10 @@ _WEIGHTS = np.array(
         [35 / 384, 0, 500 / 1113, 125 / 192, -2187 / 6784, 11 / 84],
     ]
 )
-_ERROR = np.array([71 / 57600, 0, -71 / 16695, 71 / 1920, -17253 / 339200, 22 / 525, -1 / 40])
-# The continuous extension, as in Hairer, Norsett and Wanner 1993.
-_DENSE = np.array(
+# The weights of order 5 less those of order 4.
+_E = np.array([71 / 57600, 0, -71 / 16695, 71 / 1920, -17253 / 339200, 22 / 525, -1 / 40])
+# The weights of the dense output's last term.
+_D = np.array(
     [
         -12715105075 / 11282082432,
         0,
@@ -52,17 +60,21 @@ _DENSE = np.array(
 _SLIVER = 1e-12
 # An empty delayed stage is read at this count, so that its hazard is defined.
 _TRACE = 1e-200
+# A count that is negative by this share of its peak is an emptied stage, and not rounding.
 _OVERDRAWN = 1e-6
+# The rows of `Workspace.vectors` that follow the seven slopes.
+_STATE, _TRIAL, _PEAK = 7, 8, 9
 
 
 class Problem(NamedTuple):
-    """Both functions take the time, the counts and each delay's ripening.
+    """An initial value problem, with the addresses of its two generated functions.
 
-    `motion` gives the state's velocity, and `jumps` each pulse's change to each count. Each of
-    these is followed by a number that is negative if it is invalid.
+    Both take the time, the counts and each delay's completions. `derivatives` gives the state's,
+    and `jumps` each pulse's change to each count. Each of these is followed by a number that is
+    negative if it is invalid.
     """
 
-    motion: int
+    derivatives: int
     jumps: int
     constants: Floats
     start: Floats
@@ -76,42 +88,47 @@ class Problem(NamedTuple):
     absolute: float
 
 
-class Room(NamedTuple):
-    """Working memory. The length of `begins` is the most steps that may be tried."""
+class Workspace(NamedTuple):
+    """The solver's memory. The length of `step_times` is the most steps that may be tried."""
 
     inputs: Floats2D
     changes: Floats2D
     # The seven slopes, then the state, a trial state and the peaks.
     vectors: Floats2D
-    begins: Floats
-    # By step, then exposures and entries, then the five terms of the extension.
-    past: Floats3D
+    step_times: Floats
+    # By step, then exposures and entries, then the five terms of the dense output.
+    history: Floats3D
 
 
-def make_room(stages: int, delays: int, pulses: int, steps: int) -> Room:
-    return Room(
+def make_workspace(stages: int, delays: int, pulses: int, steps: int) -> Workspace:
+    return Workspace(
         inputs=np.zeros((1 + stages + delays, LANES)),
         changes=np.zeros((max(pulses, 1), stages + 1)),
-        vectors=np.zeros((10, stages + 2 * delays + 1)),
-        begins=np.empty(steps),
-        past=np.empty((steps, 2 * delays, 5)),
+        vectors=np.zeros((_PEAK + 1, stages + 2 * delays + 1)),
+        step_times=np.empty(steps),
+        history=np.empty((steps, 2 * delays, 5)),
     )
 
 
 @inlined
-def _ripening(problem: Problem, room: Room, delay: int, time: float, taken: int) -> float:
-    """What leaves a delayed stage, apart from the factor for its exposure up to now."""
+def _completions(
+    problem: Problem, workspace: Workspace, delay: int, time: float, taken: int
+) -> float:
+    """The flow that completes a delay: what entered one delay ago, times its survival since."""
     duration, stages = problem.durations[delay], len(problem.start)
-    then, exposure = time - duration, room.vectors[8, stages + delay]
+    then, exposure = time - duration, workspace.vectors[_TRIAL, stages + delay]
     if then < 0 or taken == 0:
         return float(problem.start[problem.delayed[delay]] / duration * math.exp(-exposure))
     step, after = 0, taken
     while after - step > 1:
         middle = (step + after) // 2
-        step, after = (middle, after) if room.begins[middle] <= then else (step, middle)
-    length = room.begins[step + 1] - room.begins[step]
-    x = min((then - room.begins[step]) / length, 1.0)
-    old, flow = room.past[step, delay], room.past[step, len(problem.delayed) + delay]
+        step, after = (middle, after) if workspace.step_times[middle] <= then else (step, middle)
+    length = workspace.step_times[step + 1] - workspace.step_times[step]
+    x = min((then - workspace.step_times[step]) / length, 1.0)
+    old, flow = (
+        workspace.history[step, delay],
+        workspace.history[step, len(problem.delayed) + delay],
+    )
     before = old[0] + x * (old[1] + (1 - x) * (old[2] + x * (old[3] + (1 - x) * old[4])))
     entering = flow[1] + (1 - 2 * x) * (flow[2] + 2 * x * (1 - x) * flow[4])
     entering += x * (2 - 3 * x) * flow[3]
@@ -119,38 +136,48 @@ def _ripening(problem: Problem, room: Room, delay: int, time: float, taken: int)
 
 
 @inlined
-def _slope(problem: Problem, room: Room, row: int, time: float, taken: int) -> None:
-    """The velocity at the trial state."""
-    inputs, stages = room.inputs, len(problem.start)
+def _evaluate_derivatives(
+    problem: Problem, workspace: Workspace, row: int, time: float, taken: int
+) -> None:
+    """Put the derivatives at the trial state in a row of the vectors."""
+    inputs, stages = workspace.inputs, len(problem.start)
     inputs[0, 0] = time
     for stage in range(stages):
-        inputs[1 + stage, 0] = max(room.vectors[8, stage], 0.0)
+        inputs[1 + stage, 0] = max(workspace.vectors[_TRIAL, stage], 0.0)
     for delay in range(len(problem.delayed)):
         inputs[1 + problem.delayed[delay], 0] += _TRACE
-        inputs[1 + stages + delay, 0] = _ripening(problem, room, delay, time, taken)
-    out = address(room.vectors[row])
-    call(problem.motion, address(inputs), address(problem.constants), out)
+        inputs[1 + stages + delay, 0] = _completions(problem, workspace, delay, time, taken)
+    out = address(workspace.vectors[row])
+    call(problem.derivatives, address(inputs), address(problem.constants), out)
 
 
 @compiled
-def _attempt(
-    problem: Problem, room: Room, time: float, step: float, early: float, late: float, taken: int
+def _attempt_step(
+    problem: Problem,
+    workspace: Workspace,
+    time: float,
+    step: float,
+    early: float,
+    late: float,
+    taken: int,
 ) -> float:
     """Leave the end of a step as the trial state, and return its error in tolerances."""
-    vectors, stages, delays = room.vectors, len(problem.start), len(problem.delayed)
-    state, trial = vectors[7], vectors[8]
+    vectors, stages, delays = workspace.vectors, len(problem.start), len(problem.delayed)
+    state, trial = vectors[_STATE], vectors[_TRIAL]
     for row in range(1, 7):
         for i in range(stages + 2 * delays):
             rise = 0.0
             for earlier in range(row):
-                rise += _WEIGHTS[row, earlier] * vectors[earlier, i]
+                rise += _A[row, earlier] * vectors[earlier, i]
             trial[i] = state[i] + step * rise
-        _slope(problem, room, row, max(min(time + _NODES[row] * step, late), early), taken)
+        _evaluate_derivatives(
+            problem, workspace, row, max(min(time + _C[row] * step, late), early), taken
+        )
     worst = 0.0
     for i in range(stages + 2 * delays):
         error = 0.0
         for row in range(7):
-            error += _ERROR[row] * vectors[row, i]
+            error += _E[row] * vectors[row, i]
         held = i if i < stages + delays else problem.delayed[i - stages - delays]
         size = 1.0 if stages <= held else max(abs(state[held]), abs(trial[held]))
         error = abs(step * error) / (problem.absolute + problem.relative * size)
@@ -159,14 +186,14 @@ def _attempt(
 
 
 @compiled
-def _accept(problem: Problem, room: Room, step: float, taken: int) -> bool:
-    """Move to the trial state, and say whether it is sound."""
-    vectors, stages, delays = room.vectors, len(problem.start), len(problem.delayed)
-    state, trial, peak = vectors[7], vectors[8], vectors[9]
+def _accept_step(problem: Problem, workspace: Workspace, step: float, taken: int) -> bool:
+    """Keep the step's dense output, move to the trial state, and say whether that is valid."""
+    vectors, stages, delays = workspace.vectors, len(problem.start), len(problem.delayed)
+    state, trial, peak = vectors[_STATE], vectors[_TRIAL], vectors[_PEAK]
     for i in range(stages, stages + 2 * delays):
-        terms, bend = room.past[taken, i - stages], 0.0
+        terms, bend = workspace.history[taken, i - stages], 0.0
         for row in range(7):
-            bend += _DENSE[row] * vectors[row, i]
+            bend += _D[row] * vectors[row, i]
         terms[0], terms[1], terms[4] = state[i], trial[i] - state[i], step * bend
         terms[2] = step * vectors[0, i] - terms[1]
         terms[3] = terms[1] - step * vectors[6, i] - terms[2]
@@ -182,8 +209,9 @@ def _accept(problem: Problem, room: Room, step: float, taken: int) -> bool:
 
 
 @compiled
-def _pulse(problem: Problem, room: Room, pulse: int, time: float) -> bool:
-    state, inputs, changes = room.vectors[7], room.inputs, room.changes
+def _pulse(problem: Problem, workspace: Workspace, pulse: int, time: float) -> bool:
+    """Apply a pulse to the state, and say whether it is valid."""
+    state, inputs, changes = workspace.vectors[_STATE], workspace.inputs, workspace.changes
     inputs[0, 0] = time
     for stage in range(len(problem.start)):
         inputs[1 + stage, 0] = state[stage]
@@ -198,39 +226,39 @@ def _pulse(problem: Problem, room: Room, pulse: int, time: float) -> bool:
 
 
 @EntryPoint
-def integrate(problem: Problem, room: Room, counts: Floats2D) -> bool:
+def integrate(problem: Problem, workspace: Workspace, counts: Floats2D) -> bool:
     """Fill in the counts by output time and stage, and say whether that could be done."""
-    stages, state, trial = len(problem.start), room.vectors[7], room.vectors[8]
+    stages, state, trial = len(problem.start), workspace.vectors[_STATE], workspace.vectors[_TRIAL]
     for i in range(len(state)):
-        state[i] = room.vectors[9, i] = problem.start[i] if i < stages else 0.0
+        state[i] = workspace.vectors[_PEAK, i] = problem.start[i] if i < stages else 0.0
     sliver, longest = _SLIVER * problem.stops[-1], problem.stops[-1]
     for duration in problem.durations:
         longest = min(longest, duration)
     time, wanted, taken, tried = 0.0, 1e-3 * longest, 0, 0
-    room.begins[0] = 0.0
+    workspace.step_times[0] = 0.0
     for stop in range(len(problem.stops)):
         end = problem.stops[stop]
         early, late = time + sliver, end - sliver
         if early < late:
             for i in range(len(state)):
                 trial[i] = state[i]
-            _slope(problem, room, 0, early, taken)
+            _evaluate_derivatives(problem, workspace, 0, early, taken)
         while early < late and time < end:
-            if (tried := tried + 1) >= len(room.begins):
+            if (tried := tried + 1) >= len(workspace.step_times):
                 return False
             step = min(wanted, end - time)
-            error = _attempt(problem, room, time, step, early, late, taken)
+            error = _attempt_step(problem, workspace, time, step, early, late, taken)
             # A jump that is not at a stop is crossed by a step too short to matter.
             if error <= 1 or (step <= sliver and error < math.inf):
-                if not _accept(problem, room, step, taken):
+                if not _accept_step(problem, workspace, step, taken):
                     return False
                 time, taken = end if step == end - time else time + step, taken + 1
-                room.begins[taken] = time
+                workspace.step_times[taken] = time
                 if step < wanted:
                     continue
             factor = min(max(0.9 * (error + 1e-30) ** -0.2, 0.2), 5.0)
             wanted = min(max(step * factor, sliver), longest)
-        if problem.pulses[stop] >= 0 and not _pulse(problem, room, problem.pulses[stop], end):
+        if problem.pulses[stop] >= 0 and not _pulse(problem, workspace, problem.pulses[stop], end):
             return False
         if problem.rows[stop] >= 0:
             for stage in range(stages):

@@ -1,15 +1,22 @@
-"""Generate the two ways to fire events, which give a replicate the same path bit for bit.
+"""Gillespie's (1977) direct method, generated as LLVM IR for one model.
 
-`step` gives every lane one candidate event, with no branches, and returns the lanes that did not
-fire as a bit mask. `alone` runs one lane until a candidate does not fire, and returns how many did.
-Either leaves a lane as it was if its candidate needs the driver.
+In the paper, two uniform numbers r1 and r2 give the waiting time -log(r1) / a0, and the first
+reaction channel whose cumulative propensity exceeds r2 a0. Here r1 is in the row WAIT, r2 is in
+PICK, and `Candidate` does that arithmetic. It departs from the paper in two ways:
+
+- a0 is the upper bound of `abm.thinning`, and each propensity is its lower bound. They are the
+  paper's own unless a rate varies with time.
+- Only a plain channel fires here: one that just changes counts. For any other candidate, or one
+  past the lane's HORIZON, the lane is left as it was for `abm.exact.driver`.
+
+There are two forms, which give a replicate the same path bit for bit.
 """
 
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
 from abm.exact import layout
-from abm.exact.vector_random import minus_log, uniform
+from abm.exact.vector_variates import minus_log, uniform
 from abm.thinning import Thinning
 from lifecycles.codegen.ir import Writer
 from lifecycles.expressions.graph import Node
@@ -18,11 +25,16 @@ _FULL_WIDTH = '"min-legal-vector-width"="512" "prefer-vector-width"="512"'
 
 
 def vector_step(code: Writer, thinning: Thinning, margin: Node | None) -> str:
+    """A function that gives every lane one candidate event, with no branches.
+
+    It returns the lanes that did not fire, as a bit mask.
+    """
+
     def event(wait: str) -> str:
         found = _candidate(code, thinning, margin, wait)
-        for stage, change in _changes(code, thinning, found.pick).items():
+        for stage, stoichiometry in _stoichiometries(code, thinning, found.pick).items():
             count = code.value(thinning.kinetics.counts[stage])
-            changed = code.real_op("fadd", count, code.choose(found.fires, change, 0.0))
+            changed = code.real_op("fadd", count, code.choose(found.fires, stoichiometry, 0.0))
             code.store(layout.COUNTS + stage, changed)
         found.commit()
         return found.fires
@@ -30,7 +42,7 @@ def vector_step(code: Writer, thinning: Thinning, margin: Node | None) -> str:
     code.lines += ["br label %draws.start"]
     candidates(code, event, "done")
     code.lines += ["done:", "%stopped = xor i64 %fired, -1", "ret i64 %stopped"]
-    return function("step", "ptr noalias %block, ptr noalias %constants, i64 %lanes", code)
+    return function("vector_step", "ptr noalias %block, ptr noalias %constants, i64 %lanes", code)
 
 
 def candidates(code: Writer, event: Callable[[str], str], then: str) -> None:
@@ -42,23 +54,27 @@ def candidates(code: Writer, event: Callable[[str], str], then: str) -> None:
     with over_lanes(code, "draws", "waits.start"):
         draw_if_used(code)
     with over_lanes(code, "waits", "events.start"):
-        code.store(layout.PROPOSED, minus_log(code, code.load(layout.WAIT)))
+        code.store(layout.CANDIDATE_TIME, minus_log(code, code.load(layout.WAIT)))
     mask = "%before = phi i64 [0, %events.start], [%fired, %events]"
     with over_lanes(code, "events", then, mask) as first:
-        fires = event(code.load(layout.PROPOSED))
+        fires = event(code.load(layout.CANDIDATE_TIME))
         bits = code.emit(f"bitcast {code.flag} {fires} to i{code.width}")
         wide = code.emit(f"zext i{code.width} {bits} to i64")
         code.lines += [f"%placed = shl i64 {wide}, {first}", "%fired = or i64 %before, %placed"]
 
 
 def draw_if_used(code: Writer) -> None:
+    """Draw r1 and r2 afresh in the lanes that have used theirs."""
     used = _is_used(code)
     for row, (value, kind) in _next_draws(code).items():
         code.store(row, code.choose(used, value, code.load(row, kind), kind), kind)
 
 
 def scalar_steps(code: Writer, thinning: Thinning, margin: Node | None) -> str:
-    """With branches, so that the next draws and the next time need not wait for the rates."""
+    """A function that fires one lane's events until a candidate does not fire, and counts them.
+
+    It has branches, so that the next draws and the next time need not wait for the propensities.
+    """
     lines = code.lines
     lines.append(f"br i1 {_is_used(code)}, label %draw, label %event")
     lines += ["draw:", "%drawn = phi i64 [0, %entry], [%after, %fired]"]
@@ -73,9 +89,9 @@ def scalar_steps(code: Writer, thinning: Thinning, margin: Node | None) -> str:
         lines.append(f"try{number}:")
         within = code.real_op("fcmp olt", found.pick, limit)
         lines += [f"br i1 {within}, label %fire{number}, label %try{number + 1}", f"fire{number}:"]
-        for stage, change in channel.stoichiometry.items():
+        for stage, stoichiometry in channel.stoichiometry.items():
             row = layout.COUNTS + stage
-            code.store(row, code.real_op("fadd", code.load(row), change))
+            code.store(row, code.real_op("fadd", code.load(row), stoichiometry))
         lines.append("br label %fired")
     lines += [f"try{len(channels)}:", "br label %fired", "fired:"]
     code.store(layout.PICK, code.number(0.0))
@@ -83,7 +99,7 @@ def scalar_steps(code: Writer, thinning: Thinning, margin: Node | None) -> str:
     lines += ["%after = add i64 %count, 1", "%more = icmp ult i64 %after, %most"]
     lines += ["br i1 %more, label %draw, label %done", "done:", "ret i64 %after"]
     lines += ["stopped:", "ret i64 %count"]
-    return function("alone", "ptr noalias %lane, ptr noalias %constants, i64 %most", code)
+    return function("scalar_steps", "ptr noalias %lane, ptr noalias %constants, i64 %most", code)
 
 
 def function(name: str, arguments: str, code: Writer) -> str:
@@ -96,7 +112,7 @@ def _is_used(code: Writer) -> str:
 
 
 def _next_draws(code: Writer) -> dict[int, tuple[str, str]]:
-    """By row, a new value and its type."""
+    """The next r1, r2 and generator state: by row, the new value and its LLVM type."""
     stream = [code.load(layout.STREAM + i, code.word) for i in range(4)]
     for_wait, stream = uniform(code, stream)
     for_pick, stream = uniform(code, stream)
@@ -107,7 +123,8 @@ def _next_draws(code: Writer) -> dict[int, tuple[str, str]]:
 class Candidate:
     """A lane's next event, in registers. It also stores what the driver reads if it does not fire.
 
-    `rates` are the ceiling, the plain channels' sure part, and the ceiling or NaN if it is invalid.
+    `rates` are the upper bound on the total propensity, the plain channels' total lower bound, and
+    the upper bound again, or NaN if some propensity is invalid.
     """
 
     def __init__(
@@ -119,19 +136,19 @@ class Candidate:
         wait: str,
     ) -> None:
         self._code, self._for_pick = code, code.load(layout.PICK)
-        ceiling, sure, checked, self._now = map(code.value, (*rates, time))
-        self.time = code.real_op("fadd", self._now, code.real_op("fdiv", wait, ceiling))
-        self.pick = code.real_op("fmul", self._for_pick, ceiling)
-        excess = code.real_op("fsub", self.pick, sure)
-        in_time = code.real_op("fcmp olt", self.time, code.load(layout.DUE))
+        upper_bound, lower, checked, self._now = map(code.value, (*rates, time))
+        self.time = code.real_op("fadd", self._now, code.real_op("fdiv", wait, upper_bound))
+        self.pick = code.real_op("fmul", self._for_pick, upper_bound)
+        excess = code.real_op("fsub", self.pick, lower)
+        in_time = code.real_op("fcmp olt", self.time, code.load(layout.HORIZON))
         valid = code.real_op("fcmp ord", checked, checked)
         if margin is not None:
             code.store(layout.MARGIN, code.value(margin))
             valid = code.both(valid, code.real_op("fcmp ogt", code.value(margin), 0.0))
         self.fires = code.both(in_time, code.both(valid, code.real_op("fcmp olt", excess, 0.0)))
-        code.store(layout.PROPOSED, self.time)
+        code.store(layout.CANDIDATE_TIME, self.time)
         code.store(layout.EXCESS, excess)
-        code.store(layout.CEILING, checked)
+        code.store(layout.UPPER_BOUND, checked)
 
     def commit(self) -> None:
         """Where it fires, use up its draws and move the clock."""
@@ -142,8 +159,8 @@ class Candidate:
 
 def _candidate(code: Writer, thinning: Thinning, margin: Node | None, wait: str) -> Candidate:
     kinetics = thinning.kinetics
-    sure = kinetics.graph.total(thinning.lower_bounds[: thinning.plain])
-    rates = thinning.unchecked, sure, thinning.upper_bound
+    lower = kinetics.graph.total(thinning.lower_bounds[: thinning.plain])
+    rates = thinning.unchecked, lower, thinning.upper_bound
     found = Candidate(code, kinetics.time, rates, margin, wait)
     first_row = layout.COUNTS + len(kinetics.counts) + len(thinning.bounds)
     for row, part in enumerate(thinning.lower_bounds[thinning.plain :], first_row):
@@ -164,17 +181,19 @@ def over_lanes(code: Writer, name: str, then: str, *phis: str, stride: int = 0) 
     code.lines.append(f"br i1 {more}, label %{name}, label %{then}")
 
 
-def _changes(code: Writer, thinning: Thinning, pick: str) -> dict[int, str]:
-    """What the picked channel adds to each stage, updated wherever neighbouring channels differ."""
-    changes = [
+def _stoichiometries(code: Writer, thinning: Thinning, pick: str) -> dict[int, str]:
+    """The selected channel's change to each stage, updated where neighbouring channels differ."""
+    stoichiometries = [
         channel.stoichiometry for channel in thinning.kinetics.channels[: thinning.plain]
     ] or [{}]
-    chosen = {stage: code.number(step) for stage, step in changes[0].items()}
-    for passed, before, change in zip(
-        thinning.cumulative_lower, changes, changes[1:], strict=False
+    chosen = {stage: code.number(step) for stage, step in stoichiometries[0].items()}
+    for passed, before, stoichiometry in zip(
+        thinning.cumulative_lower, stoichiometries, stoichiometries[1:], strict=False
     ):
         beyond = code.real_op("fcmp oge", pick, code.value(passed))
-        for stage in sorted(before | change):
-            if change.get(stage) != before.get(stage):
-                chosen[stage] = code.choose(beyond, change.get(stage, 0), chosen.get(stage, 0))
+        for stage in sorted(before | stoichiometry):
+            if stoichiometry.get(stage) != before.get(stage):
+                chosen[stage] = code.choose(
+                    beyond, stoichiometry.get(stage, 0), chosen.get(stage, 0)
+                )
     return chosen

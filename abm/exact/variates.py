@@ -1,4 +1,4 @@
-"""Random numbers for one lane, from the stream that its vector steps use."""
+"""Random variates for compiled code. Each lane draws from the stream that its vector steps use."""
 
 import math
 
@@ -10,6 +10,9 @@ from lifecycles.codegen.subset import (
     compiled,
     inlined,
 )
+
+# Above this variance, a rounded normal with the same moments stands in for a hypergeometric.
+_NEARLY_NORMAL = 16.0
 
 
 @inlined
@@ -27,7 +30,7 @@ def uniform(words: Words2D, lane: int) -> float:
 
 @compiled
 def poisson(words: Words2D, lane: int, mean: float) -> float:
-    """By counting arrivals for a small mean, and by transformed rejection (Hörmann 1993) above."""
+    """A Poisson variate: by counting arrivals, or by transformed rejection (Hörmann 1993)."""
     if mean < 10:
         count, product, limit = 0.0, uniform(words, lane), math.exp(-mean)
         while product > limit:
@@ -48,7 +51,7 @@ def poisson(words: Words2D, lane: int, mean: float) -> float:
 
 @compiled
 def binomial(words: Words2D, lane: int, trials: float, chance: float) -> float:
-    """By skipping between successes if they are few, and as in Hörmann 1993 otherwise."""
+    """A binomial variate: by geometric skips, or by transformed rejection (Hörmann 1993)."""
     p = min(chance, 1 - chance)
     count = 0.0 if p <= 0 else _binomial(words, lane, trials, p)
     return count if chance <= 0.5 else trials - count
@@ -82,6 +85,7 @@ def _binomial(words: Words2D, lane: int, trials: float, p: float) -> float:
 
 @compiled
 def _log_poisson(count: float, mean: float) -> float:
+    """The logarithm of a Poisson probability."""
     if count < 1e4:
         return count * math.log(mean) - mean - math.lgamma(count + 1)
     # Stirling's form, in which the large terms cancel before they are rounded.
@@ -89,3 +93,51 @@ def _log_poisson(count: float, mean: float) -> float:
     return (
         gap - count * math.log1p(gap / mean) - math.log(2 * math.pi * count) / 2 - 1 / (12 * count)
     )
+
+
+@compiled
+def normal(words: Words2D, lane: int) -> float:
+    """A standard normal variate, by the polar method (Marsaglia and Bray 1964)."""
+    while True:
+        u, v = 2 * uniform(words, lane) - 1, 2 * uniform(words, lane) - 1
+        square = u * u + v * v
+        if square < 1:
+            return u * math.sqrt(-2 * math.log(square) / square)
+
+
+@compiled
+def earliest_uniform(words: Words2D, lane: int, number: float, start: float, end: float) -> float:
+    """The earliest of some times that are each uniform between two others."""
+    share = 1 - math.exp(math.log(uniform(words, lane)) / number)
+    return min(start + (end - start) * share, end)
+
+
+@compiled
+def hypergeometric(words: Words2D, lane: int, marked: float, others: float, drawn: float) -> float:
+    """How many of the marked are among those drawn. It is exact with up to 255 in all."""
+    total = marked + others
+    fewest, most = max(0.0, drawn - others), min(marked, drawn)
+    if fewest == most:
+        return most
+    mean = drawn * marked / total
+    if most - fewest == 1:
+        return fewest + (uniform(words, lane) < mean - fewest)
+    variance = mean * others / total * (total - drawn) / (total - 1)
+    if variance > _NEARLY_NORMAL:
+        count = np.rint(mean + math.sqrt(variance - 1 / 12) * normal(words, lane))
+        return min(max(float(count), fewest), most)
+    # Each count's weight follows from its neighbour's. Go down to where they are negligible, sum
+    # them on the way back up, and then invert.
+    count, weight, whole = min(max(float(np.rint(mean)), fewest), most), 1.0, 1.0
+    above, heavier, spare = count, 1.0, others - drawn
+    while count > fewest and weight > 1e-12:
+        weight *= count * (spare + count) / ((marked - count + 1) * (drawn - count + 1))
+        count, whole = count - 1, whole + weight
+    while above < most and heavier > 1e-12:
+        heavier *= (marked - above) * (drawn - above) / ((above + 1) * (spare + above + 1))
+        above, whole = above + 1, whole + heavier
+    left = uniform(words, lane) * whole - weight
+    while left > 0 and count < above:
+        weight *= (marked - count) * (drawn - count) / ((count + 1) * (spare + count + 1))
+        count, left = count + 1, left - weight
+    return count

@@ -22,7 +22,7 @@ _SERIES = (
 
 
 def uniform(code: Writer, state: list[str]) -> tuple[str, list[str]]:
-    """A number strictly between 0 and 1, and the next state. The same as `draws.uniform`."""
+    """A number strictly between 0 and 1, and the next state. The same as `variates.uniform`."""
 
     def rotate(x: str, by: int) -> str:
         return code.word_op("or", code.word_op("shl", x, by), code.word_op("lshr", x, 64 - by))

@@ -1,14 +1,14 @@
-"""When each individual in a delayed stage is due to leave it.
+"""Pending completions: when each individual in a delayed stage is due to leave it.
 
-A delay is the same for all, so they leave in the order of entry, and a ring holds the times. One
-that is taken early leaves a gap. The head is never a gap, and gaps are closed before they outnumber
-the rest, so that a random place is likely to hold someone.
+A delay is the same for all, so they leave in the order of entry, and a ring buffer holds the times.
+One that is taken early leaves a gap. The head is never a gap, and gaps are closed before they
+outnumber the rest, so that a random place is likely to hold someone.
 """
 
 import math
 
-from abm.exact.draws import uniform
 from abm.exact.layout import SCHEDULED, SLOT, Lanes
+from abm.exact.variates import uniform
 from lifecycles.arrays import Floats
 from lifecycles.codegen.subset import (
     compiled,
@@ -24,12 +24,13 @@ def _place(lanes: Lanes, queue: int, position: int) -> int:
 
 
 @inlined
-def first_due(lanes: Lanes, lane: int, queue: int) -> float:
+def next_completion(lanes: Lanes, lane: int, queue: int) -> float:
+    """The time of the earliest pending completion, or infinity."""
     slot = int(lanes.reals[SLOT, lane])
     head = lanes.ends[slot, queue, _HEAD]
     if head == lanes.ends[slot, queue, _TAIL]:
         return math.inf
-    return float(lanes.dues[slot, _place(lanes, queue, head)])
+    return float(lanes.completions[slot, _place(lanes, queue, head)])
 
 
 @inlined
@@ -40,14 +41,14 @@ def clear(lanes: Lanes, lane: int, queue: int) -> None:
 
 @inlined
 def push(lanes: Lanes, lane: int, queue: int, due: float, number: float) -> bool:
-    """False if the ring has no room."""
+    """Add a number of completions at one time. False if the ring is too short for them."""
     slot = int(lanes.reals[SLOT, lane])
     head, tail = lanes.ends[slot, queue, _HEAD], lanes.ends[slot, queue, _TAIL]
     if tail - head + number > lanes.rings[queue, 1] + 1:
         lanes.culprit[0] = queue
         return False
     for position in range(tail, tail + int(number)):
-        lanes.dues[slot, _place(lanes, queue, position)] = due
+        lanes.completions[slot, _place(lanes, queue, position)] = due
     lanes.ends[slot, queue, _TAIL] = tail + int(number)
     if number > 0:
         lanes.reals[SCHEDULED, lane] = min(lanes.reals[SCHEDULED, lane], due)
@@ -56,29 +57,31 @@ def push(lanes: Lanes, lane: int, queue: int, due: float, number: float) -> bool
 
 @inlined
 def pop(lanes: Lanes, lane: int, queue: int) -> None:
+    """Remove the earliest completion."""
     slot = int(lanes.reals[SLOT, lane])
     head, tail = lanes.ends[slot, queue, _HEAD] + 1, lanes.ends[slot, queue, _TAIL]
-    while head < tail and lanes.dues[slot, _place(lanes, queue, head)] == _GAP:
+    while head < tail and lanes.completions[slot, _place(lanes, queue, head)] == _GAP:
         head += 1
     lanes.ends[slot, queue, _HEAD] = head
 
 
 @compiled
 def take_at_random(lanes: Lanes, lane: int, queue: int, present: float) -> None:
+    """Cancel the completion of one of the `present` individuals, each equally likely."""
     slot = int(lanes.reals[SLOT, lane])
     head, tail = lanes.ends[slot, queue, _HEAD], lanes.ends[slot, queue, _TAIL]
     if tail - head > 2 * present:
         kept = head
         for position in range(head, tail):
-            due = lanes.dues[slot, _place(lanes, queue, position)]
+            due = lanes.completions[slot, _place(lanes, queue, position)]
             if due != _GAP:
-                lanes.dues[slot, _place(lanes, queue, kept)] = due
+                lanes.completions[slot, _place(lanes, queue, kept)] = due
                 kept += 1
         lanes.ends[slot, queue, _TAIL] = tail = kept
     while True:
         position = head + int(uniform(lanes.words, lane) * (tail - head))
-        if lanes.dues[slot, _place(lanes, queue, position)] != _GAP:
-            lanes.dues[slot, _place(lanes, queue, position)] = _GAP
+        if lanes.completions[slot, _place(lanes, queue, position)] != _GAP:
+            lanes.completions[slot, _place(lanes, queue, position)] = _GAP
             if position == head:
                 pop(lanes, lane, queue)
             return
@@ -89,7 +92,7 @@ def copy(lanes: Lanes, lane: int, queue: int, store: Floats, place: int) -> int:
     """Write the times in order from a place in the store, and return the next place."""
     slot = int(lanes.reals[SLOT, lane])
     for position in range(lanes.ends[slot, queue, _HEAD], lanes.ends[slot, queue, _TAIL]):
-        due = lanes.dues[slot, _place(lanes, queue, position)]
+        due = lanes.completions[slot, _place(lanes, queue, position)]
         if due != _GAP:
             store[place] = due
             place += 1
