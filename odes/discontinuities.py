@@ -8,36 +8,48 @@ import heapq
 import math
 from collections.abc import Sequence
 from functools import cache
-from typing import Any
 
 import numpy as np
 
 from lifecycles.channels import Channel, Pulse
-from lifecycles.expressions.graph import Node
+from lifecycles.expressions.graph import Node, needed
 from lifecycles.expressions.to_python import to_python
 from lifecycles.faults import explain, usable
 from lifecycles.kinetics import Kinetics
 from lifecycles.timing import calendar, tidy
+from odes.integrator import DenseOutput
 from odes.method_of_steps import Cohort, History, Segment
-from odes.terms import Vector
+from odes.terms import Terms, Vector
 
 # Times closer than this share of the whole run are one time.
 SLIVER = 1e-12
 # A smaller relative jump in a flow is left to the solver's error control.
 _JUMP = 1e-8
+# A delayed count is a difference of two flows, and loses digits as it falls. It is counted afresh
+# from its history when it has fallen to a share of its peak: soon if other flows read it, as they
+# would pass its error on, and otherwise late.
+_RECOUNT_IF_READ, _RECOUNT = 1e-2, 1e-6
 _NEVER = (math.inf, 0)
 
 
 class Discontinuities:
     """The schedule of discontinuities, with the history of each delayed stage."""
 
-    def __init__(self, kinetics: Kinetics, start: Sequence[float], since: float | None) -> None:
+    def __init__(
+        self, kinetics: Kinetics, terms: Terms, start: Sequence[float], since: float | None
+    ) -> None:
         """With `since`, the pulses up to and at that time are over."""
         self._kinetics, self._until = kinetics, kinetics.model.until
         self.histories = {
             d.stage: History(d.duration.value, start[d.stage]) for d in kinetics.delays
         }
         durations = [history.duration for history in self.histories.values()]
+        # The peak of each delayed stage since it was last counted. A stage that can be overdrawn is
+        # left out, because its history holds a trace of those whom a harvest has taken.
+        self._peaks = {s: start[s] for s in self.histories if not terms.overdrawing[s].any()}
+        self._recount_at = {
+            s: _RECOUNT_IF_READ if _is_read(s, terms) else _RECOUNT for s in self._peaks
+        }
         self.shortest_delay = min(durations, default=math.inf)
         # Into each delayed stage, when the solver last stopped.
         self.inflows = np.array([start[s] / c.duration for s, c in self.histories.items()])
@@ -76,6 +88,15 @@ class Discontinuities:
         self._pulse = next(self._calendar, _NEVER)
         return self._apply(pulse.channels, self._size_of(pulse, now, counts), now, counts)
 
+    def needs_recount(self, counts: Vector) -> bool:
+        """Whether a delayed stage has fallen far below its peak, which is updated here."""
+        for stage, peak in self._peaks.items():
+            if counts[stage] > peak:
+                self._peaks[stage] = float(counts[stage])
+            elif counts[stage] < self._recount_at[stage] * peak:
+                return True
+        return False
+
     def restart(self, now: float, counts: Vector, exposures: Vector) -> None:
         """Take over the solver's exposures, and match each delayed count to its history."""
         for (stage, history), exposure in zip(
@@ -85,6 +106,11 @@ class Discontinuities:
             history.forget_before(now - history.duration - self._sliver)
             if not history.is_occupied(now + self._sliver):
                 counts[stage] = 0
+            elif (
+                stage in self._peaks
+                and counts[stage] < self._recount_at[stage] * self._peaks[stage]
+            ):
+                counts[stage] = self._peaks[stage] = history.count(now, self._sliver)
             elif counts[stage] <= 0:
                 history.clear(now)
                 self._propagate(now, history)
@@ -92,6 +118,8 @@ class Discontinuities:
                 # The count is a difference of two flows, whose error would outlast a population
                 # that dies away. Twice the bound leaves any sound count alone.
                 counts[stage] = min(counts[stage], 2 * history.at_most())
+            if stage in self._peaks:
+                self._peaks[stage] = max(self._peaks[stage], counts[stage]) if counts[stage] else 0
 
     def expect(self, now: float, inflows: Vector) -> None:
         """Propagate any jump in the flows into the delayed stages."""
@@ -118,15 +146,17 @@ class Discontinuities:
                 return True
         return False
 
-    def remember(self, end: float, origin: float, dense: Any, entered: Vector) -> None:
-        """Keep a step. LSODA's dense output is a polynomial in (time - t) / h with terms `yh`."""
+    def remember(self, end: float, origin: float, dense: DenseOutput, entered: Vector) -> None:
+        """Add a step to each history. The times of `dense` are counted from the origin."""
         delays, first = len(self.histories), len(self._kinetics.counts)
         for row, history in enumerate(self.histories.values(), first):
-            exposure = dense.yh[row, ::-1].tolist()
+            exposure = dense.coefficients[row, ::-1].tolist()
             exposure[-1] += history.exposure
-            inflow = (dense.yh[row + delays] * np.arange(len(exposure)) / dense.h)[:0:-1].tolist()
-            centre, total = float(origin + dense.t), float(entered[row - first])
-            history.add(end, Segment(centre, float(dense.h), inflow, exposure, total))
+            inflow = (dense.coefficients[row + delays] * np.arange(len(exposure)) / dense.width)[
+                :0:-1
+            ].tolist()
+            centre, total = float(origin + dense.centre), float(entered[row - first])
+            history.add(end, Segment(centre, float(dense.width), inflow, exposure, total))
 
     def _propagate(self, time: float, history: History) -> None:
         heapq.heappush(self._propagated, time + history.duration)
@@ -183,3 +213,9 @@ class Discontinuities:
                 history.cohorts.append(Cohort(due, float(gains[stage]), history.exposure))
         counts[:] = left + gains
         return float(number)
+
+
+def _is_read(stage: int, terms: Terms) -> bool:
+    """Whether a stage's count enters any flow other than its own losses."""
+    others = (term.flow for term in terms.all if stage not in term.losses or term.gains)
+    return terms.variables[stage] in needed(others)

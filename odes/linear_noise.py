@@ -18,6 +18,7 @@ from lifecycles.expressions.to_python import to_python
 from lifecycles.kinetics import Kinetics
 from lifecycles.model import Model
 from lifecycles.timetable import timetable
+from odes.integrator import LSODA_LOCK
 from odes.steady.balance import Balance, Point
 from odes.steady.stability import linearise
 from odes.terms import Terms, Vector
@@ -69,7 +70,10 @@ def final_covariance(model: Model) -> Vector:
 
     state = np.append(list(model.initial.values()), np.zeros(stages**2))
     for begin, end in timetable(terms.flows, kinetics.time, model.until):
-        with warnings.catch_warnings(action="ignore"):  # The error below says it better.
+        with (
+            LSODA_LOCK,
+            warnings.catch_warnings(action="ignore"),
+        ):  # The error below says it better.
             path = solve_ivp(
                 velocity,
                 (0, end - begin),

@@ -76,6 +76,23 @@ class History:
         flowed = sum(max(segment.entered, 0.0) for segment in self._segments)
         return flowed + sum(cohort.number for cohort in self.cohorts)
 
+    def count(self, now: float, sliver: float) -> float:
+        """The number in the stage, as the survivors of all who entered within the last delay."""
+        total = sum(one.number * math.exp(one.exposure - self.exposure) for one in self.cohorts)
+        begin = max(now - self.duration, self._cleared)
+        for end, (centre, scale, inflow, exposure, _) in zip(
+            self._ends, self._segments, strict=True
+        ):
+            # What is left of a segment that ended a delay ago is only rounding.
+            if end > begin and end > now - self.duration + sliver:
+                half = (end - begin) / 2
+                for node, weight in zip(_NODES, _WEIGHTS, strict=True):
+                    x = (end - half * (1 + node) - centre) / scale
+                    survival = math.exp(min(_value(exposure, x) - self.exposure, 0.0))
+                    total += weight * half * _value(inflow, x) * survival
+            begin = max(begin, end)
+        return max(total, 0.0)
+
     def _inflow(self, time: float) -> float:
         segment = self._segment_at(time)
         return _value(segment.inflow, (time - segment.centre) / segment.scale)

@@ -28,3 +28,7 @@ class Solution:
 
 class TerminalEvent(Exception):
     """An observer raises this to end a solution early. The later counts are NaN."""
+
+
+class Runaway(Exception):
+    """A solver raises this within itself when the population grows without bound."""

@@ -9,10 +9,9 @@ import math
 import warnings
 from collections.abc import Callable, Sequence
 from contextlib import suppress
+from functools import partial
 
 import numpy as np
-from numpy.typing import NDArray
-from scipy.integrate import LSODA
 
 from lifecycles.errors import BroodcastError
 from lifecycles.faults import check_constants, moment
@@ -21,16 +20,15 @@ from lifecycles.model import Model
 from lifecycles.timetable import RESOLUTION, Stretch, timetable
 from lifecycles.timing import last_moment
 from odes.discontinuities import SLIVER, Discontinuities
-from odes.event_detection import EventDetector
-from odes.solution import UNBOUNDED, Solution, StepObserver, TerminalEvent
+from odes.error_control import RELATIVE, Tolerances
+from odes.integrator import LSODA_LOCK, Integrator
+from odes.smooth_piece import SmoothPiece
+from odes.solution import UNBOUNDED, Runaway, Solution, StepObserver, TerminalEvent
 from odes.switches import SwitchLog
 from odes.terms import Vector
+from odes.underflow import LostStages
 from odes.vector_field import Mode, VectorField
 
-_RELATIVE = 1e-10
-# The absolute tolerance starts at this share of an individual, or of the size if that is less.
-# It follows a falling stage down, since a deep trough sets the time of the recovery.
-_ABSOLUTE, _FINEST, _FOLLOW = 1e-11, 1e-100, 1e8
 _STEPS_BETWEEN_CHECKS, _MOST_STEPS, _MOST_IDLE_RESTARTS = 5_000, 5_000_000, 1_000
 
 
@@ -52,10 +50,18 @@ def solve(
     runaway = None
     try:
         path.follow(timetable(path.field.terms.flows, kinetics.time, model.until))
-    except _Runaway:
+    except Runaway:
         runaway = path.where()
     except TerminalEvent:
         pass
+    if path.lost.comeback:
+        stage, time = path.lost.comeback
+        warnings.warn(
+            f"{model.stages[stage]} became too small for the equations to follow, and by "
+            f"t = {time:.6g} it is growing again. If it comes back, the solution misses that or "
+            "has it at the wrong time.",
+            stacklevel=2,
+        )
     steps = np.array(path.steps)
     return Solution(
         path.counts, steps[:, 0], steps[:, 1], path.peak, runaway, tuple(path.log.switches)
@@ -71,15 +77,11 @@ def advancer(model: Model, since: float) -> Callable[[Vector], Vector]:
 
     def advance(counts: Vector) -> Vector:
         path = _Path(field, counts.tolist(), end, None, since)
-        with suppress(_Runaway):
+        with suppress(Runaway):
             path.follow(stretches)
         return np.asarray(path.counts[0])
 
     return advance
-
-
-class _Runaway(Exception):
-    """The population grows without bound."""
 
 
 class _Path:
@@ -95,10 +97,8 @@ class _Path:
     ) -> None:
         self.field, self._model, self._observer = field, field.kinetics.model, watch
         self._times = np.append(times[:-1], last_moment(self._model.until))
-        self._discontinuities, self.log = (
-            Discontinuities(field.kinetics, start, since),
-            SwitchLog(field.surfaces),
-        )
+        self._discontinuities = Discontinuities(field.kinetics, field.terms, start, since)
+        self.log = SwitchLog(field.surfaces)
         stages, delays = len(start), len(self._discontinuities.histories)
         self._held, self._exposures = slice(stages), slice(stages, stages + delays)
         self._entries = slice(stages + delays, -1)
@@ -106,9 +106,8 @@ class _Path:
         self.counts, self._recorded = np.full((len(times), stages), np.nan), 0
         self.steps, self.peak = [(0.0, 0.0)], np.array(start, float)
         self._mode: Mode | None = None
-        self._loose = np.full(len(self.state), _ABSOLUTE * min(1, self._model.size))
-        self._loose[self._exposures], self._loose[-1] = _RELATIVE, 1e-3
-        self._tolerance = self._loose.copy()
+        self._piece: SmoothPiece
+        self._tolerances, self.lost = Tolerances(field), LostStages(stages)
         self._large_start = 1e3 * max(*start, self._model.size)
         self._resolution, self._sliver = (x * self._model.until for x in (RESOLUTION, SLIVER))
 
@@ -127,9 +126,11 @@ class _Path:
         discontinuities, counts = self._discontinuities, self.state[self._held]
         discontinuities.restart(time, counts, self.state[self._exposures])
         self.state[self._exposures] = self.state[self._entries] = 0
+        self.lost.update(counts, self._tolerances.unresolved(counts), self._tolerances.relaxed)
         while discontinuities.due <= time:
             self._record(discontinuities.due, lambda _: self.state)
-            self.state[-1] += discontinuities.fire(counts)
+            with self.lost.through_pulse(time, counts):
+                self.state[-1] += discontinuities.fire(counts)
             discontinuities.restart(time, counts, self.state[self._exposures])
             self._note_progress()
         self.time = time
@@ -142,11 +143,11 @@ class _Path:
             before = self.time
             if not self._integrate(end):
                 if self.peak.max() <= self.state[self._held].max() > self._large_start:
-                    raise _Runaway
-                if self.time <= stalled_at * 1.001:
+                    raise Runaway
+                # New tolerances get past a kink. Only coarse ones get past a noisy inflow.
+                again, stalled_at = self.time <= stalled_at * 1.001, self.time
+                if again and not self._tolerances.relax(self.state[self._held], self._flows_at):
                     self._give_up()
-                # A kink can defeat a tolerance that has followed a stage far down.
-                stalled_at, self._tolerance = self.time, self._loose.copy()
             self.arrive(self.time)
             idle = idle + 1 if self.time - before < 1e-9 * self._model.until else 0
             if idle > _MOST_IDLE_RESTARTS + self.field.stages or len(self.steps) > _MOST_STEPS:
@@ -166,125 +167,93 @@ class _Path:
 
     def _integrate(self, end: float) -> bool:
         """Integrate until `end`, an event or a change of tolerance. Returns False on a stall."""
-        field, discontinuities, origin = self.field, self._discontinuities, self.time
-
-        def variables(time: float, state: Vector) -> Vector:
-            if not discontinuities.histories:
-                return state[self._held]
-            completions = discontinuities.completions(time, state[self._exposures], origin, end)
-            return np.concatenate([state[self._held], completions])
-
-        detector = EventDetector(field, origin, variables(origin, self.state), self._mode)
-        self._mode = mode = detector.mode
-        self.log.note(origin, mode.sides, mode.sliding)
-        field.check_signs(origin, variables(origin, self.state))
-        frozen = self._held_at_zero(mode)
-        # Stages at 0 that nothing has yet flowed into. They are hidden from the solver's Jacobian,
-        # whose rounding would leave a trace in them from which a population could grow.
-        unseeded = np.flatnonzero(self.state[self._held] == 0)
-
-        def velocity(elapsed: float, state: Vector) -> Vector:
-            if not np.abs(state).max() < 1e50 * UNBOUNDED:
-                raise _Runaway
-            nonlocal unseeded
-            time = min(origin + float(elapsed), end)
-            if len(unseeded):
-                state = state.copy()
-                state[unseeded] = 0
-            result = field.derivative(time, variables(time, state), mode).velocity
-            result[frozen] = 0
-            if len(unseeded):
-                unseeded = unseeded[result[unseeded] == 0]
-            return result
-
-        def ended(time: float, state: Vector) -> bool:
-            overdrawn = (state < -self._tolerance)[self._held].any()
-            return bool(overdrawn) or detector.ended(time, variables(time, state))
-
-        discontinuities.expect(origin, velocity(0, self.state)[self._entries])
-        end = min(end, discontinuities.next_stop(origin))
+        discontinuities, origin = self._discontinuities, self.time
+        piece = self._piece = SmoothPiece(
+            self.field, discontinuities, origin, end, self.state, self._mode
+        )
+        self._mode = piece.mode
+        self.log.note(origin, piece.mode.sides, piece.mode.sliding)
+        self.field.check_signs(origin, piece.variables(origin, self.state))
+        discontinuities.expect(origin, piece.velocity(0, self.state)[self._entries])
+        piece.end = end = min(end, discontinuities.next_stop(origin))
         if end - origin <= (self._sliver if discontinuities.histories else self._resolution / 2):
             self.time = end
             return True
-        # A stage with a flow through it can be followed no closer than time can be told. A loss in
-        # proportion to it shrinks as it does, and sets no such limit.
-        soon = origin + 1e-6 * (end - origin)
-        flows = field.derivative(soon, variables(soon, self.state), mode).flows
-        through = np.abs(field.stoichiometry)
-        through[self._held] *= field.terms.overdrawing | ~field.terms.needs
-        attainable = self._resolution * (through @ np.abs(flows))
-        self._tolerance = np.clip(attainable, self._tolerance, self._loose)
-        # Time is counted from the origin, so that the first steps can be as small as they need.
-        # No step is longer than a delay, so that the past that it needs is always known.
-        solver = LSODA(
-            velocity,
-            0,
-            self.state,
-            end - origin,
-            rtol=_RELATIVE,
-            atol=self._tolerance,
-            max_step=discontinuities.shortest_delay,
-        )
-        resolved, checked_at = np.zeros(len(self.state), bool), origin
-        for step in range(1, _MOST_STEPS):
-            resolved |= self.state > _FOLLOW * self._tolerance
-            solver.step()
-            if solver.status == "failed" or solver.t == solver.t_old:
-                return False
-            reached = end if solver.status == "finished" else origin + solver.t
-            if discontinuities.histories and discontinuities.steps_over_spike(
-                self.time, reached, 100 * (self._tolerance + _RELATIVE * self.state)
-            ):
-                discontinuities.inflows = velocity(self.time - origin, self.state)[self._entries]
-                return True
-            dense = solver.dense_output()
-
-            def path(time: float, dense: Callable[[float], Vector] = dense) -> Vector:
-                return dense(time - origin)
-
-            stop = reached if ended(reached, solver.y) else None
-            stop = (
-                detector.hidden_event(self.time, reached, lambda t: variables(t, path(t))) or stop
+        self._tolerances.choose(self.state[self._held], self._flows_at, end - origin)
+        with LSODA_LOCK:
+            # Time is counted from the origin, so that the first steps can be as small as they need.
+            # No step is longer than a delay, so that the past that it needs is always known.
+            integrator = Integrator(
+                piece.velocity,
+                self.state,
+                end - origin,
+                relative=RELATIVE,
+                absolute=self._tolerances.absolute,
+                longest_step=discontinuities.shortest_delay,
             )
-            state = solver.y
-            if stop is not None:
-                reached = self._locate_event(stop, lambda time: ended(time, path(time)))
-                state = path(reached)
-            if discontinuities.histories:
-                discontinuities.remember(
-                    reached, origin, dense, (state - self.state)[self._entries]
-                )
-            self._record(reached, path)
-            self.time, self.state = float(reached), np.maximum(state, 0)
-            field.check_signs(self.time, variables(self.time, self.state))
-            self._note_progress()
-            if stop is not None or self._tighten(resolved) or solver.status == "finished":
-                discontinuities.inflows = velocity(self.time - origin, self.state)[self._entries]
-                return True
-            if step % _STEPS_BETWEEN_CHECKS == 0:
-                if self.time - checked_at <= 1e-5 * self.time:
+            checked_at = origin
+            for step in range(1, _MOST_STEPS):
+                if not integrator.step():
                     return False
-                checked_at = self.time
+                if not self._accept(integrator) or integrator.finished or self._must_restart(step):
+                    velocity = piece.velocity(self.time - origin, self.state)
+                    discontinuities.inflows = velocity[self._entries]
+                    return True
+                if step % _STEPS_BETWEEN_CHECKS == 0:
+                    if self.time - checked_at <= 1e-5 * self.time:
+                        return False
+                    checked_at = self.time
         return True
 
-    def _held_at_zero(self, mode: Mode) -> list[int]:
-        """The components that empty stages freeze: the count, and a delay's hazard and entries."""
-        delayed = [
-            i for i, stage in enumerate(self._discontinuities.histories) if stage in mode.empty
-        ]
-        firsts = self._exposures.start, self._entries.start
-        return [*mode.empty, *(first + i for first in firsts for i in delayed)]
-
-    def _tighten(self, resolved: NDArray[np.bool_]) -> bool:
-        """Tighten the tolerance of any stage that has fallen near it, and say if one has."""
-        tolerance = self._tolerance
-        fallen = resolved & (self.state < _FOLLOW * tolerance) & (tolerance > _FINEST)
-        if not fallen.any():
+    def _accept(self, integrator: Integrator) -> bool:
+        """Move along the last step, as far as any event. Returns whether all of it was taken."""
+        piece, discontinuities = self._piece, self._discontinuities
+        tolerances, state = self._tolerances.absolute, integrator.state
+        reached = piece.end if integrator.finished else piece.origin + integrator.time
+        if discontinuities.histories and discontinuities.steps_over_spike(
+            self.time, reached, 100 * (tolerances + RELATIVE * self.state)
+        ):
             return False
-        # A delayed stage is a difference of two flows, and has no more digits than they do.
-        fallen[self.field.terms.delayed] = False
-        self._tolerance = np.where(fallen, tolerance / _FOLLOW, tolerance)
-        return bool(fallen.any())
+
+        def path(time: float) -> Vector:
+            return integrator.dense_output()(time - piece.origin)
+
+        stop = piece.hidden_event(self.time, reached, path)
+        if stop is None and piece.has_ended(reached, state, tolerances):
+            stop = reached
+        if stop is not None:
+            reached = self._locate_event(stop, lambda t: piece.has_ended(t, path(t), tolerances))
+            state = path(reached)
+        if discontinuities.histories:
+            entered = (state - self.state)[self._entries]
+            discontinuities.remember(reached, piece.origin, integrator.dense_output(), entered)
+        self._record(reached, path)
+        if self.lost:
+            self._follow_lost(reached, path)
+        self.time, self.state = float(reached), np.maximum(state, 0)
+        self.field.check_signs(self.time, piece.variables(self.time, self.state))
+        self._note_progress()
+        return stop is None
+
+    def _must_restart(self, step: int) -> bool:
+        """Whether the tolerances, or a delayed stage's count, must be set afresh."""
+        counts, tolerances = self.state[self._held], self._tolerances
+        return (
+            self._discontinuities.needs_recount(counts)
+            or tolerances.are_outgrown(counts)
+            or tolerances.are_too_coarse(step, counts, self._flows_at, self._piece.end - self.time)
+        )
+
+    def _flows_at(self, counts: Vector) -> Vector:
+        """The flows at other counts a moment from now, which is past any kink that is at hand."""
+        soon = self.time + 1e-6 * (self._piece.end - self.time)
+        return self._piece.flows(soon, np.append(counts, self.state[len(counts) :]))
+
+    def _follow_lost(self, reached: float, path: Callable[[float], Vector]) -> None:
+        middle = (self.time + reached) / 2
+        counts = np.maximum(path(middle)[self._held], 0)
+        velocity = partial(self._piece.velocity_without_history, middle)
+        self.lost.follow(reached, reached - self.time, counts, velocity)
 
     def _locate_event(self, late: float, ended: Callable[[float], bool]) -> float:
         """The first time at which `ended` holds, by bisection of the last step."""
@@ -298,6 +267,6 @@ class _Path:
         self.steps.append((self.time, self.state[-1]))
         self.peak = np.maximum(self.peak, self.state[self._held])
         if self.peak.max() > UNBOUNDED:
-            raise _Runaway
+            raise Runaway
         if self._observer:
             self._observer(self.time, self.state[self._held])

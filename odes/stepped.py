@@ -12,6 +12,7 @@ from scipy.integrate import LSODA
 from lifecycles.errors import BroodcastError, quoted
 from lifecycles.mesa_model import PROGRAMS, Equations, MesaModel, Numbers, Steps, steps_by
 from lifecycles.user_code import blaming
+from odes.integrator import LSODA_LOCK
 from odes.solution import Solution, StepObserver, TerminalEvent
 from odes.terms import Vector
 
@@ -37,7 +38,7 @@ def solve_by_steps(
     path = np.full((wanted[-1] + 1, len(start)), np.nan)
     path[0], done, runaway = start, 0, None
     following = _following(model, dict(zip(model.stages, start, strict=True)))
-    with suppress(TerminalEvent):
+    with LSODA_LOCK, suppress(TerminalEvent):
         while done < wanted[-1]:
             with blaming(f"the counterpart, in step {done + 1},"):
                 counts = _by_stage(model, next(following, None))

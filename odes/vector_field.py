@@ -3,8 +3,10 @@
 It is piecewise smooth. A `Mode` selects the piece.
 """
 
+import math
 from dataclasses import dataclass
 from itertools import product
+from typing import NamedTuple
 
 import numpy as np
 
@@ -19,7 +21,10 @@ from odes.switches import SwitchingSurfaces
 from odes.terms import Terms, Vector
 
 # A stage that is being emptied is evaluated at this count, to get each flow's limit from above.
-_TRACE = 1e-200
+# It is not a round number, so that no true count is taken for it.
+_TRACE = math.pi * 1e-200
+# The flows of a stage below this count may be as slight as the trace's.
+_DEEP = 1e-60
 _MOST_SLIDING = 8
 # A flow that empties a delayed stage is shared among this many more, to keep its hazard finite.
 _REGULARISER = 1e-7
@@ -38,8 +43,7 @@ class Mode:
     empty: frozenset[int] = frozenset()
 
 
-@dataclass(frozen=True)
-class Derivative:
+class Derivative(NamedTuple):
     """The right-hand side at one time and state, with the flows that make it up."""
 
     # The rate of change of the counts, of each delayed stage's cumulative hazard (its exposure), of
@@ -114,8 +118,9 @@ class VectorField:
         if self._exposed:
             for stage in self.terms.delayed:
                 state[stage] = state[stage] or _TRACE
-        wanted = unrounded = np.array(self._flows(time, *state, *sides))
-        if not np.isfinite(wanted).all():
+        found = self._flows(time, *state, *sides)
+        wanted = unrounded = np.array(found)
+        if not math.isfinite(sum(found)):
             wanted = unrounded = self._repair(time, state, wanted)
         if empty:
             # Only a flow that takes from an empty stage has a limit to find. To any other the stage
@@ -126,7 +131,7 @@ class VectorField:
                 self.needs[list(empty)].any(axis=0) | ~np.isfinite(plain), wanted, plain
             )
         if _TRACE in state:
-            wanted = np.where(np.abs(wanted) < 1e50 * _TRACE, 0, wanted)
+            wanted = self._without_traces(time, state, sides, wanted)
         supplied = self._supply_shares(wanted, sorted(empty)) if empty else 1.0
         flows = wanted * supplied if empty else wanted
         velocity = self.stoichiometry @ flows
@@ -136,6 +141,16 @@ class VectorField:
             hazards += self._overdrawing_losses @ taking / (held + self._regulariser)
             velocity[self.stages :][: len(held)] = hazards
         return Derivative(velocity, wanted, flows)
+
+    def _without_traces(
+        self, time: float, state: list[float], sides: tuple[float, ...], flows: Vector
+    ) -> Vector:
+        """Take out what is only the trace's doing, and keep the flows of stages as small as it."""
+        slight = np.abs(flows) < 1e50 * _TRACE
+        if not any(0 < x < _DEEP and x != _TRACE for x in state):
+            return np.where(slight, 0, flows)
+        bare = self._flows(time, *(0.0 if x == _TRACE else x for x in state), *sides)
+        return np.where(slight, np.where(np.abs(bare) < 1e50 * _TRACE, bare, 0), flows)
 
     def _repair(self, time: float, state: list[float], flows: Vector) -> Vector:
         """Replace flows that are undefined only because a trial step went where no path goes."""

@@ -19,6 +19,8 @@ from odes.solution import TerminalEvent
 
 # The two solvers agree if they are within this share of a count, or this many individuals.
 _RELATIVE, _ABSOLUTE = 1e-5, 1e-4
+# The compiled solver resolves a count down to this many powers of ten below one individual.
+_TROUGH_DEPTH = 9.0
 
 
 class Paths:
@@ -46,6 +48,9 @@ class Paths:
         # The general solver may be held to so many steps, since wild values can take it minutes.
         self.most_steps, self.abandoned = math.inf, 0
         self.on_solving: Callable[[], None] = lambda: None
+        self._start = np.array(list(model.initial.values()))
+        self._trough = 10**-_TROUGH_DEPTH * min(1, model.size)
+        self._checked_depth, self._failed_depth = _TROUGH_DEPTH, math.inf
         # A search comes back to the same values about one time in six.
         self._recalled = lru_cache(maxsize=64)(partial(_solved, model, self.names, times))
 
@@ -81,7 +86,8 @@ class Paths:
         left = list[int]()
         for row, values in enumerate(settings.tolist()):
             with suppress(BroodcastError):
-                if (found := self._compiled(values) if self._compiled else None) is not None:
+                found = self._compiled(values) if self._compiled else None
+                if found is not None and self._survives_trough(values, found):
                     counts[row] = found
                 elif thorough or not self.quick:
                     left.append(row)
@@ -91,6 +97,26 @@ class Paths:
             else:
                 counts[row] = found
         return counts
+
+    def _survives_trough(self, values: list[float], found: Floats) -> bool:
+        """Whether the compiled solver's counts can be trusted, however low they fall.
+
+        Its absolute tolerance is fixed, so it loses the digits of a very small stage. Each time
+        that a trough is twice as deep, in logarithms, as any that has been checked, it is checked
+        against the general solver. After a failure, no trough is trusted.
+        """
+        if found.min() > self._trough:
+            return True
+        depth = _depth(self._start, found / min(1, self.model.size))
+        if self._checked_depth < depth < self._failed_depth:
+            right = self._recalled(self.most_steps, tuple(values))
+            if right is None or np.isnan(right).any():
+                return True
+            if np.allclose(found, right, _RELATIVE, _ABSOLUTE):
+                self._checked_depth = 2 * depth
+            else:
+                self._failed_depth = _TROUGH_DEPTH
+        return depth < self._failed_depth
 
     def _slowly(self, settings: Floats) -> Iterator[Floats | None]:
         if self.pool and len(settings) > 1:
@@ -102,6 +128,12 @@ class Paths:
         for answer in answers:
             self.on_solving()
             yield answer
+
+
+def _depth(start: Floats, counts: Floats) -> float:
+    """How many powers of ten the least count lies below 1, of the stages that have been present."""
+    present = np.maximum.accumulate(counts > 0) | (start > 0)
+    return -math.log10(max(counts[present].min(initial=1), 1e-300))
 
 
 def _solved(

@@ -16,6 +16,7 @@ from scipy.integrate import solve_ivp
 from scipy.linalg import null_space
 from scipy.special import roots_jacobi
 
+from odes.integrator import LSODA_LOCK
 from odes.steady.balance import TRACE, Balance, Point
 from odes.terms import Vector
 
@@ -193,7 +194,8 @@ def _growth_from_nothing(balance: Balance, point: Point) -> float | None:
         speed = np.abs(velocity(start)).sum()
         if not (0 < speed < np.inf and np.allclose(velocity(start), velocity(start, 1e6 * TRACE))):
             return None
-        path = solve_ivp(turning, (0, 3e3 / speed), start, "LSODA", rtol=1e-7, atol=1e-10)
+        with LSODA_LOCK:
+            path = solve_ivp(turning, (0, 3e3 / speed), start, "LSODA", rtol=1e-7, atol=1e-10)
         shares = path.y[:, -1]
         if np.abs(turning(0, shares)).max() > 1e-6 * speed:
             return None
