@@ -68,6 +68,8 @@ class Engine:
     # Whether it leaps over events. Such an engine takes a tolerance, and counts its random draws
     # in place of events, so the equations cannot forecast its work.
     approximate: bool = False
+    # The memory that it needs for each individual in a delayed stage, to keep its due time.
+    bytes_per_delayed: int = 0
 
     @property
     def stochastic(self) -> bool:
@@ -130,6 +132,7 @@ EXACT = Engine(
     frozenset({Feature.FIXED_DELAYS, Feature.PULSES, Feature.RANDOM_LITTERS}),
     _start_exact,
     max_events=10**12,
+    bytes_per_delayed=8,
 )
 LEAP = Engine(
     "leap",

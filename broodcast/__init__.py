@@ -5,8 +5,7 @@ starts quickly and Mesa is loaded only when agents run. Editors read them from `
 """
 
 from broodcast.cli.table import COMMANDS as _COMMANDS
-
-__version__ = "0.1.0"
+from broodcast.version import VERSION as __version__  # noqa: F401
 
 _AGENTS = ("Bee", "Individual", "Larva", "Mite", "Moth")
 _OTHERS = ("BroodcastError", "Model", "Population", "from_mesa", "load", "models", "open")

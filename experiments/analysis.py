@@ -7,6 +7,7 @@ from typing import TypeVar
 import numpy as np
 
 from experiments.execution.progress import Progress, silent
+from experiments.execution.waiting import SOLVING
 from experiments.portrait import Bifurcation, Branch, Equilibrium, Portrait, Range, State
 from lifecycles.errors import BroodcastError, located
 from lifecycles.faults import check_constants
@@ -65,6 +66,7 @@ def portray(
             f"`vary`: {vary[0]} moves the times at which the rates change, not the equilibria"
         )
 
+    progress(SOLVING)
     own = _attempt(model)
     usual, notes = _usual_counts(model, own), list(_notes_on_time(times))
     equilibria: list[Equilibrium] = []
@@ -78,12 +80,13 @@ def portray(
 
     for number, phase in enumerate(times.phases):
         fixed = family(phase, None)
+        progress("searching for equilibria")
         found = fixed.search()
         equilibria += (_equilibrium(number, fixed, point, cycle) for point in found.isolated)
         if vary:
             moving = family(phase, vary[0])
             followed = Continuation(moving, *vary[1:], model.parameters[vary[0]])
-            followed.run(lambda points: progress("points on the branches", points, 0))
+            followed.run(lambda points: progress("following the branches", points, 0))
             found.thorough &= followed.thorough
             branches += _branches(number, moving, followed)
             bifurcations += (
@@ -92,6 +95,7 @@ def portray(
             )
         notes += _notes_on_search(fixed, found, bool(times.pulses))
     if len(times.phases) == 1 and not times.changing:
+        progress("following the start, to see whether it grows for ever")
         notes += _notes_on_growth(model, own, fixed.kept, equilibria)
     return build(
         model,

@@ -11,6 +11,7 @@ import numpy as np
 
 from experiments.ensemble import Ensemble, simulate
 from experiments.execution.cost import agent_work, exact_work
+from experiments.execution.waiting import SOLVING
 from experiments.plan import Plan, make_plan
 from lifecycles.errors import BroodcastError, located
 from lifecycles.mesa_model import has_a_size
@@ -109,17 +110,25 @@ def _work(plan: Plan) -> float:
 
 def plan_sizes(own: Plan, sizes: Sequence[float] | None) -> list[Plan]:
     """A plan for each of the sizes, on the same engine."""
-    plans = []
-    for size in choose_sizes(own, sizes):
+    chosen, progress, plans = choose_sizes(own, sizes), own.options.progress, []
+    # Until their own equations are solved, the sizes are forecast from the model's.
+    pace = own.seconds / own.replicates / own.model.size
+    later = {size: pace * size * replicates_at(own, size) + own.ode_seconds for size in chosen}
+    for size in chosen:
+        progress.expect("the other sizes", sum(later.values()))
         with located(f"at size {size:g} of `sizes`"):
-            options = replace(own.options, replicates=replicates_at(own, size))
-            model = own.model.replace(size=size)
-            plans.append(make_plan(model, options, every=own.every, keep_paths=False))
+            options = replace(own.options.unreported(), replicates=replicates_at(own, size))
+            model, label = own.model.replace(size=size), f"at size {size:g}"
+            progress(f"{SOLVING} {label}")
+            plan = make_plan(model, options, every=own.every, keep_paths=False, label=label)
+        plans.append(replace(plan, options=replace(plan.options, progress=progress)))
+        progress.expect(plan.task, later.pop(size) - own.ode_seconds)
+    progress.expect("the other sizes", 0)
     return plans
 
 
 def measure_convergence(plans: Sequence[Plan]) -> Convergence:
     sizes = tuple(plan.model.size for plan in plans)
-    errors = tuple(path_distance(simulate(plan, f"size {plan.model.size:g}")) for plan in plans)
+    errors = tuple(path_distance(simulate(plan)) for plan in plans)
     replicates = tuple(plan.replicates for plan in plans)
     return Convergence(sizes, errors, replicates, fit_slope(sizes, errors))

@@ -13,9 +13,11 @@ import numpy as np
 
 from abm.batch import Batch
 from abm.engines import Engine
-from experiments.execution.cost import EventBudget, event_budget
+from experiments.execution import waiting
+from experiments.execution.cost import EventBudget, event_budget, events_per_replicate
 from experiments.execution.dispatch import dispatching
 from experiments.execution.engines import ENGINES, Simulation
+from experiments.execution.runaways import RunawayCheck, runaway_check
 from experiments.plan import Plan
 from experiments.summary import Digest, Summary, digest
 from lifecycles.arrays import Floats, read_only
@@ -82,12 +84,12 @@ def by_stage(model: Model, values: Floats) -> ByStage:
     return MappingProxyType(dict(zip(reported(model), read_only(values).T, strict=True)))
 
 
-def simulate(plan: Plan, task: str = "") -> Ensemble:
-    """Run a plan's replicates. `task` is what its progress is called, by default the engine."""
-    return simulate_as(Ensemble, plan, task)
+def simulate(plan: Plan) -> Ensemble:
+    """Run a plan's replicates."""
+    return simulate_as(Ensemble, plan)
 
 
-def simulate_as(kind: type[Kind], plan: Plan, task: str = "") -> Kind:
+def simulate_as(kind: type[Kind], plan: Plan) -> Kind:
     """Like `simulate`, for a caller that has its own subclass of `Ensemble`."""
     model, options, engine = plan.model, plan.options, plan.options.engine
     shape = len(plan.times), len(reported(model))
@@ -97,14 +99,18 @@ def simulate_as(kind: type[Kind], plan: Plan, task: str = "") -> Kind:
     histories = []
 
     def report() -> None:
-        options.progress(task or engine.name, summary.replicates, plan.replicates)
+        options.progress(plan.task, summary.replicates, plan.replicates)
 
     def so_far() -> str:
         return f" with {summary.replicates:,} of {plan.replicates:,} replicates done"
 
+    if engine.stochastic:
+        options.progress.expect(plan.task, plan.seconds)
+        waiting.suggest_quicker(model, plan.ode, options, plan.replicates)
+        report()
     with (
         event_budget(options, so_far) as budget,
-        _batches(plan, outputs, budget, report) as batches,
+        _batches(plan, outputs, budget) as batches,
     ):
         for batch in batches:
             budget.spend(batch.events)
@@ -140,9 +146,7 @@ def simulate_as(kind: type[Kind], plan: Plan, task: str = "") -> Kind:
 
 
 @contextmanager
-def _batches(
-    plan: Plan, outputs: Outputs, budget: EventBudget, waiting: Callable[[], None]
-) -> Iterator[Iterator[Digest]]:
+def _batches(plan: Plan, outputs: Outputs, budget: EventBudget) -> Iterator[Iterator[Digest]]:
     model = plan.model
     living = [model.stages.index(stage) for stage in living_stages(model)]
     summed = partial(digest, outputs=outputs, living=living, keep_paths=plan.keep_paths)
@@ -151,20 +155,27 @@ def _batches(
         return
     simulation = plan.options.start(model, plan.workers)
     everyone, size = range(plan.replicates), plan.batch_size
-    job = partial(_batch, simulation, plan.times, summed)
+
+    def slower(seconds: float) -> None:
+        plan.options.progress.expect(plan.task, seconds * plan.batches / plan.busy_workers)
+
+    forecast = min(size, plan.replicates) * events_per_replicate(plan.ode)
+    check = runaway_check(model, plan.options, forecast, on_surprise=slower)
+    job = partial(_batch, simulation, check, plan.times, summed)
     jobs = (partial(job, everyone[first:][:size], budget.left) for first in everyone[::size])
     with dispatching(simulation.pool(), plan.workers) as dispatcher:
-        yield dispatcher.results(jobs, f"{everyone} by {size}", waiting)
+        yield dispatcher.results(jobs, f"{everyone} by {size}")
 
 
 def _batch(
     simulation: Simulation,
+    check: RunawayCheck,
     times: Floats,
     summed: Callable[[Batch], Digest],
     replicates: range,
     most: int,
 ) -> Digest:
-    return summed(simulation.run(times, replicates, most))
+    return summed(check(partial(simulation.run, times, replicates), most))
 
 
 def _join(tables: list[pd.DataFrame]) -> pd.DataFrame:

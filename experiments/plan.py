@@ -1,20 +1,22 @@
 """Settle all that can be settled about an ensemble before it starts, and refuse what cannot run."""
 
 import math
-from dataclasses import dataclass
+import warnings
+from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
 from abm.memory import usable_bytes
-from experiments.execution import cost
+from experiments.execution import cost, waiting
 from experiments.execution.options import Options
 from lifecycles.arrays import Floats
 from lifecycles.errors import BroodcastError, located
 from lifecycles.format.typed_numbers import read_number
 from lifecycles.model import Model, whole_start
 from lifecycles.outputs import reported
+from lifecycles.rounding import rounding_caution
 from lifecycles.timing import ticks_per_unit
-from odes.counterpart import solve
 from odes.solution import Solution
 
 DEFAULT_REPLICATES = 1000
@@ -37,6 +39,14 @@ class Plan:
     # The equations from the same start. They also forecast the work.
     ode: Solution
     keep_paths: bool
+    # How long the equations took to solve.
+    ode_seconds: float
+    label: str
+
+    @property
+    def task(self) -> str:
+        """What its progress is called."""
+        return _task(self.options, self.label)
 
     @property
     def batch_size(self) -> int:
@@ -51,6 +61,20 @@ class Plan:
             by_work = max(least, int(cost.COMPILED_BATCH / work) // 64 * 64)
         return max(1, min(by_work, _BATCH_CELLS // self.ode.counts.size))
 
+    @cached_property
+    def seconds(self) -> float:
+        """How long its replicates are expected to take."""
+        each = waiting.seconds_each(self.model, self.ode, self.options, self.replicates)
+        return each * self.replicates / self.busy_workers
+
+    @property
+    def batches(self) -> int:
+        return math.ceil(self.replicates / self.batch_size)
+
+    @property
+    def busy_workers(self) -> int:
+        return min(self.workers, self.batches)
+
 
 def make_plan(
     model: Model,
@@ -59,32 +83,53 @@ def make_plan(
     every: float = 1,
     keep_paths: bool = True,
     agents_at_most: int = DEFAULT_REPLICATES,
+    label: str = "",
 ) -> Plan:
-    """With no number of replicates, agents get as many as run quickly, up to `agents_at_most`."""
+    """With no number of replicates, agents get as many as run quickly, up to `agents_at_most`.
+
+    `label` tells its progress from that of a command's other ensembles, as in "at size 100".
+    """
     options = options.suited_to(model)
-    engine, workers, replicates = options.engine, options.cores, 1
-    times = output_times(model, every, 0, workers)
-    start = whole_start(model) if engine.stochastic else list(model.initial.values())
-    ode = solve(model, start, times)
-    cost.refuse_runaway(ode)
+    engine, times = options.engine, output_times(model, every, 0, options.cores)
     if engine.stochastic:
-        quick = cost.affordable_agents(ode, agents_at_most)
-        replicates = options.replicates or (quick if engine.has_individuals else DEFAULT_REPLICATES)
-        cost.refuse_too_much_work(model, ode, options, replicates)
-    if keep_paths:
-        output_times(model, every, replicates, workers)
-    if engine.has_individuals:
-        workers = cost.agent_workers(model, ode, options, replicates)
-    return Plan(
+        options.progress.expect(_task(options, label), None)
+        if caution := rounding_caution(model):
+            warnings.warn(caution, stacklevel=1)
+    start = whole_start(model) if engine.stochastic else list(model.initial.values())
+    solving = f"{waiting.SOLVING} {label}".rstrip()
+    ode, ode_seconds = waiting.solve_shown(model, start, times, options.progress, task=solving)
+    cost.refuse_runaway(ode)
+    plan = Plan(
         model=model,
         options=options,
-        replicates=replicates,
-        workers=min(workers, replicates),
+        replicates=1,
+        workers=1,
         every=read_number(every),
         times=times,
         ode=ode,
+        ode_seconds=ode_seconds,
         keep_paths=keep_paths,
+        label=label,
     )
+    return with_engine(plan, options, agents_at_most) if engine.stochastic else plan
+
+
+def with_engine(plan: Plan, options: Options, agents_at_most: int) -> Plan:
+    """The plan, with the replicates and workers that suit the options' stochastic engine."""
+    model, ode, options = plan.model, plan.ode, options.suited_to(plan.model)
+    on_agents, workers = options.engine.has_individuals, options.cores
+    usual = cost.affordable_agents(ode, agents_at_most) if on_agents else DEFAULT_REPLICATES
+    replicates = options.replicates or usual
+    cost.refuse_too_much_work(model, ode, options, replicates)
+    if plan.keep_paths:
+        output_times(model, plan.every, replicates, workers)
+    if on_agents:
+        workers = cost.agent_workers(model, ode, options, replicates)
+    return replace(plan, options=options, replicates=replicates, workers=min(workers, replicates))
+
+
+def _task(options: Options, label: str) -> str:
+    return f"running replicates on the {options.engine.name} engine {label}".rstrip()
 
 
 def output_times(model: Model, every: float, kept_paths: int = 0, workers: int = 1) -> Floats:

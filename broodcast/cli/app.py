@@ -10,11 +10,11 @@ from typing import Annotated, Any
 
 import typer
 
-import broodcast
 from broodcast.cli.exits import clean_exits
 from broodcast.cli.flags import Argument, Flag
 from broodcast.cli.invocation import Invocation
 from broodcast.cli.table import COMMANDS
+from broodcast.version import VERSION
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
 _MODULES = {command.name: command.module("cli") for command in COMMANDS}
@@ -29,7 +29,7 @@ def main() -> None:
 
 def _version(asked: bool) -> None:
     if asked:
-        print(f"broodcast {broodcast.__version__}")
+        print(f"broodcast {VERSION}")
         raise typer.Exit
 
 

@@ -8,6 +8,7 @@ from collections.abc import Callable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any, Protocol, TypeVar
 
 from broodcast.cli.flags import SETTINGS, Argument, Flag
+from broodcast.output.spelling import as_flags
 from lifecycles.errors import BroodcastError
 
 if TYPE_CHECKING:
@@ -91,8 +92,12 @@ class Invocation:
             check_destination(self.out, self.force)
 
     def call(self, function: Callable[..., Found], *arguments: Any) -> Found:
-        shown = {"progress": True} if "progress" in inspect.signature(function).parameters else {}
-        return function(*arguments, **self.options, **shown)
+        if "progress" not in inspect.signature(function).parameters:
+            return function(*arguments, **self.options)
+        from broodcast.output.progress import spelling_options
+
+        with spelling_options(as_flags):
+            return function(*arguments, **self.options, progress=True)
 
     def deliver(
         self, result: Found, sentences: Sequence[str] = (), keys: Mapping[str, Any] | None = None

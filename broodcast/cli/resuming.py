@@ -8,11 +8,11 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
-import broodcast
 from abm.streams import choose_seed
 from broodcast.output.folders import DRAFT, checksum
 from broodcast.output.single_files import resolved
 from broodcast.output.spelling import flag_of
+from broodcast.version import VERSION
 from experiments.execution.dispatch import saving_to
 from experiments.execution.journal import Attempt, Journal
 from lifecycles.errors import BroodcastError
@@ -41,7 +41,7 @@ def resumable(
 ) -> Iterator[int]:
     """Yields the seed. `settings` are JSON values: all else that the result depends on."""
     journal = Journal(_place(out))
-    wanted = {"the version of Broodcast": broodcast.__version__, **settings}
+    wanted = {"the version of Broodcast": VERSION, **settings}
     try:
         earlier = journal.attempts()
         if resume:

@@ -15,7 +15,8 @@ def working(arguments: Mapping[str, Any]) -> Iterator[Options]:
 
     Meanwhile jobs go to its `scheduler`, if it has one, and `progress` is shown if it is wanted.
     """
-    with showing_progress(bool(arguments.get("progress"))) as progress:
+    settable = {*arguments, "until", "size"}
+    with showing_progress(bool(arguments.get("progress")), settable) as progress:
         options = read_options(arguments, progress)
         with working_on(arguments.get("scheduler")):
             yield options

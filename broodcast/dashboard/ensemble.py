@@ -9,6 +9,7 @@ from broodcast.dashboard.choice import Choice, exactly, with_its_start
 from broodcast.output.descriptions import provenance
 from experiments.execution import cost
 from experiments.execution.options import Options
+from experiments.execution.progress import Progress
 from experiments.extinction.question import ask
 from lifecycles.arrays import Floats
 from lifecycles.model import Model, agents_only
@@ -40,6 +41,14 @@ class Estimate:
     command: str
 
 
+class _Counting(Progress):
+    """Sends the count of finished replicates to the page."""
+
+    def __call__(self, task: str, done: float = 0, total: float = 0) -> None:
+        if total and isinstance(total, int):
+            worker.report((done, total))
+
+
 def estimate(request: Request) -> Estimate:
     choice, model = request.choice, with_its_start(request.choice.model)
     passage = choose_passage(model, request.of, request.below)
@@ -49,7 +58,7 @@ def estimate(request: Request) -> Estimate:
         choice.seed,
         replicates=replicates,
         workers=1,
-        progress=lambda _task, *done: worker.report(done),
+        progress=_Counting(),
     )
     risk = assess(model, passage, "ensemble", model.until / 200, sampling)
     said = (b for b in findings(risk) if isinstance(b, str) and b not in provenance(model))

@@ -10,13 +10,13 @@ from pathlib import Path
 
 import pandas as pd
 
-import broodcast
 from broodcast.output.blocks import Block
 from broodcast.output.csv_files import write_csv
 from broodcast.output.drawing import Sketch, write_figure
 from broodcast.output.folders import RECORD, checksum, drafting
 from broodcast.output.records import FORMAT, Record
 from broodcast.output.report import page
+from broodcast.version import VERSION
 from lifecycles.model import Model
 
 _LIBRARIES = ("mesa", "llvmlite", "numpy", "scipy", "pandas", "matplotlib")
@@ -39,7 +39,7 @@ class Contents:
 def write_folder(contents: Contents, folder: str | os.PathLike[str], force: bool) -> Path:
     """Returns the path of the report."""
     model, seed, sketches = contents.model, contents.seed, contents.sketches
-    versions = {"broodcast": broodcast.__version__, "python": platform.python_version()}
+    versions = {"broodcast": VERSION, "python": platform.python_version()}
     versions |= {library: version(library) for library in _LIBRARIES}
     with drafting(folder, force) as draft:
         if model is not None:

@@ -5,18 +5,20 @@ Work is measured in events. The equations give their expected number: the total 
 
 import math
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
+from dataclasses import replace
 
 import numpy as np
 
 from abm.batch import TooManyEvents
-from abm.engines import EXACT
+from abm.engines import EXACT, LEAP
 from abm.memory import BYTES_PER_AGENT, BYTES_PER_STAY, usable_bytes
 from experiments.execution.options import Options
 from lifecycles.errors import BroodcastError
 from lifecycles.features import unsupported
 from lifecycles.format.fields import MAX_COUNT
-from lifecycles.model import Model, living_stages
+from lifecycles.model import YOURS, Model, living_stages, whole_start
+from odes.counterpart import solve
 from odes.solution import Solution
 
 # The events in one batch of replicates: a fraction of a second's work.
@@ -82,35 +84,98 @@ def refuse_runaway(solution: Solution) -> None:
 
 
 def refuse_too_much_work(
-    model: Model, solution: Solution, options: Options, replicates: int
+    model: Model,
+    solution: Solution,
+    options: Options,
+    replicates: int,
+    *,
+    repeats: int = 1,
+    fewest: int = 1,
 ) -> None:
-    """Refuse replicates that would pass the limit on events, and say what would fit within it."""
-    engine, most = options.engine, options.event_limit
-    each, peak = events_per_replicate(solution), solution.peak.max()
-    if not engine.approximate and each * replicates > most:
-        until = np.interp(most / replicates, solution.step_events, solution.step_times)
-        fits = [f"`until={_round_down(until):g}`"]
-        if each <= most:
-            fits.insert(0, f"`replicates={int(_round_down(most / each))}`")
-        grows = peak > 1e6 * max(solution.counts[0].max(), model.size)
-        if not grows:
-            fits.append(f"`size={_round_down(model.size * most / (each * replicates)):g}`")
-        growth = f"the population runs away, to {peak:.3g}, and " if grows else ""
-        faster = ""
-        if not engine.has_individuals and not grows:
-            faster = ". In run, risk, allee and sweep, `engine='leap'` suits large populations"
-        elif engine.has_individuals and not unsupported(model.definition, EXACT.supports):
-            faster = ", or use `engine='exact'`"
-        raise BroodcastError(
-            f"{growth}the equations forecast {each * replicates:.3g} events for {replicates:,} "
-            f"replicate(s) on the {engine.name} engine, past the limit of {most:.3g}. This would "
-            f"fit: {' or '.join(fits)}. Otherwise raise `max_events`{faster}."
+    """Refuse replicates that cannot finish, and name settings that would let them.
+
+    They are to be run `repeats` times over, by a method that needs at least `fewest` of them.
+    """
+    if not (obstacle := _obstacle(model, solution, options, replicates * repeats)):
+        return
+    engine, each = options.engine, events_per_replicate(solution)
+    fits = list(_shorter_or_smaller(model, solution, options, replicates * repeats))
+    fewer = int(round_down(options.event_limit / repeats / max(each, 1)))
+    if fewer >= fewest and not _obstacle(model, solution, options, fewer * repeats):
+        fits.insert(0, f"`replicates={fewer}`")
+    advice = [f"This would fit: {' or '.join(fits)}."] if fits else []
+    if not _obstacle(model, solution, replace(options, max_events=2**62), replicates * repeats):
+        advice.append(f"{'Otherwise raise' if fits else 'Raise'} `max_events`.")
+    elif not fits:
+        advice.append("Lower the start, the rates or `until`.")
+    counted = not (options.histories or options.agents) and solution.peak.max() <= MAX_COUNT
+    if counted and not _grows(model, solution):
+        faster = EXACT if engine.has_individuals else LEAP
+        if not (
+            unsupported(model.definition, faster.supports)
+            or _obstacle(model, solution, options.on(faster), replicates * repeats)
+        ):
+            advice.append(
+                f"In run, risk, allee and sweep, `engine={faster.name!r}` suits large populations."
+            )
+    raise BroodcastError(f"{obstacle}. {' '.join(advice)}")
+
+
+def _obstacle(model: Model, solution: Solution, options: Options, replicates: int) -> str:
+    """Why so many replicates cannot finish, or nothing."""
+    engine, peak = options.engine, solution.peak.max()
+    events = events_per_replicate(solution) * replicates
+    if not engine.approximate and events > options.event_limit:
+        growth = f"the population runs away, to {peak:.3g}, and " if _grows(model, solution) else ""
+        noun = "replicate" if replicates == 1 else "replicates"
+        return (
+            f"{growth}the equations forecast {events:.3g} events for {replicates:,} {noun} on the "
+            f"{engine.name} engine, past the limit of {options.event_limit:.3g}"
         )
-    if peak > MAX_COUNT:
-        raise BroodcastError(
+    if peak > MAX_COUNT or solution.runaway:
+        return (
             f"the population runs away, to {peak:.3g}, past the limit of 1e15 that can be counted "
-            "exactly. Lower `size` or `until`."
+            "exactly"
         )
+    delayed = {t.source for t in model.definition.transitions if t.after and t.source}
+    waiting = sum(solution.peak[model.stages.index(stage)] for stage in delayed)
+    if (needed := engine.bytes_per_delayed * waiting) and needed > (room := usable_bytes()):
+        return (
+            f"the {engine.name} engine keeps a time for each of the {waiting:.3g} individuals in "
+            f"a delayed stage. That needs {needed / 1e9:.3g} GB, and {room / 1e9:.3g} GB can "
+            "be used"
+        )
+    return ""
+
+
+def _grows(model: Model, solution: Solution) -> bool:
+    return bool(solution.peak.max() > 1e6 * max(solution.counts[0].max(), model.size))
+
+
+def _shorter_or_smaller(
+    model: Model, solution: Solution, options: Options, replicates: int
+) -> Iterator[str]:
+    """An earlier end and a smaller size, each only if the equations confirm that it would fit."""
+    each, allowed = events_per_replicate(solution), options.event_limit / replicates
+    if each <= allowed:
+        return
+    # A pulse adds its events at an instant, so the end must come before that instant.
+    until = np.interp(allowed, solution.step_events, solution.step_times) * (1 - 1e-9)
+    tried = {"until": round_down(until)}
+    # A start that the user has typed is in individuals, and would not shrink with the size.
+    typed = any(stage.basis == YOURS for stage in model.definition.stages.values())
+    if not (typed or _grows(model, solution)):
+        tried["size"] = round_down(model.size * allowed / each)
+    for setting, value in tried.items():
+        with suppress(BroodcastError):
+            changed = (
+                model.replace(until=value) if setting == "until" else model.replace(size=value)
+            )
+            start = whole_start(changed)
+            again = solve(changed, start, np.array([0, changed.until]))
+            vanishes = any(whole_start(model)) and not any(start)
+            if not (vanishes or _obstacle(changed, again, options, replicates)):
+                yield f"`{setting}={value:g}`"
 
 
 class EventBudget:
@@ -146,7 +211,7 @@ def event_budget(options: Options, so_far: Callable[[], str] = str) -> Iterator[
         ) from None
 
 
-def _round_down(value: float) -> float:
+def round_down(value: float) -> float:
     """To two digits, so that what is suggested does fit."""
     if value <= 0:
         return 0.0

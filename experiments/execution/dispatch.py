@@ -45,26 +45,16 @@ class Dispatcher:
     def __init__(self, pool: Executor | None, workers: int, cluster: Cluster | None) -> None:
         self._pool, self._workers, self._cluster = pool, workers, cluster
 
-    def results(
-        self,
-        jobs: Iterable[Callable[[], Result]],
-        layout: str,
-        waiting: Callable[[], None] = lambda: None,
-    ) -> Iterator[Result]:
+    def results(self, jobs: Iterable[Callable[[], Result]], layout: str) -> Iterator[Result]:
         """`layout` says how the work was cut into jobs, which a resumed run must match."""
         jobs, journal = iter(jobs), _JOURNAL.get()
         if journal is None:
-            yield from self._run(jobs, waiting)
+            yield from self._run(jobs, lambda: None)
             return
         for saved in journal.begin(layout):
             next(jobs)
             yield saved
-
-        def idle() -> None:
-            journal.commit_if_due()
-            waiting()
-
-        for result in self._run(jobs, idle):
+        for result in self._run(jobs, journal.commit_if_due):
             journal.add(result)
             yield result
 

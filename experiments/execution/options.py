@@ -24,6 +24,8 @@ if TYPE_CHECKING:
 
 # The engines count events in 64-bit integers.
 _MOST_EVENTS = 2**62
+# Even replicates in which nothing happens would take days.
+_MOST_REPLICATES = 10**12
 
 
 @dataclass(frozen=True)
@@ -58,6 +60,10 @@ class Options:
     def asks_for_sampling(self) -> bool:
         """Whether the user has set an option that a method with no replicates would ignore."""
         return self.engine_named or self.replicates is not None
+
+    def unreported(self) -> Options:
+        """The same options, for a part of the work whose progress its caller reports."""
+        return replace(self, progress=silent)
 
     def on(self, engine: Engine) -> Options:
         """The same options, with this engine named."""
@@ -117,7 +123,7 @@ def read_options(arguments: Mapping[str, Any], progress: Progress = silent) -> O
         engine=engine,
         engine_named=name is not None,
         tolerance=_tolerance(engine, arguments.get("tolerance")),
-        replicates=_count(arguments, "replicates"),
+        replicates=read_replicates(arguments, "replicates"),
         precision=_precision(arguments.get("precision")),
         workers=_count(arguments, "workers"),
         max_events=_count(arguments, "max_events"),
@@ -125,6 +131,12 @@ def read_options(arguments: Mapping[str, Any], progress: Progress = silent) -> O
         agents=dict(arguments.get("agents") or {}),
         progress=progress,
     )
+
+
+def read_replicates(arguments: Mapping[str, Any], name: str) -> int | None:
+    if (replicates := _count(arguments, name)) is not None and replicates > _MOST_REPLICATES:
+        raise BroodcastError(f"`{name}` is past the limit of {_MOST_REPLICATES:.0e}")
+    return replicates
 
 
 def _count(arguments: Mapping[str, Any], name: str) -> int | None:

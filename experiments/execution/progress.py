@@ -1,12 +1,26 @@
-"""How long work tells its caller how far it has come."""
+"""How long work tells whoever is waiting what it is doing, and what is still to come."""
 
-from __future__ import annotations
-
-from collections.abc import Callable
-
-# Told the task, how much is done and the total, or 0 if that is not known.
-Progress = Callable[[str, int, int], None]
+from collections.abc import Iterable
 
 
-def silent(task: str, done: int, total: int) -> None:
-    """The `Progress` that shows nothing."""
+class Progress:
+    """This one tells no one. A front end subclasses it. Any thread may call its methods.
+
+    Work is a sequence of tasks. Each is named by a phrase that says what is being done, such as
+    "solving the equations", and it ends when the next is reported.
+    """
+
+    # Whether anyone is told. If not, there is no call to spend time on forecasts.
+    shown = False
+
+    def __call__(self, task: str, done: float = 0, total: float = 0) -> None:
+        """Say how much of a task is done. Integers are counts, and a total of 0 is not known."""
+
+    def expect(self, task: str, seconds: float | None) -> None:
+        """Forecast the whole of a task that is under way or to come. None is not yet known."""
+
+    def suggest(self, settings: Iterable[str]) -> None:
+        """Name settings that would be quicker, each as a message names an option."""
+
+
+silent = Progress()

@@ -6,11 +6,12 @@ from itertools import pairwise
 
 import numpy as np
 
+from experiments.execution import waiting
 from experiments.execution.options import Options
-from experiments.execution.progress import silent
-from experiments.extinction.by_ensemble import by_ensemble
+from experiments.execution.progress import Progress, silent
+from experiments.extinction.by_ensemble import by_ensemble, default_replicates, seconds_each
 from experiments.extinction.fate import Judge, boundary
-from experiments.extinction.question import Answer, ask
+from experiments.extinction.question import Answer, Question, ask
 from experiments.extinction.risk import has_fallen_at_the_start, try_master
 from lifecycles.arrays import Floats
 from lifecycles.errors import BroodcastError
@@ -21,6 +22,7 @@ from lifecycles.passage import Passage
 QUICK_WORK = 5e8
 # By default a start gets as many replicates as these events allow, within these bounds.
 _EVENTS, _FEWEST, _MOST = 4e8, 200, 2_000
+_THRESHOLD, _HALVINGS = "finding the Allee threshold of the equations", 22
 
 
 @dataclass(frozen=True)
@@ -46,35 +48,90 @@ def scaled(model: Model, total: float, *, whole: bool) -> Model:
     return model.replace(initial=start)
 
 
-def allee_threshold(model: Model, judge: Judge, top: float) -> tuple[float | None, bool]:
-    """The first total above which the equations live, and whether they live from any."""
+def allee_threshold(
+    model: Model, judge: Judge, top: float, progress: Progress = silent, seconds_each: float = 0
+) -> tuple[float | None, bool]:
+    """The first total above which the equations live, and whether they live from any.
+
+    `seconds_each` is how long one of the judge's verdicts is expected to take.
+    """
+    least = 0.01 * min(1, model.size)
+    totals = np.geomspace(least, top, math.ceil(math.log(top / least)) + 1)
+    done, expected = 0, len(totals)
 
     def fate(total: float) -> bool:
+        nonlocal done
+        progress.expect(_THRESHOLD, expected * seconds_each)
+        progress(_THRESHOLD, float(done), expected)
+        done += 1
         return judge.dies(scaled(model, total, whole=False))
 
-    least = 0.01 * min(1, model.size)
     if not fate(least):
         return None, True
-    for small, large in pairwise(np.geomspace(least, top, math.ceil(math.log(top / least)) + 1)):
+    for small, large in pairwise(totals):
         if not fate(large):
-            return float(f"{boundary(fate, small, large, True, 22):.6g}"), True
+            expected = done + _HALVINGS
+            return float(f"{boundary(fate, small, large, True, _HALVINGS):.6g}"), True
     return None, False
 
 
 class SurvivalSearch:
-    """The chance of surviving from each total that has been asked about, then its two ends."""
+    """The chance of surviving from each total that has been asked about, then its two ends.
 
-    def __init__(self, model: Model, passage: Passage, options: Options, exact: bool) -> None:
-        self._model, self._passage, self._effort, self._exact = model, passage, options, exact
+    The question is about a typical start, and forecasts the time. About
+    `expected` starts will be asked about.
+    """
+
+    def __init__(
+        self,
+        model: Model,
+        question: Question,
+        passage: Passage,
+        options: Options,
+        exact: bool,
+        expected: int,
+    ) -> None:
+        self._model, self._passage, self._exact = model, passage, exact
+        self._options, self._progress = options.unreported(), options.progress
         self.found: dict[int, tuple[float, float, float]] = {}
         self.replicates: int | None = None
         self.passages: list[Passage] = []
 
+        self._task = f"finding survival from each start at size {self._model.size:g}"
+        self._question, self._expected, self._forecasts = question, expected, list[float]()
+        replicates = self._replicates(question)
+        self._seconds_each = 0 if exact else seconds_each(question, options, replicates)
+        self._progress.expect(self._task, expected * self._forecast(question))
+        if not exact:
+            waiting.suggest_quicker(self._model, question.ode, options, replicates)
+
     def at(self, total: int) -> tuple[float, float, float]:
         if total not in self.found:
+            self._report()
             self.found[total] = self._survival(scaled(self._model, total, whole=True))
-            self._effort.progress(f"starts at size {self._model.size:g}", len(self.found), 0)
         return self.found[total]
+
+    def _replicates(self, question: Question) -> int:
+        if self._options.replicates or self._options.engine.has_individuals:
+            return self._options.replicates or default_replicates(question, self._options)
+        return int(np.clip(round(_EVENTS / question.exact_work, -2), _FEWEST, _MOST))
+
+    def _forecast(self, question: Question) -> float:
+        """The seconds that a start is expected to take."""
+        own = self._question
+        work = 1 if self._options.engine.approximate else question.exact_work / own.exact_work
+        return own.ode_seconds + self._seconds_each * work * self._replicates(question)
+
+    def _report(self) -> None:
+        """The first starts are tiny and quick, so those to come are taken to be typical,
+        until the search has reached the range that it stays in."""
+        usual = self._forecast(self._question)
+        if len(self.found) > self._expected / 2 and self._forecasts:
+            usual = float(np.mean(self._forecasts[-5:]))
+        done = math.fsum(self._forecasts)
+        total = done + usual * max(self._expected - len(self.found), 3)
+        self._progress.expect(self._task, total)
+        self._progress(self._task, done, total)
 
     def fill(self, totals: Floats) -> None:
         for total in totals.tolist():
@@ -84,12 +141,10 @@ class SurvivalSearch:
         if has_fallen_at_the_start(model, self._passage):
             return 0.0, 0.0, 0.0
         question = ask(model, self._passage)
+        self._forecasts.append(self._forecast(question))
         answer = self._exact and try_master(question, 4 * QUICK_WORK, with_long_run=False)
         if not isinstance(answer, Answer):
-            options = replace(self._effort, progress=silent)
-            if not (options.engine.has_individuals or options.replicates):
-                affordable = np.clip(round(_EVENTS / question.exact_work, -2), _FEWEST, _MOST)
-                options = replace(options, replicates=int(affordable))
+            options = replace(self._options, replicates=self._replicates(question))
             answer = by_ensemble(question, options)
             self.passages.append(question.passage)
             self.replicates = max(self.replicates or 0, answer.replicates or 0)

@@ -9,9 +9,10 @@ from functools import partial
 import numpy as np
 
 from abm.batch import FirstPassages
-from experiments.execution import cost
+from experiments.execution import cost, waiting
 from experiments.execution.dispatch import dispatching
 from experiments.execution.options import Options
+from experiments.execution.runaways import runaway_check
 from experiments.extinction.question import Answer, Question
 from experiments.summary import Z_95, wilson
 from lifecycles.arrays import Floats
@@ -27,9 +28,9 @@ _FEWEST_AGENTS, _MOST_KEPT = 16, 50_000_000
 def by_ensemble(question: Question, options: Options) -> Answer:
     """The options' engine must be one that can run the model."""
     model, ode = question.model, question.ode
-    wanted = options.replicates or _default_replicates(question, options)
-    found = np.zeros(0)
-    with cost.event_budget(options) as budget, _running(question, options, wanted) as run:
+    wanted = options.replicates or default_replicates(question, options)
+    found, task = np.zeros(0), f"running replicates on the {options.engine.name} engine"
+    with cost.event_budget(options) as budget, _running(question, options, wanted, task) as run:
         while wanted > len(found):
             if wanted > _MOST_KEPT:
                 raise BroodcastError(
@@ -38,11 +39,16 @@ def by_ensemble(question: Question, options: Options) -> Answer:
                 )
             cost.refuse_too_much_work(model, ode, options, wanted)
             parts, done = [found], len(found)
+            if not done:
+                seconds = seconds_each(question, options, wanted)
+                waiting.suggest_quicker(model, ode, options, wanted)
+            options.progress.expect(task, seconds * wanted)
+            options.progress(task, done, wanted)
             for batch in run(range(len(found), wanted), budget.left):
                 parts.append(batch.times)
                 budget.spend(batch.events)
                 done += len(batch.times)
-                options.progress("replicates", done, wanted)
+                options.progress(task, done, wanted)
             found = np.concatenate(parts)
             wanted = _needed(found, options.precision)
     return summarise(question.times, found)
@@ -59,6 +65,19 @@ def summarise(times: Floats, falls: Floats) -> Answer:
     return Answer("ensemble", curve, low, high, len(falls), falls=falls, mean_time=mean_time)
 
 
+def seconds_each(question: Question, options: Options, replicates: int) -> float:
+    """What each of so many replicates adds to the wait, when they are shared among the cores."""
+    model, ode = question.model, _without_output(question.ode)
+    alone = waiting.seconds_each(model, ode, options, replicates, question.passage)
+    return alone / min(options.cores, math.ceil(replicates / _batch_size(question, options)))
+
+
+def _batch_size(question: Question, options: Options) -> int:
+    if options.engine.has_individuals:
+        return int(cost.AGENT_BATCH / cost.agent_work(_without_output(question.ode))) or 1
+    return min(max(64, int(cost.COMPILED_BATCH / question.exact_work) // 64 * 64), 65_536)
+
+
 def _agent_replicates(question: Question) -> int:
     """More than is quick, where no other engine could be asked for a narrower interval."""
     fewest = _FEWEST_AGENTS if agents_only(question.model) else 2
@@ -70,7 +89,7 @@ def _without_output(ode: Solution) -> Solution:
     return replace(ode, counts=ode.counts[:1])
 
 
-def _default_replicates(question: Question, options: Options) -> int:
+def default_replicates(question: Question, options: Options) -> int:
     if options.engine.has_individuals:
         return _agent_replicates(question)
     affordable = int(_EVENTS / question.exact_work) // _FEWEST * _FEWEST
@@ -88,7 +107,7 @@ def _needed(falls: Floats, precision: float | None) -> int:
 
 @contextmanager
 def _running(
-    question: Question, options: Options, replicates: int
+    question: Question, options: Options, replicates: int, task: str
 ) -> Iterator[Callable[[range, int], Iterator[FirstPassages]]]:
     """Yields a function that runs some replicates within a number of events, batch by batch."""
     model, ode, workers = question.model, _without_output(question.ode), options.cores
@@ -97,14 +116,24 @@ def _running(
         # A sweep or a search starts many small ensembles, each of which would start processes.
         if replicates * cost.agent_work(ode) < cost.WORTH_PROCESSES:
             workers = 1
-        size = int(cost.AGENT_BATCH / cost.agent_work(ode)) or 1
-    else:
-        size = min(max(64, int(cost.COMPILED_BATCH / question.exact_work) // 64 * 64), 65_536)
-    simulation = options.start(model, workers, question.passage)
+    simulation, size = (
+        options.start(model, workers, question.passage),
+        _batch_size(question, options),
+    )
+
+    def slower(seconds: float) -> None:
+        options.progress.expect(task, seconds * max(1, replicates / size / workers))
+
+    forecast = min(size, replicates) * cost.events_per_replicate(ode)
+    check = runaway_check(model, options, forecast, question.passage, slower)
 
     def run(numbers: range, most_events: int) -> Iterator[FirstPassages]:
         jobs = (
-            partial(simulation.first_passages, range(i, min(i + size, numbers.stop)), most_events)
+            partial(
+                check,
+                partial(simulation.first_passages, range(i, min(i + size, numbers.stop))),
+                most_events,
+            )
             for i in numbers[::size]
         )
         return dispatcher.results(jobs, f"{numbers} by {size}")

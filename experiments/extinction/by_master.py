@@ -8,6 +8,7 @@ from abm.master.chain import Chain, Unsuitable
 from abm.master.evolve import evolve, stretches, work
 from abm.master.space import Space
 from experiments.execution.cost import events_per_replicate
+from experiments.execution.progress import Progress, silent
 from experiments.extinction.mean_time import room_above, with_mean_time
 from experiments.extinction.question import Answer, Question
 from lifecycles.arrays import Floats
@@ -17,13 +18,16 @@ from lifecycles.features import Feature
 SUPPORTS = {Feature.FIXED_DELAYS, Feature.PULSES, Feature.RANDOM_LITTERS}
 # In entries of a matrix: about a minute.
 MOST_WORK = 5e10
+_SECONDS_AN_ENTRY = 1e-9
 _MOST_STATES = 500_000
 # The truncation error that is aimed for, and an allowance for the solver's own, both relative.
 _TRUNCATION, _SOLVER = 1e-6, 1e-7
 _SMALLEST = 1e-280
 
 
-def by_master(question: Question, most_work: float, *, with_long_run: bool = True) -> Answer:
+def by_master(
+    question: Question, most_work: float, *, with_long_run: bool = True, progress: Progress = silent
+) -> Answer:
     """Raises `Unsuitable` if even the first truncation is too much work."""
     chain = Chain(question.model, question.passage)
     plan, peaks = stretches(chain), np.ceil(question.ode.peak[chain.stages])
@@ -34,6 +38,7 @@ def by_master(question: Question, most_work: float, *, with_long_run: bool = Tru
     most_states = min(_MOST_STATES, most_work / products / (1 + len(chain.jumps)))
     answer = None
     while True:
+        progress("listing the states of the master equation")
         try:
             space = Space(chain, np.minimum(peaks + room, 1e15).astype(np.int64), most_states)
             if (needed := work(space, plan)) > most_work:
@@ -42,6 +47,9 @@ def by_master(question: Question, most_work: float, *, with_long_run: bool = Tru
             if answer is None:
                 raise
             return replace(answer, notes=("A wider truncation would be too much work.",))
+        task = f"solving the master equation on {space.fallen:,} states"
+        progress.expect(task, needed * _SECONDS_AN_ENTRY)
+        progress(task)
         curve, last = evolve(space, plan, question.times, floor)
         risk, lost = float(curve[-1]), last[space.fallen + 1 :]
         answer = _answer(space, curve, float(lost.sum()), floor)
@@ -56,6 +64,7 @@ def by_master(question: Question, most_work: float, *, with_long_run: bool = Tru
             known = risk if risk > 1e3 * floor else floor**2
             floor = max(_SOLVER * known / space.length / 10, _SMALLEST)
     if with_long_run and chain.timeless:
+        progress("finding the mean time")
         return with_mean_time(answer, space, int(last[: space.fallen].argmax()))
     return answer
 

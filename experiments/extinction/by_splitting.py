@@ -7,7 +7,7 @@ import numpy as np
 from scipy.special import stdtrit
 
 from abm.batch import Batch
-from experiments.execution import cost
+from experiments.execution import cost, waiting
 from experiments.execution.dispatch import dispatching
 from experiments.execution.engines import Simulation
 from experiments.execution.options import Options
@@ -17,6 +17,7 @@ from lifecycles.arrays import Floats
 from lifecycles.errors import BroodcastError
 from lifecycles.timing import last_moment
 
+_TASK = "running repeats of splitting"
 _REPEATS = 32
 # By default a repeat has as many replicates as this cost allows in all, within these bounds.
 _COST, _USUAL = 9e9, (1_000, 8_000)
@@ -46,23 +47,29 @@ def by_splitting(question: Question, options: Options) -> Answer | None:
     )
     layout = f"{replicates} in {len(legs)} legs"
     curves, wanted = list[Floats](), _REPEATS
-    cost.refuse_too_much_work(model, question.ode, options, wanted * replicates)
+    cost.refuse_too_much_work(
+        model, question.ode, options, replicates, repeats=wanted, fewest=_FEWEST_REPLICATES
+    )
+    work = _cost_of_each(question) / _REPEATS / question.exact_work
+    each = waiting.seconds_each(model, question.ode, options, wanted * replicates, question.passage)
+    options.progress.expect(_TASK, (wanted / options.cores + 1) * replicates * each * work)
+    if replicates >= 4 * _FEWEST_REPLICATES and not options.precision:
+        options.progress.suggest([f"`replicates={replicates // 4}`"])
     with (
         dispatching(simulation.pool(), options.cores) as dispatcher,
         cost.event_budget(options) as budget,
     ):
 
         def report() -> None:
-            options.progress("repeats of splitting", len(curves), wanted)
+            options.progress(_TASK, len(curves), wanted)
 
-        [pilot] = (
-            one.paths for one in dispatcher.results([partial(repeat, 0, 0.0)], layout, report)
-        )
+        report()
+        [pilot] = (one.paths for one in dispatcher.results([partial(repeat, 0, 0.0)], layout))
         if pilot[-1] == 0:
             return None
         while wanted > len(curves):
             jobs = [partial(repeat, n + 1, _FLOOR * pilot[-1]) for n in range(len(curves), wanted)]
-            for done in dispatcher.results(jobs, layout, report):
+            for done in dispatcher.results(jobs, layout):
                 curves.append(done.paths)
                 budget.spend(done.events)
                 report()
@@ -77,7 +84,14 @@ def by_splitting(question: Question, options: Options) -> Answer | None:
                         f"that `precision` needs about {wanted:.2g} repeats of splitting, past the "
                         f"limit of {_MOST_REPEATS:,}. The risk is about {answer.curve[-1]:.2g}."
                     )
-                cost.refuse_too_much_work(model, question.ode, options, wanted * replicates)
+                cost.refuse_too_much_work(
+                    model,
+                    question.ode,
+                    options,
+                    replicates,
+                    repeats=wanted,
+                    fewest=_FEWEST_REPLICATES,
+                )
     return answer if answer.curve[-1] > 0 else None
 
 

@@ -6,6 +6,7 @@ from contextlib import suppress
 
 import numpy as np
 
+from experiments.extinction.question import Question
 from lifecycles.errors import BroodcastError
 from lifecycles.expressions.graph import forcings_of
 from lifecycles.kinetics import Kinetics
@@ -22,6 +23,8 @@ from odes.terms import Vector
 # or a partial differential equation.
 _LONGEST, _LONGEST_SCHEDULED, _LONGEST_SEASONAL = 2**14, 64, 16
 _MOST_STEPS = 10_000
+# A verdict from the trend needs this many lengths of the run.
+_FEWEST_LENGTHS = 4
 # It has all but gone within this share of its first margin, and has settled if it moves by less.
 _GONE, _SETTLED = 1e-7, 1e-8
 # Below this share, the time is noted each time that the margin has shrunk by this factor.
@@ -37,6 +40,11 @@ class Judge:
     def __init__(self, passage: Passage) -> None:
         self._passage = passage
         self._shortest, self._lost_sight = math.inf, False
+
+    def seconds(self, question: Question) -> float:
+        """How long one verdict is expected to take, for a model like the question's."""
+        lengths = max(_FEWEST_LENGTHS, _MOST_STEPS / len(question.ode.step_times) / 2)
+        return question.ode_seconds * min(_reach(question.model), lengths)
 
     def notes(self, threshold: bool) -> Iterator[str]:
         """`threshold` says that one was found."""

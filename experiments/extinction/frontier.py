@@ -44,3 +44,9 @@ def frontier(
         found = [crossing(*edge) for edge in edges if fates[edge[0]] != fates[edge[1]]]
         pieces += [tuple(found[first : first + 2]) for first in range(0, len(found), 2)]
     return tuple(pieces), next(iter(fates.values()))
+
+
+def usual_verdicts(settings: int) -> int:
+    """About how many fates `frontier` asks for, if it crosses the grid once."""
+    lines = _LINES[settings]
+    return int(lines**settings + lines ** (settings - 1) * _HALVINGS[settings])

@@ -13,6 +13,7 @@ from abm.master.space import Space
 from experiments.extinction.question import Answer
 from lifecycles.arrays import Floats, Integers, read_only
 from lifecycles.errors import BroodcastError
+from lifecycles.format.fields import MAX_COUNT
 from lifecycles.model import whole_start
 from odes.solution import TerminalEvent
 from odes.solver import solve
@@ -32,6 +33,12 @@ def with_mean_time(answer: Answer, space: Space, hub: int) -> Answer:
     try:
         if (rest := _rest_beyond(space)) is not None:
             why = "a large population can last, and has too many states"
+            if rest.max() > MAX_COUNT:
+                why = "a large population can grow for ever"
+            # The states on the way there are too many already, and listing them would be slow.
+            longest = np.abs([jump.stoichiometry for jump in chain.jumps]).max()
+            if (rest - space.caps).max() > _MOST_STATES * longest:
+                raise Unsuitable(why)
             caps = np.maximum(space.caps, np.minimum(rest + room_above(rest), 1e15))
             space = Space(chain, caps.astype(np.int64), _MOST_STATES)
             hub = int(np.abs(space.states - rest).sum(axis=1).argmin())

@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 from scipy.special import betainc
 
-from experiments.execution import cost
+from experiments.execution import cost, waiting
 from experiments.execution.options import Options
 from experiments.execution.progress import silent
 from experiments.extinction.by_ensemble import by_ensemble
@@ -72,7 +72,7 @@ def curves_by_master(
 ) -> Floats | None:
     curves = np.ones((len(drawn), len(question.times)))
     for number, model in enumerate(drawn):
-        options.progress("draws", number, len(drawn))
+        options.progress("solving the master equation for each draw", number, len(drawn))
         if not has_fallen_at_the_start(model, question.passage):
             answer = try_master(replace(question, model=model), work, with_long_run=False)
             if isinstance(answer, str):
@@ -92,14 +92,18 @@ def curves_by_ensembles(
     question: Question, passage: Passage, drawn: Sequence[Model], options: Options
 ) -> Floats:
     """Each draw has replicates of its own. The equations at the estimates forecast the work."""
-    everyone = len(drawn) * (options.replicates or 1)
-    cost.refuse_too_much_work(question.model, question.ode, options, everyone)
+    model, replicates = question.model, options.replicates or 1
+    cost.refuse_too_much_work(model, question.ode, options, replicates, repeats=len(drawn))
+    task, everyone = "running replicates for each draw", replicates * len(drawn)
+    alone = waiting.seconds_each(model, question.ode, options, everyone, question.passage)
+    options.progress.expect(task, alone * everyone)
+    waiting.suggest_quicker(model, question.ode, options, replicates)
     seeds = np.random.SeedSequence(options.seed, spawn_key=(8,)).generate_state(
         len(drawn), np.uint64
     )
     curves = np.ones((len(drawn), len(question.times)))
     for number, (model, seed) in enumerate(zip(drawn, seeds.tolist(), strict=True)):
-        options.progress("draws", number, len(drawn))
+        options.progress(task, number, len(drawn))
         if not has_fallen_at_the_start(model, passage):
             own = with_safe_margin(model, passage) if question.passage.safe < np.inf else passage
             asked = replace(question, model=model, passage=own)

@@ -7,6 +7,8 @@ from itertools import islice
 import numpy as np
 
 from experiments.execution.cost import exact_work, refuse_runaway
+from experiments.execution.progress import Progress, silent
+from experiments.execution.waiting import SOLVING, solve_shown
 from experiments.extinction.safety import with_safe_margin
 from experiments.plan import output_times
 from lifecycles.arrays import Floats
@@ -15,7 +17,6 @@ from lifecycles.mesa_model import MesaModel
 from lifecycles.model import Model, whole_start
 from lifecycles.passage import ESCAPED, Passage
 from lifecycles.timing import calendar
-from odes.counterpart import solve
 from odes.solution import Solution, TerminalEvent
 
 _FINE, _UNDERFLOW = 400, 1e-60
@@ -31,6 +32,8 @@ class Question:
     ode: Solution
     # Whether they come so near the level that they reach it only by underflow.
     underflows: bool
+    # How long the equations took to solve.
+    ode_seconds: float = 0
 
     @property
     def exact_work(self) -> float:
@@ -59,7 +62,9 @@ class Answer:
     notes: tuple[str, ...] = ()
 
 
-def ask(model: Model, passage: Passage, every: float | None = None) -> Question:
+def ask(
+    model: Model, passage: Passage, every: float | None = None, progress: Progress = silent
+) -> Question:
     """With `every`, the times include a fine grid, on which a median or a trough can be found."""
     times = np.array([0, model.until])
     if every is not None:
@@ -67,6 +72,7 @@ def ask(model: Model, passage: Passage, every: float | None = None) -> Question:
         early = np.geomspace(1e-8, 0.1, _FINE) * model.until
         times = np.concatenate([output_times(model, every), fine, early, _jumps(model)])
         times = np.unique(times[times <= model.until])
+    progress(SOLVING)
     passage = with_safe_margin(model, passage)
     margin, underflows = passage.margin_reader(model), False
 
@@ -76,11 +82,11 @@ def ask(model: Model, passage: Passage, every: float | None = None) -> Question:
         if now == ESCAPED:
             raise TerminalEvent
 
-    ode = solve(model, whole_start(model), times, watch)
+    ode, seconds = solve_shown(model, whole_start(model), times, progress, watch)
     refuse_runaway(ode)
     # Replicates stop where they are safe, and so do the equations that forecast their work.
     ode = replace(ode, counts=np.where(np.isnan(ode.counts), ode.peak, ode.counts))
-    return Question(model, passage, times, ode, underflows)
+    return Question(model, passage, times, ode, underflows, seconds)
 
 
 def _jumps(model: Model) -> Floats:

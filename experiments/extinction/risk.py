@@ -7,6 +7,7 @@ import numpy as np
 from abm.engines import EXACT
 from abm.master.chain import Unsuitable
 from experiments.execution.options import Options
+from experiments.execution.progress import Progress, silent
 from experiments.extinction.by_ensemble import by_ensemble
 from experiments.extinction.by_master import MOST_WORK, SUPPORTS, by_master
 from experiments.extinction.by_splitting import by_splitting, splitting_cost
@@ -70,14 +71,16 @@ def _never_shrinks(model: Model) -> bool:
     return not kinetics.pulses and all(change >= 0 for change in changes)
 
 
-def try_master(question: Question, most_work: float, *, with_long_run: bool) -> Answer | str:
+def try_master(
+    question: Question, most_work: float, *, with_long_run: bool, progress: Progress = silent
+) -> Answer | str:
     """Its answer if that is tight, and else the reason why not."""
     if why := unsupported(question.model.definition, SUPPORTS):
         return why
     if question.passage.safe < np.inf:
         return "the population can grow without bound"
     try:
-        answer = by_master(question, most_work, with_long_run=with_long_run)
+        answer = by_master(question, most_work, with_long_run=with_long_run, progress=progress)
     except BroodcastError as obstacle:
         return str(obstacle) if isinstance(obstacle, Unsuitable) else "a rare state is invalid"
     width = answer.high[-1] - answer.low[-1]
@@ -87,7 +90,7 @@ def try_master(question: Question, most_work: float, *, with_long_run: bool) -> 
 def _automatic(question: Question, options: Options) -> tuple[Answer, str]:
     if options.asks_for_sampling:
         return by_ensemble(question, options), "the replicates or the engine were given"
-    exact = try_master(question, _QUICK_WORK, with_long_run=True)
+    exact = try_master(question, _QUICK_WORK, with_long_run=True, progress=options.progress)
     if isinstance(exact, Answer):
         return exact, "it has few enough states, and no sampling error"
     answer, reason = by_ensemble(question, options), f"the master equation does not suit: {exact}"
@@ -107,7 +110,7 @@ def _automatic(question: Question, options: Options) -> tuple[Answer, str]:
 def _named(question: Question, options: Options, method: str) -> tuple[Answer, str]:
     if method == "master":
         try:
-            return by_master(question, MOST_WORK), ""
+            return by_master(question, MOST_WORK, progress=options.progress), ""
         except Unsuitable as obstacle:
             raise BroodcastError(
                 f"the master equation does not suit this model, because {obstacle}. Use "

@@ -1,32 +1,40 @@
 """Risk over a grid of one or two settings, with the equations' own threshold."""
 
 import itertools
-from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, replace
+import math
+import warnings
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
 from functools import partial
 from itertools import product
 
 import numpy as np
 
 from abm.batch import FirstPassages, TooManyEvents
-from experiments.execution import cost
+from experiments.execution import cost, waiting
 from experiments.execution.dispatch import dispatching
 from experiments.execution.engines import Simulation
 from experiments.execution.options import Options
-from experiments.execution.progress import Progress, silent
+from experiments.execution.progress import Progress
+from experiments.execution.runaways import RunawayCheck, runaway_check
 from experiments.execution.workers import threads
-from experiments.extinction.by_ensemble import by_ensemble, summarise
+from experiments.extinction.by_ensemble import by_ensemble, seconds_each, summarise
 from experiments.extinction.fate import Judge
-from experiments.extinction.frontier import Place, frontier
-from experiments.extinction.question import Answer, ask
+from experiments.extinction.frontier import Place, frontier, usual_verdicts
+from experiments.extinction.question import Answer, Question, ask
 from experiments.extinction.safety import with_safe_margin
 from lifecycles.errors import BroodcastError, located, unknown
 from lifecycles.format.typed_numbers import read_number, read_whole
 from lifecycles.model import Model, agents_only
 from lifecycles.passage import Passage
 from lifecycles.patches import counts_patches
+from lifecycles.rounding import rounding_caution
+from odes.counterpart import has_equations
 
 _REPLICATES, _MOST_POINTS, _MOST_REPLICATES = 1_000, 100_000, 10_000_000
+POINTS = "finding the risk at each point"
+_CORNERS = "solving the equations across the grid"
+_THRESHOLD = "finding where the equations change between living and dying"
 _FEWEST_AGENTS, _RISKS_OF_WORK = 8, 4
 
 
@@ -85,10 +93,10 @@ def grid_values(
 
 
 def _point(
-    where: str, simulation: Simulation, replicates: range, most_events: int
+    where: str, check: RunawayCheck, batch: Callable[[int], FirstPassages], most_events: int
 ) -> FirstPassages:
     try:
-        return simulation.first_passages(replicates, most_events)
+        return check(batch, most_events)
     except TooManyEvents:
         raise
     except BroodcastError as error:
@@ -99,6 +107,8 @@ class Grid:
     def __init__(self, model: Model, passage: Passage, names: list[str]) -> None:
         self._model, self._passage, self._names = model, passage, names
         self.judge, self.passages = Judge(passage), list[Passage]()
+        # The most that the equations forecast for one replicate, anywhere that was looked at.
+        self._most_events = 0.0
 
     def _where(self, place: Place) -> str:
         return "at " + ", ".join(f"{n} = {v:g}" for n, v in zip(self._names, place, strict=True))
@@ -110,20 +120,47 @@ class Grid:
         initial = {name: values.pop(name) for name in self._names if name in model.stages}
         return model.replace(parameters=parameters, initial=initial, size=values.get("size"))
 
-    def refuse_too_much_work(
-        self, vary: Mapping[str, Place], options: Options, replicates: int
-    ) -> None:
-        """From the equations at the ends and the middle of each range."""
-        events = []
-        for place in product(*((v[0], v[len(v) // 2], v[-1]) for v in vary.values())):
+    def plan(self, vary: Mapping[str, Place], options: Options, question: Question) -> None:
+        """Forecast the work, and refuse too much. The question is about the middle of the grid."""
+        progress, replicates = options.progress, options.replicates or 1
+        points = math.prod(map(len, vary.values()))
+        corners = list(product(*((v[0], v[len(v) // 2], v[-1]) for v in vary.values())))
+        if has_equations(self._model):
+            progress.expect(_THRESHOLD, usual_verdicts(len(vary)) * self.judge.seconds(question))
+        progress.expect(_CORNERS, len(corners) * question.ode_seconds)
+        each = 0.0
+        if (
+            options.engine.approximate
+            or cost.events_per_replicate(question.ode) < options.event_limit
+        ):
+            each = seconds_each(question, options, points * replicates)
+        # The agents solve the equations again at each point.
+        solving = question.ode_seconds if options.engine.has_individuals else 0
+        progress.expect(POINTS, points * (replicates * each + solving))
+        waiting.suggest_quicker(question.model, question.ode, options, replicates)
+
+        events = list[float]()
+        for place in corners:
+            progress(_CORNERS, len(events), len(corners))
             with located(self._where(place)):
                 events.append(cost.events_per_replicate(ask(self._at(place), self._passage).ode))
-        total, most = replicates * float(np.mean(events)), options.event_limit
+        self._most_events = max(events)
+        total, most = points * replicates * float(np.mean(events)), options.event_limit
         if not options.engine.approximate and total > most:
             raise BroodcastError(
                 f"the equations forecast {total:.3g} events, past the limit of {most:.3g}. Take "
                 f"{total / most:.2g} times fewer points or `replicates`, or raise `max_events`."
             )
+
+    def middle(self, vary: Mapping[str, Place], progress: Progress) -> Question:
+        """The question at the middle of the grid. Its lowest corner is checked first."""
+        first, place = (tuple(v[i * len(v) // 2] for v in vary.values()) for i in (0, 1))
+        with located(self._where(first)):
+            if caution := rounding_caution(self._at(first)):
+                warnings.warn(f"{self._where(first)}: {caution}", stacklevel=1)
+        progress.expect(POINTS, None)
+        with located(self._where(place)):
+            return ask(self._at(place), self._passage, progress=progress)
 
     def risks(self, places: list[Place], options: Options) -> Iterator[Answer]:
         """An ensemble's answer at each of the places."""
@@ -136,7 +173,7 @@ class Grid:
             with located(self._where(place)):
                 question = ask(self._at(place), self._passage)
                 self.passages.append(question.passage)
-                answer = by_ensemble(question, replace(options, progress=silent))
+                answer = by_ensemble(question, options.unreported())
             yield answer
 
     def _on_counts(self, places: list[Place], options: Options) -> Iterator[Answer]:
@@ -150,7 +187,9 @@ class Grid:
                     model = self._at(place)
                     self.passages.append(passage := with_safe_margin(model, self._passage))
                     running[place] = options.start(model, options.cores, passage)
-                yield partial(_point, self._where(place), running[place], replicates, budget.left)
+                check = runaway_check(model, options, len(replicates) * self._most_events, passage)
+                batch = partial(running[place].first_passages, replicates)
+                yield partial(_point, self._where(place), check, batch, budget.left)
 
         def stop() -> None:
             for simulation in running.values():
@@ -169,10 +208,11 @@ class Grid:
     def threshold(
         self, vary: Mapping[str, Place], progress: Progress
     ) -> tuple[tuple[tuple[Place, ...], ...], bool]:
-        solved = itertools.count(1)
+        solved = itertools.count()
 
         def dies_at(place: Place) -> bool:
-            progress("solutions of the equations", next(solved), 0)
+            done = next(solved)
+            progress(_THRESHOLD, float(done), max(usual_verdicts(len(vary)), done + 1))
             return self.judge.dies(self._at(place))
 
         return frontier(list(vary.values()), dies_at)

@@ -99,8 +99,8 @@ def spreads(model: Model, best: Choice, options: Options) -> tuple[Spread, Sprea
         sprayed, untreated = map(_gamma, (best.damage, best.untreated), deviations.tolist())
         return sprayed, untreated, None
     options = replace(options, replicates=options.replicates or DEFAULT_REPLICATES)
-    sprayed = _simulated(model, options, "sprayed")
-    untreated = _simulated(model.replace(parameters={"k": 0}), options, "unsprayed")
+    sprayed = _simulated(model, options, "with the spray")
+    untreated = _simulated(model.replace(parameters={"k": 0}), options, "with no spray")
     return sprayed, untreated, options.replicates
 
 
@@ -129,8 +129,8 @@ def _gamma(mean: float, sd: float) -> Spread:
     return Spread(mean, sd, low, high)
 
 
-def _simulated(model: Model, options: Options, task: str) -> Spread:
-    paths = simulate(make_plan(model, options, every=model.until), task).paths
+def _simulated(model: Model, options: Options, label: str) -> Spread:
+    paths = simulate(make_plan(model, options, every=model.until, label=label)).paths
     assert paths is not None
     damage = paths[:, -1, model.stages.index("damage")]
     return Spread(

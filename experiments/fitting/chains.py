@@ -73,7 +73,7 @@ def sample(
         steps = min(steps, most_steps)
         more = steps - sampler.iteration
         for _ in sampler.sample(state, iterations=more, skip_initial_state_check=True):
-            progress("steps of the walkers", sampler.iteration, steps)
+            progress("stepping the walkers", sampler.iteration, steps)
         chain, state = sampler.get_chain(discard=steps // 4), sampler.get_last_sample()
         acceptance = float(sampler.acceptance_fraction.mean())
         mixing = judge(chain, problem.unknowns.names, steps, acceptance)

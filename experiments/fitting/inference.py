@@ -1,17 +1,17 @@
 """A whole fit: check what is asked, and estimate the free values."""
 
+import itertools
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager, nullcontext
 from dataclasses import dataclass
-from functools import partial
-from time import process_time
 from types import MappingProxyType
 
 import numpy as np
 
 from experiments.execution.cost import refuse_runaway
 from experiments.execution.options import Options
-from experiments.execution.progress import Progress
+from experiments.execution.progress import Progress, silent
+from experiments.execution.waiting import solve_shown
 from experiments.execution.workers import processes
 from experiments.fitting import bands, chains
 from experiments.fitting.bands import Interval
@@ -27,14 +27,14 @@ from lifecycles.mesa_model import MesaModel
 from lifecycles.model import Model
 from odes.batch.compiled import can_compile, with_values
 from odes.batch.family import Paths
-from odes.counterpart import has_equations, solve
+from odes.counterpart import has_equations
 
 _MOST_COUNTS = 20_000
 _FEWEST_STEPS, _MOST_STEPS = 20, 200_000
 # A search passes over values that take the general solver so many more steps than the user's own.
 _STEPS_FACTOR, _SPARE_STEPS = 5, 5_000
-# Seconds for one solution.
-_SLOW = 0.1
+# The solutions that a fit usually takes: for each free value, and whatever their number.
+_SOLUTIONS, _SOLUTIONS_ANYWAY = {"least-squares": 60, "likelihood": 120, "mcmc": 5_000}, 60
 
 
 def require_equations(model: Model) -> None:
@@ -93,35 +93,47 @@ def fitted(
     model = model.replace(until=max(model.until, float(counts.time.max())))
     first = with_values(model, named_values(unknowns, np.zeros(len(unknowns.names))))
     # The user's own values get a message where others would be passed over.
-    began = process_time()
-    solution = solve(first, list(first.initial.values()), np.array([first.until]))
-    seconds = process_time() - began
+    start, end = list(first.initial.values()), np.array([first.until])
+    solution, seconds = solve_shown(first, start, end, progress)
     refuse_runaway(solution)
     problem = Problem(first, counts, counting, unknowns)
     if can_compile(first):  # The other solvers set their own limits.
         problem.paths.most_steps = _SPARE_STEPS + _STEPS_FACTOR * len(solution.step_times)
-    if not problem.paths.confirm(unknowns.start) and seconds > _SLOW:
-        progress = _with_pace(progress, problem.paths, seconds, method)
+    progress("checking the compiled solver")
+    slow = not problem.paths.confirm(unknowns.start)
+    if method == "mcmc":
+        progress.suggest(["`method='likelihood'`"])
     own_code = isinstance(model, MesaModel) and model.code is not None
     shared = workers > 1 and not (problem.paths.quick or own_code)
     with processes(workers) if shared else nullcontext() as pool:
         problem.paths.pool = pool
+        if slow:
+            solutions = _usual_solutions(len(unknowns.names), method)
+            _report_solutions(
+                progress, problem.paths, solutions, seconds / (workers if shared else 1)
+            )
+            progress = silent
         found = estimate(problem, method, options.seed, steps or 0, progress)
-        progress("bands", 0, 0)
+        progress("finding the bands")
         yield Fitting(model, problem, found, steps)
 
 
-def _with_pace(progress: Progress, paths: Paths, seconds: float, method: str) -> Progress:
-    """Say why it is slow, and say so again after each solution, since a step may take minutes."""
-    needed = "over 10,000" if method == "mcmc" else "hundreds of"
-    pace = f"{needed} solutions, at about {seconds:.2g} s each"
+def _usual_solutions(free: int, method: str) -> int:
+    """About how many solutions a fit takes on the general solver."""
+    return _SOLUTIONS[method] * free + _SOLUTIONS_ANYWAY
 
-    def report(task: str, done: int, total: int) -> None:
-        paths.on_solving = partial(progress, f"{task} ({pace})", done, total)
-        paths.on_solving()
 
-    report("starts", 0, 0)
-    return report
+def _report_solutions(progress: Progress, paths: Paths, usual: int, seconds_each: float) -> None:
+    """On the general solver a step of the search may take minutes, so solutions are counted."""
+    task, solved = "fitting, with the general solver", itertools.count()
+
+    def report() -> None:
+        done = next(solved)
+        progress(task, float(done), max(usual, 1.2 * done))
+
+    progress.expect(task, usual * seconds_each)
+    paths.on_solving = report
+    report()
 
 
 def _checked_steps(method: str, steps: int | None) -> int | None:

@@ -57,7 +57,7 @@ class Profiles:
         for _ in range(_MOST_ROUNDS):
             for done, side in enumerate(self._sides):
                 if self._furthest(*side)[0] > 1.005 * self._distances[side]:
-                    progress("ends of intervals", done, len(self._sides))
+                    progress("finding the ends of the intervals", done, len(self._sides))
                     self._distances[side] = self._walk(*side)
                     self._look_beyond(*side)
         found = [max(self._distances[side], self._furthest(*side)[0]) for side in self._sides]

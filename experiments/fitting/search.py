@@ -72,7 +72,7 @@ def optima(problem: Problem, residuals: Function, progress: Progress) -> list[Op
         starts += list(places[np.argsort((tamed(places) ** 2).sum(axis=1))[: _DESCENTS[quick]]])
     rough: list[Optimum] = []
     for start in starts:
-        progress("starts", len(rough), len(starts))
+        progress("descending from each start", len(rough), len(starts))
         rough.append(descend(tamed, start, lower, upper, 1e-4))
     places = np.array([optimum.place for optimum in _distinct(rough)][: 1 + _DESCENTS[quick]])
     return _distinct([descend(residuals, place, lower, upper) for place in places])

@@ -102,7 +102,7 @@ class Calendar:
             return candidates or [(len(self.time),) * len(self._control.dated)]
         scores = cache(self._scores)
         for done, dates in enumerate(candidates):
-            progress(f"dates for {self._control.name}", done, len(candidates))
+            progress(f"trying dates for {self._control.name}", done, len(candidates))
             scores(dates)
         best = []
         for which in range(len(_CAUTIONS) + 1):

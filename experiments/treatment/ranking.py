@@ -7,10 +7,10 @@ from types import MappingProxyType
 
 import numpy as np
 
+from experiments.execution import waiting
 from experiments.execution.cost import refuse_runaway
 from experiments.execution.options import Options
-from experiments.execution.progress import silent
-from experiments.extinction.by_ensemble import by_ensemble, summarise
+from experiments.extinction.by_ensemble import by_ensemble, seconds_each, summarise
 from experiments.extinction.question import Answer, Question
 from experiments.treatment.colony import ON_BEES
 from experiments.treatment.dates import Calendar, Control, Dates, Span
@@ -23,6 +23,7 @@ from odes.solver import solve
 _WORK, _FEWEST, _MOST = 1e9, 200, 2_000
 # Each of the shortlisted dates is tried on this share of them.
 _PILOT = 1 / 4
+_TASK = "running replicates of each plan"
 
 
 @dataclass(frozen=True)
@@ -53,6 +54,7 @@ def rank_plans(
 
     `today` is the colony from today, untreated.
     """
+    options.progress.expect(_TASK, None)
     calendars = [Calendar(today, control) for control in choices]
     time = calendars[0].time
     ode = solve(today, whole_start(today), time)
@@ -64,15 +66,34 @@ def rank_plans(
     affordable = int(np.clip(round(_WORK / question.exact_work, -2), _FEWEST, _MOST))
     replicates = options.replicates or affordable
     options = replace(options, replicates=replicates)
-    plans = [_plan(question, *pair, options) for pair in zip(choices, calendars, strict=True)]
+    shortlists = [calendar.shortlist(options.progress) for calendar in calendars]
+    pilot = _pilot(options)
+    trials = sum(len(dates) for dates in shortlists if len(dates) > 1)
+    done, total = 0, len(choices) * replicates + trials * (pilot.replicates or 0)
+    options.progress.expect(_TASK, total * seconds_each(question, options, replicates))
+    waiting.suggest_quicker(today, ode, options, replicates, any_engine=False)
+
+    def chance(control: Control, dates: Dates, sampling: Options) -> Answer:
+        nonlocal done
+        options.progress(_TASK, done, total)
+        done += sampling.replicates or 0
+        return _chance(question, control.on(dates), sampling.unreported())
+
+    plans = []
+    for control, calendar, shortlist in zip(choices, calendars, shortlists, strict=True):
+        dates = shortlist[0]
+        if len(shortlist) > 1:
+            scores = {
+                d: (chance(control, d, pilot).curve[-1], calendar.mites(d).mean())
+                for d in shortlist
+            }
+            dates = min(shortlist, key=scores.__getitem__)
+        plans.append(_plan(control, calendar, dates, chance(control, dates, options)))
     plans.sort(key=lambda plan: (plan.probability, plan.mean))
     return tuple(plans), read_only(time), replicates
 
 
-def _plan(question: Question, control: Control, calendar: Calendar, options: Options) -> Plan:
-    assert options.replicates is not None
-    dates = _best_dates(question, control, calendar, options)
-    answer = _chance(question, control.on(dates), options)
+def _plan(control: Control, calendar: Calendar, dates: Dates, answer: Answer) -> Plan:
     mites, curves = calendar.mites(dates), (answer.curve, answer.low, answer.high)
     probability, low, high = (float(curve[-1]) for curve in curves)
     return Plan(
@@ -88,22 +109,11 @@ def _plan(question: Question, control: Control, calendar: Calendar, options: Opt
     )
 
 
-def _best_dates(
-    question: Question, control: Control, calendar: Calendar, options: Options
-) -> Dates:
-    """On other replicates than those that are reported, whose luck would flatter the winner."""
-    shortlist = calendar.shortlist(options.progress)
-    if len(shortlist) == 1:
-        return shortlist[0]
+def _pilot(options: Options) -> Options:
+    """Dates are tried on replicates of their own, whose luck would flatter the winner."""
     seed = int(np.random.SeedSequence(options.seed, spawn_key=(6,)).generate_state(1)[0])
     replicates = max(_FEWEST // 2, int(_PILOT * (options.replicates or 0)))
-    pilot = replace(options, seed=seed, replicates=replicates, progress=silent)
-    tried: dict[Dates, tuple[float, float]] = {}
-    for dates in shortlist:
-        options.progress(f"trials of {control.name}", len(tried), len(shortlist))
-        chance = _chance(question, control.on(dates), pilot).curve[-1]
-        tried[dates] = chance, calendar.mites(dates).mean()
-    return min(shortlist, key=tried.__getitem__)
+    return replace(options, seed=seed, replicates=replicates)
 
 
 def _chance(question: Question, settings: Mapping[str, float], options: Options) -> Answer:

@@ -77,20 +77,27 @@ def _find_minimum(model: Model, passage: Passage, survival: float, options: Opti
     start = sum(model.initial[stage] for stage in living_stages(model))
     if start == 0:
         raise BroodcastError("the start has no individuals to scale. Set one with `initial`.")
-    options, question = options.for_sampling(model), ask(model, passage)
+    options, progress = options.for_sampling(model), options.progress
+    progress.expect("trying each start", None)
+    question = ask(model, passage, progress=progress)
     top = math.ceil(_REACH * max(start, question.ode.peak[living].sum(), passage.below))
     if has_fallen_at_the_start(scaled(model, top, whole=True), passage):
         raise BroodcastError(
             "`of` is at or below the level at the start, however that is scaled. Give its stages "
             "a start with `initial`, or lower `below`."
         )
-    judge = Judge(passage)
-    threshold, ode_survives = allee_threshold(model, judge, top)
-
+    progress("trying each start")
     exact = not options.asks_for_sampling and isinstance(
         try_master(question, QUICK_WORK, with_long_run=False), Answer
     )
-    starts = SurvivalSearch(model, passage, options, exact)
+    points = (3 if exact else 1) * _POINTS
+    # The doublings up to a safe start, about two bisections, and the points of the curve.
+    expected = math.ceil(3 * math.log2(top / _REACH + 1)) + points
+    starts, judge = (
+        SurvivalSearch(model, question, passage, options, exact, expected),
+        Judge(passage),
+    )
+    threshold, ode_survives = allee_threshold(model, judge, top, progress, judge.seconds(question))
     notes = [*judge.notes(threshold is not None), *starts.climb(top, max(survival, 0.99))]
     minimum, low, high = (starts.smallest(survival, end) for end in (0, 2, 1))
     even_odds: float | None = starts.smallest(0.5, 0)
@@ -107,7 +114,7 @@ def _find_minimum(model: Model, passage: Passage, survival: float, options: Opti
     if high is not None:
         widest = min(widest, 3 * max(high, even_high or 0) // 2 + 1)
     widest = max(widest, math.ceil(1.3 * (threshold or 0)))
-    starts.fill(np.linspace(0, widest, (3 if exact else 1) * _POINTS + 1)[1:])
+    starts.fill(np.linspace(0, widest, points + 1)[1:])
 
     larger = _larger_sizes(model, passage, options, widest, threshold, notes)
     return Allee(
@@ -144,7 +151,7 @@ def _larger_sizes(
     """The same curve at larger system sizes, where it steepens. Any left out get a note."""
     curves, totals = [], np.linspace(0, widest, _POINTS + 1)[1:]
     steep = np.linspace(0.7, 1.3, 7) * threshold if threshold else totals[0] / np.arange(2, 5)
-    dearest = ask(scaled(model, widest, whole=True), passage).exact_work
+    dearest = ask(scaled(model, widest, whole=True), passage, progress=options.progress).exact_work
     for factor in _LARGER:
         if agents_only(model):
             notes.append("The curves at larger sizes need the exact engine, and are left out.")
@@ -158,7 +165,15 @@ def _larger_sizes(
             continue
         engine = EXACT if options.engine.has_individuals else options.engine
         fewer = replace(options, engine=engine, replicates=min(affordable, _LARGER_MOST))
-        larger = SurvivalSearch(model.replace(size=factor * model.size), level, fewer, False)
-        larger.fill(factor * np.append(totals, steep))
+        starts, bigger = factor * np.append(totals, steep), model.replace(size=factor * model.size)
+        larger = SurvivalSearch(
+            bigger,
+            ask(scaled(bigger, factor * widest, whole=True), level),
+            level,
+            fewer,
+            False,
+            len(starts),
+        )
+        larger.fill(starts)
         curves.append(larger.curve())
     return curves

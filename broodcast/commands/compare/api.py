@@ -13,9 +13,8 @@ from experiments.agreement import assess
 from experiments.convergence import measure_convergence, plan_sizes
 from experiments.ensemble import simulate_as
 from experiments.execution.cost import exact_work
-from experiments.execution.options import Options
-from experiments.plan import Plan, make_plan
-from lifecycles.format.typed_numbers import read_whole
+from experiments.execution.options import Options, read_replicates
+from experiments.plan import Plan, make_plan, with_engine
 from lifecycles.loading import ModelLike, as_model
 from lifecycles.model import Model, agents_only
 
@@ -44,19 +43,21 @@ def compare(
     """
     with working(locals()) as options:
         chosen = as_model(model)
-        if agent_replicates is not None:
-            agent_replicates = read_whole("`agent_replicates`", agent_replicates, least=1)
+        agent_replicates = read_replicates(locals(), "agent_replicates")
         on_agents = replace(options.on(AGENTS), replicates=agent_replicates)
         # Everything is planned first, so that a refusal comes before any waiting.
         if agents_only(chosen):
             on_agents = replace(on_agents, replicates=agent_replicates or options.replicates)
             for_agents = make_plan(chosen, on_agents, every=every)
+            options.progress.expect(for_agents.task, for_agents.seconds)
             by_size = plan_sizes(for_agents, sizes)
             agents = simulate_as(Runs, for_agents)
             return Comparison(agents, None, None, measure_convergence(by_size))
 
         for_exact = _plan_exact(chosen, options, every)
-        for_agents = make_plan(chosen, on_agents, every=every, agents_at_most=for_exact.replicates)
+        options.progress.expect(for_exact.task, for_exact.seconds)
+        for_agents = with_engine(for_exact, on_agents, agents_at_most=for_exact.replicates)
+        options.progress.expect(for_agents.task, for_agents.seconds)
         by_size = plan_sizes(for_exact, sizes)
         exact, agents = simulate_as(Runs, for_exact), simulate_as(Runs, for_agents)
         assert agents.paths is not None

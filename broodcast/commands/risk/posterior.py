@@ -51,7 +51,7 @@ def assess_over(
     names = tuple(fit.parameters)
     centre = with_values(model, {name: p.estimate for name, p in fit.parameters.items()})
     drawn = list(valid_draws(centre, names, plausible(fit, DRAWS, options.seed)))
-    options, question = options.for_sampling(model), ask(centre, passage, every)
+    options, question = options.for_sampling(model), ask(centre, passage, every, options.progress)
     curves = None
     if method == "master" or (method == "auto" and not options.asks_for_sampling):
         work = _MOST_WORK if method == "master" else _QUICK_WORK

@@ -13,7 +13,7 @@ from broodcast.output.spelling import as_flags
 from experiments.execution.options import Options
 from experiments.extinction.frontier import Place
 from experiments.extinction.safety import notes_on_safety
-from experiments.extinction.sweep import Grid, Point, grid_values, replicates_at_each
+from experiments.extinction.sweep import POINTS, Grid, Point, grid_values, replicates_at_each
 from lifecycles.loading import ModelLike, as_model
 from lifecycles.model import Model
 from lifecycles.passage import Passage, choose_passage
@@ -49,16 +49,18 @@ def sweep(
 
 def _sweep(model: Model, passage: Passage, vary: dict[str, Place], options: Options) -> Sweep:
     grid, places = Grid(model, passage, list(vary)), list(product(*vary.values()))
+    middle = grid.middle(vary, options.progress)
     replicates = replicates_at_each(model, passage, options, len(places))
-    grid.refuse_too_much_work(vary, options, len(places) * replicates)
     options = replace(options, replicates=replicates)
+    grid.plan(vary, options, middle)
+    options.progress(POINTS, 0, len(places))
     points: list[Point] = []
     for answer, place in zip(grid.risks(places, options), places, strict=True):
         values = MappingProxyType(dict(zip(vary, place, strict=True)))
         points.append(
             Point(values, *(float(x[-1]) for x in (answer.curve, answer.low, answer.high)))
         )
-        options.progress("points", len(points), len(places))
+        options.progress(POINTS, len(points), len(places))
     threshold, dies_first = (
         grid.threshold(vary, options.progress) if has_equations(model) else ((), None)
     )
