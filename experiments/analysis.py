@@ -16,7 +16,7 @@ from lifecycles.format.typed_numbers import read_number
 from lifecycles.format.validation import require_known
 from lifecycles.kinetics import Kinetics
 from lifecycles.model import Model, require_support
-from lifecycles.patches import require_continuous
+from lifecycles.varying import require_continuous, require_same_equilibria
 from odes.linear_noise import standard_deviations
 from odes.periodic.fixed_points import FixedPoints
 from odes.periodic.period_map import Cycle, NoCycle, cycle_of
@@ -123,6 +123,8 @@ def _checked_range(model: Model, ranges: Mapping[str, Sequence[float]]) -> Range
         with located(f"`vary`, at {name} = {end:g}"):
             changed = model.replace(parameters={name: end})
             check_constants(Kinetics(changed), list(model.initial.values()))
+    with located("`vary`"):
+        require_same_equilibria(model, name, np.linspace(low, high, 9).tolist())
     return name, low, high
 
 

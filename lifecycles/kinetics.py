@@ -7,7 +7,7 @@ from dataclasses import replace
 from lifecycles.channels import ROUNDING, Channel, Delay, Pulse, Quantity
 from lifecycles.distributions import FIXED, Distribution
 from lifecycles.errors import BroodcastError, located
-from lifecycles.expressions.graph import INDIVIDUAL, Node, apply, needed, select
+from lifecycles.expressions.graph import INDIVIDUAL, Node, apply, select
 from lifecycles.expressions.parser import Expression
 from lifecycles.features import Feature, differences, features_of, traits_read
 from lifecycles.format.schema import Transition
@@ -52,7 +52,7 @@ class Kinetics:
         self.delays = [d for _, number, d in timed if d.differs or shortest[d.stage] == number]
         # Plain channels come first, for the vector step. Among them the simplest do, so that their
         # flows are being summed while the others' are still worked out.
-        self.channels.sort(key=lambda c: (not self.is_plain(c), min(len(needed([c.flow])), 50)))
+        self.channels.sort(key=lambda c: (not self.is_plain(c), min(c.operations, 50)))
 
     @property
     def all_channels(self) -> list[Channel]:

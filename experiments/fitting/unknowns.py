@@ -9,7 +9,7 @@ from experiments.fitting.priors import Prior, read_prior, usual_prior
 from lifecycles.arrays import Floats
 from lifecycles.errors import BroodcastError, located, unknown
 from lifecycles.model import Model
-from lifecycles.patches import require_continuous
+from lifecycles.varying import require_continuous
 
 # With no list of them, every parameter is free if there are no more than this.
 _FEW, _MOST = 6, 20
