@@ -6,7 +6,7 @@ strict: true
 validation:
   omitted_files: warn
   anchors: warn
-hooks: [pages/front_page.py]
+hooks: [pages/overview.py]
 
 theme:
   name: material
@@ -43,19 +43,14 @@ plugins:
             show_signature_annotations: true
 
 nav:
-  - index.md
-  - Tutorials: [tutorial.md, threats.md]
-  - Using it:
-      - commands.md
-      - python.md
-      - api.md
-      - dashboard.md
+  - Contents: index.md
+  - Overview and installing: overview.md
+  - Tutorials:
+      - first-run.md
+      - tutorial.md
+      - threats.md
+  - How-to guides:
       - engines.md
-      - long-runs.md
-      - results.md
-      - spreadsheets.md
-  - Your own models: [model-file.md, patches.md, individuals.md, own-models.md, sbml.md]
-  - Questions:
       - risk.md
       - allee-and-sweep.md
       - analysis.md
@@ -64,28 +59,52 @@ nav:
       - traps-and-spray.md
       - treatment.md
       - yield.md
-  - The catalogue:
-      - colonies.md
-      - models/allee-chain.md
-      - models/apiary.md
-      - models/betti-2016.md
-      - models/booton-2017.md
-      - models/casebearer.md
-      - models/casebearer-staged.md
-      - models/chen-2020.md
-      - models/chen-2020-brood.md
-      - models/colony.md
-      - models/foulbrood.md
-      - models/honey.md
-      - models/honey-switching.md
-      - models/khoury-2011.md
-      - models/khoury-2013.md
-      - models/kribs-2014.md
-      - models/magal-2019.md
-      - models/magal-2020.md
-      - models/messan-2021.md
-      - models/perry-2015.md
-      - models/pesticide.md
-      - models/varroa.md
-  - Checks: [ledger.md, benchmarks.md]
-  - Contributing: [architecture.md, development.md]
+      - patches.md
+      - individuals.md
+      - python.md
+      - own-models.md
+      - sbml.md
+      - dashboard.md
+      - long-runs.md
+  - Reference:
+      - commands.md
+      - model-file.md
+      - api.md
+      - spreadsheets.md
+      - results.md
+      - glossary.md
+      - Built-in models:
+          - colonies.md
+          - models/allee-chain.md
+          - models/apiary.md
+          - models/betti-2016.md
+          - models/booton-2017.md
+          - models/casebearer.md
+          - models/casebearer-staged.md
+          - models/chen-2020.md
+          - models/chen-2020-brood.md
+          - models/colony.md
+          - models/foulbrood.md
+          - models/honey.md
+          - models/honey-switching.md
+          - models/khoury-2011.md
+          - models/khoury-2013.md
+          - models/kribs-2014.md
+          - models/magal-2019.md
+          - models/magal-2020.md
+          - models/messan-2021.md
+          - models/perry-2015.md
+          - models/pesticide.md
+          - models/varroa.md
+  - Methods:
+      - methods/exact-simulation.md
+      - methods/tau-leaping.md
+      - methods/first-passage.md
+      - methods/equations.md
+      - methods/equilibria.md
+      - methods/statistics.md
+      - ledger.md
+      - benchmarks.md
+  - Contributing:
+      - architecture.md
+      - development.md

@@ -1,1 +1,1 @@
-"""Makers of the manual's pages that hold measured results."""
+"""Code that writes parts of the manual, and the stub from which its API reference is made."""

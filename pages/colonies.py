@@ -31,35 +31,47 @@ def page(models: Entries, found: Mapping[str, Tipping]) -> str:
     return f"""\
 # The colony models side by side
 
-`make colonies` measures and writes this page, in about an hour on two cores. Every figure is
-Broodcast's own, from each model's default start, size and values. Where those are assumed, so is
-the figure: none is a paper's result.
+This page helps you to choose among the built-in models of a honey bee colony. It shows what each
+includes, how much stress its colony can bear, and how much chance lowers that limit.
+
+Every figure is Broodcast's own, and none is a paper's result. Each comes from the model's default
+start, system size and parameters, so where those are assumed, so is the figure. `make colonies`
+measures the figures and writes this page, in about an hour on two cores.
 
 ## What each includes
 
 {"".join(_includes(models, found))}
-The Allee threshold is the starting total below which the equations die, at the default stress.
-The [bifurcations](analysis.md) are those met as one stress grows.
+The Allee threshold is the starting number of individuals below which the equations die out, at the
+default stress. The [bifurcations](analysis.md#bifurcations) are those that are met as the named
+parameter, a measure of stress, increases.
 
 ## How near the threshold chance matters
 
-A colony is lost when its adults fall to {LOST:.0%} of their start within five years.
+Here a colony is lost if its adults drop to {LOST:.0%} of their starting number within five years.
+The table gives three values of each model's stress:
+
+- **Threshold**: the stress above which the equations die out in the long run.
+- **The equations are lost**: the stress above which they are lost within the five years.
+- **{RISK:.0%} are lost**: a range that holds the stress at which that share of simulated colonies
+  is lost.
+
+To see what chance alone adds, compare the last two.
 
 {"".join(_distances(models, found))}
-The threshold is where the equations die in the long run. At a transcritical one the colony dwindles
-to nothing, and at a fold it vanishes while still large. At a Hopf point it starts to swing, and a
-swing takes it past its Allee point. At a basin's edge, the path from this start falls in, although
-a colony that started elsewhere might last.
+At a transcritical threshold the colony dwindles to nothing, and at a fold it collapses while still
+large. At a Hopf point it starts to oscillate, and one swing takes it below its Allee threshold.
+"Basin" means that the default start does not lead to the living state, although a colony that
+started elsewhere might last.
 
-The distance is from the threshold to where {RISK:.0%} are lost. A negative one is on the safe side,
-where the equations live and chance kills. A positive one means that a doomed colony takes more than
-five years to be lost. So to see what chance alone adds, compare the two columns before it.
+The distance runs from the threshold to the stress at which {RISK:.0%} are lost, as a share of the
+threshold. A negative distance means that chance kills colonies whose equations survive. A positive
+one means that a doomed colony takes more than five years to be lost.
 
-At the low end of each range, the 95% interval of the risk lies under {RISK:.0%}, and at the high
-end over it. Each value that is tried gets {BATCHES[0]} replicates, or {sum(BATCHES)} if those
-do not decide, from seed {SEED}.
+At the low end of each range, the whole 95% interval of the risk lies under {RISK:.0%}, and at the
+high end it lies over. Each stress that is tried gets {BATCHES[0]} replicates, or {sum(BATCHES)} if
+those do not decide, from seed {SEED}.
 
-These models have no row:
+These models have no row in that table:
 
 {"".join(left_out)}"""
 

@@ -18,7 +18,7 @@ from broodcast.cli.app import app
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 MOST_REPLICATES = 16
-TUTORIALS = ("tutorial", "threats")
+SLOW_PAGES = ("tutorial", "threats")
 
 
 def blocks(page, language):
@@ -28,6 +28,10 @@ def blocks(page, language):
 def commands(page):
     lines = "".join(blocks(page, "sh")).splitlines()
     return [line for line in lines if line.startswith("broodcast ")]
+
+
+def links(page):
+    return re.findall(r"\]\(([^)#]+)", page.read_text("utf-8"))
 
 
 def name(page):
@@ -57,7 +61,7 @@ def run_python(tmp_path, monkeypatch):
 
 
 EXAMPLES = [
-    pytest.param(page, id=name(page), marks=[pytest.mark.slow] * (page.stem in TUTORIALS))
+    pytest.param(page, id=name(page), marks=[pytest.mark.slow] if page.stem in SLOW_PAGES else [])
     for page in PAGES
     if commands(page) or blocks(page, "python")
 ]
@@ -87,14 +91,14 @@ def test_the_notebook_runs(run_python):
 
 @pytest.mark.parametrize("page", PAGES, ids=name)
 def test_links(page):
-    targets = re.findall(r"\]\(([^)#]+)", page.read_text("utf-8"))
-    assert [target for target in targets if not (page.parent / target).exists()] == []
+    assert [target for target in links(page) if not (page.parent / target).exists()] == []
 
 
-def test_the_readme_lists_every_page_and_every_model_has_one():
-    listed = set(re.findall(r"\]\((docs/[^)#]+)", PAGES[0].read_text("utf-8")))
-    assert listed >= {name(page) for page in PAGES[1:]}
-    assert listed >= {f"docs/models/{model}.md" for model in bc.models()}
+def test_the_index_lists_every_page_and_every_model_has_one():
+    index = ROOT / "docs" / "index.md"
+    listed = {index.parent / target for target in links(index)}
+    assert listed >= set(PAGES[1:]) - {index}
+    assert listed >= {index.parent / "models" / f"{model}.md" for model in bc.models()}
 
 
 def test_the_site_builds_with_every_public_name(tmp_path):

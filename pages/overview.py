@@ -1,4 +1,4 @@
-"""A MkDocs hook that makes the README the site's front page, so that it is written only once."""
+"""A MkDocs hook that adds the README to the site as its overview, so that it is written once."""
 
 from pathlib import Path
 
@@ -6,6 +6,7 @@ from mkdocs.config.defaults import MkDocsConfig
 from mkdocs.structure.files import File, Files
 
 _ROOT = Path(__file__).parents[1]
+_OVERVIEW = "overview.md"
 
 
 def on_files(files: Files, config: MkDocsConfig) -> Files:
@@ -13,5 +14,10 @@ def on_files(files: Files, config: MkDocsConfig) -> Files:
     for name in ("LICENSE", "CITATION.cff"):
         readme = readme.replace(f"]({name})", f"]({name}.txt)")
         files.append(File.generated(config, f"{name}.txt", abs_src_path=str(_ROOT / name)))
-    files.append(File.generated(config, "index.md", content=readme))
+    files.append(File.generated(config, _OVERVIEW, content=readme))
     return files
+
+
+def on_page_markdown(markdown: str, **_: object) -> str:
+    """The page, with its links to the README turned into links to the overview."""
+    return markdown.replace("../README.md", _OVERVIEW)
