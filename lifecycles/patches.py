@@ -102,15 +102,6 @@ def counts_patches(model: Model, parameter: str) -> bool:
     return isinstance(model, PatchedModel) and model.pattern.patches == parameter
 
 
-def require_continuous(model: Model, parameter: str) -> None:
-    """Refuse a parameter that cannot be varied continuously, as `fit` and `analyse` do."""
-    if counts_patches(model, parameter):
-        raise BroodcastError(
-            f"{parameter} is the number of patches, so it has no values between whole numbers. "
-            "Give it with `parameters`, or sweep it"
-        )
-
-
 def _start_of(starts: list[float], patch: int) -> float:
     """A patch's start. The last in the list is also that of every later patch."""
     return starts[min(patch, len(starts)) - 1]

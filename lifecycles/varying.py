@@ -8,11 +8,11 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from lifecycles import patches
 from lifecycles.errors import BroodcastError, located
 from lifecycles.format.validation import settings_in_conditions
 from lifecycles.kinetics import Kinetics
 from lifecycles.model import Model
+from lifecycles.patches import counts_patches
 from lifecycles.sbml.model import SbmlModel
 
 
@@ -28,12 +28,20 @@ def reshapes(model: Model, names: Iterable[str]) -> bool:
 
 def require_continuous(model: Model, name: str) -> None:
     """Refuse a parameter or a start that cannot be changed by a little, as a stoichiometry."""
-    patches.require_continuous(model, name)
-    if reshapes(model, [name]):
-        kind = "parameters" if name in model.parameters else "initial"
-        value = getattr(model, kind)[name]
-        with located(f"{name} cannot be varied continuously"):
-            model.replace(**{kind: {name: value + 1e-6 * (abs(value) or 1)}})  # type: ignore[arg-type]
+    if counts_patches(model, name):
+        raise BroodcastError(
+            f"{name} is the number of patches, so it has no values between whole numbers. "
+            "Give it with `parameters`, or sweep it"
+        )
+    if not reshapes(model, [name]):
+        return
+    value = {**model.parameters, **model.initial}[name]
+    nudged = {name: value + 1e-6 * (abs(value) or 1)}
+    with located(f"{name} cannot be varied continuously"):
+        if name in model.parameters:
+            model.replace(parameters=nudged)
+        else:
+            model.replace(initial=nudged)
 
 
 def require_same_equilibria(model: Model, name: str, values: Iterable[float]) -> None:

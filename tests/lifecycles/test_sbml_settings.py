@@ -9,8 +9,9 @@ import pytest
 from scipy import stats
 
 import broodcast as bc
+from lifecycles.kinetics import Kinetics
 from lifecycles.loading import from_toml
-from lifecycles.varying import require_continuous, require_same_equilibria, reshapes
+from lifecycles.varying import require_continuous, reshapes
 from tests.lifecycles.sbml_files import (
     FAULTS,
     assert_as_the_peer,
@@ -208,14 +209,17 @@ def test_what_cannot_change_by_a_little_is_not_varied(load):
 
 
 def test_equilibria_can_follow_a_start_unless_it_is_conserved(load):
-    require_same_equilibria(load(STEADY), "b", [1, 9])
+    assert bc.analyse(load(STEADY), vary={"b": (1, 9)}).branches
     closed = sbml(
         Species=[species("X"), species("Y")],
         InitialAssignments=[assigned("X", "10 / k")],
         Reactions=[reaction("flip", {"X": 1}, {"Y": 1}, "k * X - Y", reversible=True)],
     )
     with pytest.raises(bc.BroodcastError, match="the start of X, and so a conserved total"):
-        require_same_equilibria(load(closed), "k", [1, 9])
+        bc.analyse(load(closed), vary={"k": (1, 9)})
+    swapping = bc.load(FAULTS / "events-swap.xml").replace(until=40)
+    with pytest.raises(bc.BroodcastError, match="changes the equations themselves"):
+        bc.analyse(swapping, vary={"T1": (1, 31)})
 
 
 @pytest.fixture
@@ -248,3 +252,12 @@ def test_a_setting_that_turns_a_rate_negative_warns_once(load):
 def test_a_rate_for_pairs_is_no_net_rate(load):
     model = load(sbml(Reactions=[reaction("pair", {"X": 2}, {}, "k * X * (X - 1) / 2")]))
     assert len(model.definition.transitions) == 1
+
+
+def test_a_net_rate_keeps_its_place_among_the_channels(load):
+    """Seeded paths rest on the order, and these two formulas are equally long."""
+    birth = reaction("birth", {}, {"X": 1}, "k * X * (50 - X)")
+    death = reaction("death", {"X": 1}, {}, "2 * X / (4 + X)")
+    with pytest.warns(UserWarning, match="can be negative"):
+        channels = Kinetics(load(sbml(Reactions=[birth, death]))).channels
+    assert [channel.transition for channel in channels] == ["birth", "death", "birth, backwards"]
