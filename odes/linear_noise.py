@@ -25,13 +25,16 @@ from odes.terms import Terms, Vector
 
 # The approximation needs no more digits than it has.
 _TOLERANCE = 1e-6
+# With eigenvalues that span more than this factor, rounding leaves under two digits of a variance.
+_STIFFEST = 1e14
 
 
 def standard_deviations(balance: Balance, point: Point) -> Vector | None:
     """The standard deviation of each kept stage, or None where the approximation does not apply.
 
     It does not with delays, on a switch, where there is no derivative, where a total is free to
-    wander, or where the flows stop and leave no noise to first order.
+    wander, or where the flows stop and leave no noise to first order. None too if the model is too
+    stiff for it.
     """
     terms, kept = balance.terms, balance.kept
     linear = None if terms.delayed or point.pattern.sliding else linearise(balance, point)
@@ -41,6 +44,9 @@ def standard_deviations(balance: Balance, point: Point) -> Vector | None:
     noise = _diffusion(terms, flows)[np.ix_(kept, kept)]
     free = null_space(balance.laws[:, kept]) if len(balance.laws) else np.eye(len(kept))
     jacobian = free.T @ stoichiometry @ linear.by_variable[:, kept] @ free
+    rates = np.abs(np.linalg.eigvals(jacobian))
+    if rates.max(initial=0) > _STIFFEST * rates.min(initial=np.inf):
+        return None
     try:
         with warnings.catch_warnings(action="error", category=RuntimeWarning):
             covariance = free @ solve_continuous_lyapunov(jacobian, -free.T @ noise @ free) @ free.T

@@ -21,7 +21,8 @@ from odes.steady.balance import Pattern, Point
 from odes.steady.family import Family
 from odes.steady.newton import newton
 from odes.steady.search import Findings
-from odes.steady.stability import Roots, Stability
+from odes.steady.stability import Stability
+from odes.steady.timescales import Roots
 from odes.terms import Vector
 
 # Steps in the logarithms: one-sided for Newton's method, and two-sided for the multipliers.
@@ -30,8 +31,8 @@ _STEP, _WIDE_STEP = 1e-5, 1e-3
 _NEUTRAL = 1e-6
 # Slopes from two sides that differ by more than this share are a kink.
 _KINK = 0.05
-# In individuals: the fewest that the solver can follow, and an absent stage's invaders.
-_FEWEST, _INVADERS = 1e-6, (1e-4, 1e-6, 1e-8)
+# In individuals: the fewest that are looked for, and an absent stage's invaders.
+_FEWEST, _INVADERS = 1e-18, (1e-4, 1e-6, 1e-8)
 _MOST_STAGES_FOR_ALL_FACES = 5
 
 
@@ -43,7 +44,7 @@ class FixedPoints(Family):
 
     def __init__(self, model: Model, usual: Vector, varied: str | None = None) -> None:
         self.model, self.usual, self.kept = model, usual, mapped_stages(model)
-        self._varied, self._unit = varied, min(1, model.size)
+        self._varied, self._unit = varied, min(1, model.size, float(usual.max()))
         self._cycle, self._random = cycle_of(model), np.random.default_rng(0)
         self._map = lru_cache(maxsize=4)(self._map_at)
         self._own = model.parameters[varied] if varied else 0.0
@@ -97,7 +98,8 @@ class FixedPoints(Family):
         weights = self.laws / (np.abs(self.laws) @ (self._start + 1e-300))[:, None]
         return weights @ (counts - self._start), (weights * counts)[:, list(point.pattern.present)]
 
-    def excess(self, point: Point) -> Vector:
+    def residual_at_value(self, point: Point, value: float) -> Vector:
+        point = replace(point, value=value)
         return np.append(self._image(point) - point.unknowns, self._surplus(point)[0])
 
     def residual(self, point: Point) -> tuple[Vector, Vector]:

@@ -7,10 +7,12 @@ share of time spent above it, and one more equation, that its gap is shut.
 """
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import product
+from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy.linalg import null_space
 
 from lifecycles.expressions.derivatives import rates_of_change
@@ -18,11 +20,12 @@ from lifecycles.expressions.graph import Node, apply, needed, select
 from lifecycles.expressions.to_python import to_python
 from lifecycles.kinetics import Kinetics
 from lifecycles.model import Model
+from odes.steady.timescales import SEPARATION, slow_pools
 from odes.switches import SwitchingSurfaces
 from odes.terms import Terms, Vector
 
 # An absent stage is given this count to see the equations from just inside.
-TRACE = 1e-30
+TRACE = 1e-60
 
 
 @dataclass(frozen=True)
@@ -46,6 +49,13 @@ class Point:
     @property
     def shares(self) -> Vector:
         return self.unknowns[len(self.pattern.present) :]
+
+
+class _Pooling(NamedTuple):
+    """The stoichiometry of each equation, and whether it may be a ratio of gains to losses."""
+
+    stoichiometry: Vector
+    as_ratio: NDArray[np.bool_]
 
 
 class _Gradients:
@@ -176,6 +186,37 @@ class Balance:
 
     def residual(self, point: Point) -> tuple[Vector, Vector]:
         """The dimensionless residual and its Jacobian. There may be more rows than unknowns."""
+        plain = self._residual(point, None)
+        pooling = self._pooling(point, plain[1])
+        return plain if pooling is None else self._residual(point, pooling)
+
+    def residual_at_value(self, point: Point, value: float) -> Vector:
+        """The residual at another value of the parameter, in the form that it has at the point."""
+        pooling = self._pooling(point, self._residual(point, None)[1])
+        return self._residual(replace(point, value=value), pooling)[0]
+
+    def _pooling(self, point: Point, jacobian: Vector) -> _Pooling | None:
+        """A better form for the equations, if stiffness makes their Jacobian ill conditioned."""
+        if not (jacobian.size and np.isfinite(jacobian).all()):
+            return None
+        singular = np.linalg.svd(jacobian, compute_uv=False)
+        if SEPARATION * singular[-1] > max(singular[0], 1):
+            return None
+        values = self.values(point)
+        flows, slopes, _ = self.flows(values, point)
+        present = list(point.pattern.present)
+        speeds = np.abs(flows) + np.abs(slopes[:, present]) @ values[present]
+        stoichiometry, counts = self.terms.stoichiometry[self.kept], values[self.kept]
+        held = counts > 0
+        pooled = slow_pools(stoichiometry[held], speeds, counts[held])[1]
+        if not pooled.size:
+            return None
+        stoichiometry[held] = pooled
+        # A net rate, such as k (A - B), has too few digits left to be put in a ratio.
+        smooth = np.abs(stoichiometry) @ speeds < SEPARATION * np.abs(stoichiometry) @ np.abs(flows)
+        return _Pooling(stoichiometry, smooth)
+
+    def _residual(self, point: Point, pooling: _Pooling | None) -> tuple[Vector, Vector]:
         present, sliding = list(point.pattern.present), list(point.pattern.sliding)
         values = self.values(point)
         flows, slopes, by_share = self.flows(values, point)
@@ -184,12 +225,12 @@ class Balance:
         moves = np.zeros((len(values), slopes.shape[1]))
         moves[present, range(len(present))] = values[present]
 
-        stoichiometry = self.terms.stoichiometry[self.kept]
+        stoichiometry, as_ratio = pooling or (self.terms.stoichiometry[self.kept], True)
         gaining, losing = (
             np.where(sign * stoichiometry * flows > 0, stoichiometry, 0) for sign in (1, -1)
         )
         gains, losses = gaining @ flows, -losing @ flows
-        both = (gains > 0) & (losses > 0) & (values[self.kept] > 0)
+        both = (gains > 0) & (losses > 0) & (values[self.kept] > 0) & as_ratio
         ratios = np.log(gains[both] / losses[both])
         tilts = (gaining[both] / gains[both, None] + losing[both] / losses[both, None]) @ slopes
         parts = [

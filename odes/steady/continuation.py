@@ -88,7 +88,7 @@ class Continuation:
         excess, jacobian = self._family.residual(point)
         step = 1e-2 * self._small * min(self._span, max(abs(point.value), 1e-6 * self._unit))
         step *= 1 if place[-1] < _RANGE / 2 else -1
-        beside = self._family.excess(replace(point, value=point.value + step))
+        beside = self._family.residual_at_value(point, point.value + step)
         pace = self._unit * self._stretch * math.cosh(self._stretch * place[-1])
         return excess, np.column_stack([jacobian, (beside - excess) / step * pace])
 

@@ -33,8 +33,9 @@ class Family(ABC):
     def residual(self, point: Point) -> tuple[Vector, Vector]:
         """The function that is zero at a steady state, with its Jacobian by the unknowns."""
 
-    def excess(self, point: Point) -> Vector:
-        return self.residual(point)[0]
+    @abstractmethod
+    def residual_at_value(self, point: Point, value: float) -> Vector:
+        """The residual of the same unknowns, at another value of the parameter."""
 
     @abstractmethod
     def is_real(self, point: Point) -> bool:
@@ -67,6 +68,9 @@ class Equilibria(Family):
 
     def residual(self, point: Point) -> tuple[Vector, Vector]:
         return self.balance.residual(point)
+
+    def residual_at_value(self, point: Point, value: float) -> Vector:
+        return self.balance.residual_at_value(point, value)
 
     def is_real(self, point: Point) -> bool:
         return is_real(self.balance, point)

@@ -12,7 +12,7 @@ _LONGEST_STEP, _CONVERGED, _RESIDUAL = 2.0, 1e-7, 1e-9
 # A start is given up after this many full steps that bring it no nearer.
 _PATIENCE = 6
 # The logarithms of the fewest and the most individuals that are looked for.
-_LIMITS = (-60.0, 60.0)
+_LIMITS = (-100.0, 60.0)
 
 
 def newton(
@@ -63,8 +63,8 @@ def is_real(balance: Balance, point: Point) -> bool:
     flows, slopes, _ = balance.flows(values, point)
     # A net rate, such as r N (1 - N / K), is nothing but rounding at its root.
     steepness = np.nan_to_num(np.abs(slopes), posinf=0) @ values
-    rounding = 1e-9 * (np.abs(flows).max(initial=0) + steepness)
-    if (flows < -rounding).any():
+    rounding = 1e-9 * (np.abs(flows) + steepness)
+    if (flows < -rounding - 1e-15 * np.abs(flows).max(initial=0)).any():
         return False
     # A switch that is on its other side may make no difference to any flow.
     there = replace(point, pattern=replace(point.pattern, sides=true_sides(balance, point)))
@@ -85,7 +85,10 @@ def in_a_continuum(balance: Balance, point: Point) -> bool:
 def is_continuous(balance: Balance, point: Point) -> bool:
     """False where the flows stop only because 0/0 is 0, and would run with one individual there."""
     traces = TRACE * np.random.default_rng(0).uniform(0.1, 1, len(balance.terms.variables))
-    at, beside = (balance.flows(balance.values(point, x), point)[0] for x in (0.0, traces))
+    at, beside, nearer = (
+        balance.flows(balance.values(point, share * traces), point)[0] for share in (0, 1, 1e-10)
+    )
     stoichiometry = balance.terms.stoichiometry[balance.kept]
-    jumps = np.abs(stoichiometry @ (beside - at))
-    return bool((jumps <= 1e-9 * (np.abs(stoichiometry) @ np.abs(at) + balance.model.size)).all())
+    jumps, nearer_jumps = (np.abs(stoichiometry @ (flows - at)) for flows in (beside, nearer))
+    rounding = 1e-9 * np.abs(stoichiometry) @ np.abs(at)
+    return bool((nearer_jumps <= rounding + jumps / 2).all())

@@ -9,23 +9,24 @@ two grids.
 from dataclasses import dataclass
 from functools import cache
 from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy.integrate import solve_ivp
 from scipy.linalg import null_space
 from scipy.special import roots_jacobi
 
 from odes.integrator import LSODA_LOCK
 from odes.steady.balance import TRACE, Balance, Point
+from odes.steady.timescales import SEPARATION, Roots, slow_pools, with_slow_eigenvalues
 from odes.terms import Vector
-
-Roots = NDArray[np.complex128]
 
 _NODES, _ROOTS_SHOWN = (24, 36, 72, 144), 8
 # A real part is taken for zero within this share of its own root, plus this of the largest.
 _NEUTRAL, _ROUNDING = 1e-10, 1e-14
 _KINK = 1e-5
+# Eigenvalues that span more than this factor leave the small ones too few digits.
+_STIFF = 1e6
 
 
 @dataclass(frozen=True)
@@ -46,15 +47,15 @@ def stability(balance: Balance, point: Point) -> Stability:
     linear = linearise(balance, point)
     if linear is None:
         return _without_a_derivative(balance, point)
-    roots, attracts = _eigenvalues(balance, point, linear, _NODES[0])
+    roots, rounding, attracts = _eigenvalues(balance, point, linear, _NODES[0])
     if attracts is None:
         caveat = "the switch acts on its own level only through other stages"
         return Stability(None, roots[:0], caveat)
-    rounding, shown = _ROUNDING * np.abs(roots).max(initial=0), roots
+    shown = roots
     if balance.terms.delayed:
         rounding, delay = 1e3 * rounding, max(balance.durations(point.value))
         for coarse_nodes, nodes in pairwise(_NODES):
-            coarse, (roots, _) = roots, _eigenvalues(balance, point, linear, nodes)
+            coarse, roots = roots, _eigenvalues(balance, point, linear, nodes).roots
             agreed = np.abs(roots[:, None] - coarse).min(axis=1) <= 1e-6 * np.abs(roots) + rounding
             # A root that turns faster than the grid can follow, and moves with it, is the grid's.
             slow = np.abs(roots.imag) * delay < coarse_nodes / 2
@@ -106,10 +107,16 @@ def linearise(balance: Balance, point: Point) -> Linearisation | None:
     return Linearisation(*(np.mean(part, axis=0) for part in zip(*found, strict=True)))
 
 
-def _eigenvalues(
-    balance: Balance, point: Point, linear: Linearisation, nodes: int
-) -> tuple[Roots, bool | None]:
-    """The eigenvalues along any sliding switches, and whether those attract."""
+class _Spectrum(NamedTuple):
+    roots: Roots
+    # How far rounding may have moved a small root.
+    rounding: float
+    # Whether the sliding switches attract. None if that cannot be told.
+    attracts: bool | None
+
+
+def _eigenvalues(balance: Balance, point: Point, linear: Linearisation, nodes: int) -> _Spectrum:
+    """The eigenvalues within the conserved totals and along any sliding switches."""
     terms = balance.terms
     plain = [stage for stage in balance.kept if stage not in terms.delayed]
     size = len(plain) + nodes * len(terms.delayed)
@@ -131,23 +138,49 @@ def _eigenvalues(
         drift[block, block] = hazard * held / held.sum() - derivative[:, 1:] / delay
         by_flow[block] = -np.outer(derivative[:, 0] / delay, terms.entries[row])
         by_flow[block] -= terms.losses[row] / held.sum()
-    matrix = drift + by_flow @ linear.by_variable @ variables
+    # Each part of the state is measured in its own size, so that no unit can swamp another.
+    counts = balance.values(point)[: balance.stages]
+    counts = np.where(counts > 0, counts, counts[counts > 0].min(initial=max(counts.max(), 1)))
+    densities = counts[terms.delayed] / balance.durations(point.value)
+    sizes = np.append(counts[plain], np.repeat(densities, nodes))
+    variables, drift = variables * sizes, drift * sizes / sizes[:, None]
+    slopes = linear.by_variable @ variables
+    matrix = drift + by_flow / sizes[:, None] @ slopes
 
     fixed, attracts = balance.laws @ variables[: balance.stages], True
     if sliding := list(point.pattern.sliding):
         normals = balance.gaps(linear.values, point)[1][sliding] @ variables
-        pushes = by_flow @ linear.by_share
+        pushes = by_flow / sizes[:, None] @ linear.by_share
         grip = normals @ pushes
-        if np.linalg.matrix_rank(grip) < len(sliding):
-            return np.zeros(0, complex), None
+        if np.linalg.matrix_rank(_unit_rows(grip)) < len(sliding):
+            return _Spectrum(np.zeros(0, complex), 0.0, None)
         attracts = bool((np.linalg.eigvals(grip).real < 0).all())
-        matrix -= pushes @ np.linalg.solve(grip, normals @ matrix)
-        fixed = np.vstack([fixed, normals / np.abs(normals).max(axis=1, keepdims=True)])
-    if len(fixed):
-        free = null_space(fixed)
-        matrix = free.T @ matrix @ free
-    roots = np.linalg.eigvals(matrix).astype(complex)
-    return roots[np.lexsort((-roots.imag, -roots.real))], attracts
+        # The shares move so as to keep the gaps shut.
+        slopes = slopes - linear.by_share @ np.linalg.solve(grip, normals @ matrix)
+        matrix = drift + by_flow / sizes[:, None] @ slopes
+        fixed = np.vstack([fixed, normals])
+    free = null_space(_unit_rows(fixed)) if len(fixed) else np.eye(size)
+    roots = np.linalg.eigvals(free.T @ matrix @ free).astype(complex)
+    scale = float(np.abs(roots).max(initial=0))
+    if scale > _STIFF * np.abs(roots).min(initial=np.inf):
+        pools, pooled = np.eye(size), by_flow.copy()
+        speeds, top = np.abs(slopes).sum(axis=1), slice(len(plain))
+        pools[top, top], pooled[top] = slow_pools(by_flow[top], speeds, sizes[top])
+        pools *= sizes
+        rates = (np.abs(pooled) @ speeds + np.abs(pools @ drift).sum(axis=1)) / np.abs(pools).sum(
+            axis=1
+        )
+        # A rate in proportion to an absent stage is none.
+        slow_rate = float(rates[rates > 1e-30 * scale].min(initial=scale))
+        if scale > SEPARATION * slow_rate:
+            jacobian = pools @ drift + pooled @ slopes
+            roots = with_slow_eigenvalues(roots, pools, jacobian, slow_rate, free)
+            scale = SEPARATION * slow_rate
+    return _Spectrum(roots[np.lexsort((-roots.imag, -roots.real))], _ROUNDING * scale, attracts)
+
+
+def _unit_rows(matrix: Vector) -> Vector:
+    return np.asarray(matrix / np.abs(matrix).max(axis=1, keepdims=True, initial=1e-300))
 
 
 @cache
@@ -192,7 +225,10 @@ def _growth_from_nothing(balance: Balance, point: Point) -> float | None:
     rates = []
     for start in np.random.default_rng(0).dirichlet(np.ones(len(kept)), 3):
         speed = np.abs(velocity(start)).sum()
-        if not (0 < speed < np.inf and np.allclose(velocity(start), velocity(start, 1e6 * TRACE))):
+        if not (
+            0 < speed < np.inf
+            and np.allclose(velocity(start) / speed, velocity(start, 1e6 * TRACE) / speed)
+        ):
             return None
         with LSODA_LOCK:
             path = solve_ivp(turning, (0, 3e3 / speed), start, "LSODA", rtol=1e-7, atol=1e-10)

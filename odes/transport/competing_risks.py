@@ -6,9 +6,11 @@ Hazards are slowed where a stage cannot supply what they consume.
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
+from lifecycles.channels import Channel
 from lifecycles.faults import explain
 from odes.terms import Vector
 from odes.transport.cohorts import Epochs
@@ -76,10 +78,20 @@ class StepHazards:
             elif not 0 <= wanted[number] < math.inf:
                 self._note_invalid(number, wanted[number])
                 wanted[number] = 0.0
-            elif abs(wanted[number]) < 1e20 * TRACE and channel.source is None:
-                wanted[number] = 0.0
+            elif 0 < wanted[number] < 1e20 * TRACE and not self._takes_from_empty(channel):
+                # Nothing may breed from the trace that stands for an empty stage.
+                bare = self._flows_without_traces[number] * step.width
+                wanted[number] = bare if 0 < bare < 1e20 * TRACE else 0.0
             elif channel.stays and channel.source is not None:
                 wanted[number] *= step.counts[channel.source] > TRACE
+
+    def _takes_from_empty(self, channel: Channel) -> bool:
+        return channel.source is not None and self._step.counts[channel.source] == TRACE
+
+    @cached_property
+    def _flows_without_traces(self) -> tuple[float, ...]:
+        counts = (0.0 if count == TRACE else count for count in self._step.counts)
+        return self._layout.flows(self._step.time, *counts)
 
     def ration(self, counts: Vector, predictor: Predictor) -> None:
         """Share what a stage can supply among all that take from it, as each one asks."""

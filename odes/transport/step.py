@@ -8,7 +8,7 @@ from lifecycles.expressions.graph import Node
 from odes.terms import Vector
 
 # An empty stage is evaluated at this count, to get each flow's limit from above.
-TRACE = 1e-150
+TRACE = 1e-280
 
 
 @dataclass

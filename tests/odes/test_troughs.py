@@ -157,3 +157,20 @@ def test_threads_do_not_disturb_each_other():
     models = [epidemic(life=life, until=400) for life in range(100, 900, 100)]
     with ThreadPoolExecutor(4) as pool:
         assert np.array_equal(list(pool.map(path, models)), [path(model) for model in models])
+
+
+def test_the_transport_equations_start_no_epidemic_from_nobody():
+    infection = {"source": "S", "to": "I", "rate": "3 * S * I / 500"}
+    model = make(
+        {"S": 499, "I": 0}, infection, {"source": "I", "after": "gamma(4, 0.25)"}, until=200
+    )
+    assert path(model)[0].tolist() == [499, 0]
+
+
+def test_the_transport_equations_come_back_from_a_trough():
+    """N falls to exp(-400). The stage A is only there to need the transport equations."""
+    fall = {"source": "N", "each": "t < 400"}
+    rise = {"source": "N", "to": "N", "each": "t >= 400", "offspring": {"N": 1}}
+    model = make({"N": 1, "A": 1}, fall, rise, {"source": "A", "after": "gamma(4, 25)"}, until=800)
+    with pytest.warns(UserWarning, match="solved only to about"):
+        assert path(model)[0, 0] > 1e-3
