@@ -7,7 +7,6 @@ from importlib import import_module
 from itertools import count, repeat
 
 import numpy as np
-from scipy.integrate import LSODA
 
 from lifecycles.errors import BroodcastError, quoted
 from lifecycles.mesa_model import PROGRAMS, Equations, MesaModel, Numbers, Steps, steps_by
@@ -70,6 +69,8 @@ def _following(model: MesaModel, start: Numbers) -> Iterator[Numbers]:
 
 def _integrate(model: MesaModel, equations: Equations, start: Numbers) -> Iterator[Numbers]:
     """No step of the solver is longer than one of the model's, so none jumps over a season."""
+    from scipy.integrate import LSODA  # It imports most of SciPy.
+
     stages, settings = model.stages, model.settings
 
     def velocity(time: float, state: Vector) -> Vector:

@@ -13,6 +13,7 @@ from lifecycles.arrays import Floats
 from lifecycles.errors import BroodcastError
 from lifecycles.loading import from_toml
 from lifecycles.model import Model
+from lifecycles.varying import reshapes
 from odes.batch.compiled import Compiled, can_compile, with_values
 from odes.counterpart import solve
 from odes.solution import TerminalEvent
@@ -41,7 +42,9 @@ class Paths:
     ) -> None:
         self.model, self.names, self.times = model, tuple(names), times
         self._compiled = None
-        if compiled and can_compile(model):
+        # If so, only the model itself can take other values, and not its code or its file.
+        self._reshaped = reshapes(model, names)
+        if compiled and not self._reshaped and can_compile(model):
             self._compiled = Compiled(model, names, times, gridded=gridded)
         # If given, the general solver's work is shared out. The model goes to it as its file.
         self.pool: Executor | None = None
@@ -119,7 +122,7 @@ class Paths:
         return depth < self._failed_depth
 
     def _slowly(self, settings: Floats) -> Iterator[Floats | None]:
-        if self.pool and len(settings) > 1:
+        if self.pool and not self._reshaped and len(settings) > 1:
             text = self.model.to_toml()
             job = partial(_solved_elsewhere, text, self.names, self.times, self.most_steps)
             answers = self.pool.map(job, settings)

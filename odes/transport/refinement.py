@@ -30,6 +30,8 @@ _FOR_A_TREND = 2e-2, 5e-2
 _OVERHEAD, _MOST_WORK = 2_000, 1e8
 # A negative flow that stands for less than this share of all the events is the grid's own error.
 _SLIGHT = 1e-9
+# Below this share of its peak, a stage is in a trough.
+_TROUGH = 1e-9
 # A share of a step that no halving reaches.
 _SHIFT = 0.381966
 
@@ -180,7 +182,15 @@ def _difference(fine: _GridSolution, theirs: Vector, stride: int) -> float:
     ours = fine.after[::stride, :-1]
     # A stage that others only pass through has no peak to speak of.
     scale = np.maximum(ours.max(axis=0), 1e-3 * min(ours.max(), fine.after[-1, -1]) + 1e-100)
-    return float(np.nan_to_num(np.abs(ours - theirs) / scale, nan=1).max())
+    gaps = np.abs(ours - theirs) / scale
+    # A stage that ends on its way up from a trough is judged by its own size: the error may be
+    # all that keeps it from having come back.
+    fallen = np.where(ours > 0, ours / np.maximum.accumulate(ours), 1).argmin(axis=0)
+    for stage, row in enumerate(fallen.tolist()):
+        lowest, last = ours[row, stage], ours[-1, stage]
+        if 0 < 1e3 * lowest < min(last, _TROUGH * scale[stage]) and last >= ours[row:, stage].max():
+            gaps[-1, stage] = min(abs(last - theirs[-1, stage]) / min(last, scale[stage]), 1)
+    return float(np.nan_to_num(gaps, nan=1).max())
 
 
 def _lasting_invalid_flows(coarse: _GridSolution, fine: _GridSolution) -> set[int]:
@@ -207,6 +217,11 @@ def _at(solved: _GridSolution, reached: int, stops: Vector, times: Vector) -> Ve
             left = known.searchsorted(times[wanted], "right") - 1 - first
             held = (values[left] > 0) | (values[left + 1] > 0)
             counts[wanted] = np.maximum(curve(times[wanted]), 0) * held
+            # Nor has it any digits in a trough, where the logarithm is the straighter line.
+            early, late, begins = values[left], values[left + 1], known[first + left]
+            share = ((times[wanted] - begins) / (known[first + left + 1] - begins))[:, None]
+            deep = (early > 0) & (late > 0) & (early + late < _TROUGH * values.max(axis=0))
+            counts[wanted] = np.where(deep, early ** (1 - share) * late**share, counts[wanted])
     nearest = np.minimum(known.searchsorted(times), reached - 1)
     on_grid = known[nearest] == times
     counts[on_grid] = solved.after[nearest[on_grid], :-1]

@@ -11,6 +11,7 @@ from scipy.optimize import brentq
 import broodcast as bc
 from odes.batch.family import Paths
 from odes.solver import solve
+from odes.transport import refinement
 from tests.support import make
 
 INFECTION, RECOVERY = 0.6, 0.125
@@ -167,10 +168,12 @@ def test_the_transport_equations_start_no_epidemic_from_nobody():
     assert path(model)[0].tolist() == [499, 0]
 
 
-def test_the_transport_equations_come_back_from_a_trough():
-    """N falls to exp(-400). The stage A is only there to need the transport equations."""
+def test_the_transport_equations_do_not_lose_a_comeback_in_silence(monkeypatch):
+    """N falls to exp(-400) and grows back to 1, which a coarse grid cannot follow."""
+    monkeypatch.setattr(refinement, "_MOST_WORK", 1e6)
     fall = {"source": "N", "each": "t < 400"}
     rise = {"source": "N", "to": "N", "each": "t >= 400", "offspring": {"N": 1}}
     model = make({"N": 1, "A": 1}, fall, rise, {"source": "A", "after": "gamma(4, 25)"}, until=800)
     with pytest.warns(UserWarning, match="solved only to about"):
-        assert path(model)[0, 0] > 1e-3
+        deep = path(model, [399, 800])[0, 0]
+    assert deep == pytest.approx(math.exp(-399), rel=1e-6, abs=0)
