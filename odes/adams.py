@@ -16,7 +16,8 @@ from odes.terms import Vector
 
 Velocity = Callable[[float, Vector], Vector]
 
-_HIGHEST_ORDER = 12
+# Higher orders are unstable when the step changes often.
+_HIGHEST_ORDER = 8
 # Past either of these the equations are stiff, rough or long, and LSODA is worth its import.
 _MOST_STEPS, _MOST_REJECTIONS = 350, 40
 
@@ -80,9 +81,6 @@ class Adams:
             if error <= 1:
                 return True
             self._rejections += 1
-            # High orders are unstable when the step keeps changing.
-            if len(self._corrections) < 3 < len(self.nordsieck):
-                self.nordsieck = self.nordsieck[:-1]
             self._rescale(max(0.1, 0.7 * error ** (-1 / len(self.nordsieck))))
         return False
 
@@ -113,7 +111,7 @@ class Adams:
         factors = {}
         for other, (derivative, margin) in leading.items():
             error = _formula(other).error * float(np.abs(derivative * weights).max())
-            factors[other] = 1 / (margin * error ** (1 / (other + 1)) + 0.02)
+            factors[other] = 1 / (margin * error ** (1 / (other + 1)) + 0.1)
         best = max(factors, key=factors.__getitem__)
         if best > order:
             highest = latest * _formula(order).corrector[-1] / best

@@ -20,7 +20,7 @@ from odes.periodic.period_map import Cycle, PeriodMap, cycle_of, mapped_stages
 from odes.steady.balance import Pattern, Point
 from odes.steady.family import Family
 from odes.steady.newton import newton
-from odes.steady.search import Findings
+from odes.steady.search import Findings, Report, reporting
 from odes.steady.stability import Stability
 from odes.steady.timescales import Roots
 from odes.terms import Vector
@@ -118,10 +118,12 @@ class FixedPoints(Family):
         half_a_turn = math.isclose(abs(root.imag) * self._map(point.value).period, math.pi)
         return "period-doubling" if half_a_turn else "neimark-sacker"
 
-    def search(self, value: float = 0.0, effort: float = 1) -> Findings:
+    def search(
+        self, value: float = 0.0, effort: float = 1, report: Report | None = None
+    ) -> Findings:
         found = Findings(thorough=len(self.kept) <= _MOST_STAGES_FOR_ALL_FACES)
         with np.errstate(all="ignore"):
-            for face in dict.fromkeys(self._faces(value)):
+            for face in reporting(list(dict.fromkeys(self._faces(value))), report):
                 self._search(Point(Pattern(face, ()), np.zeros(0), value), effort, found)
         found.isolated.sort(key=lambda point: self.values(point).sum())
         return found

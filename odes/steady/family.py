@@ -5,7 +5,7 @@ from abc import ABC, abstractmethod
 from lifecycles.model import Model
 from odes.steady.balance import Balance, Point
 from odes.steady.newton import is_real
-from odes.steady.search import Findings, Search
+from odes.steady.search import Findings, Report, Search
 from odes.steady.stability import Stability, stability
 from odes.terms import Vector
 
@@ -49,7 +49,9 @@ class Family(ABC):
         """The kind of bifurcation at which this root, which is not real, crosses over."""
 
     @abstractmethod
-    def search(self, value: float = 0.0, effort: float = 1) -> Findings: ...
+    def search(
+        self, value: float = 0.0, effort: float = 1, report: Report | None = None
+    ) -> Findings: ...
 
 
 class Equilibria(Family):
@@ -81,5 +83,7 @@ class Equilibria(Family):
     def oscillation(self, point: Point, root: complex) -> str:
         return "hopf"
 
-    def search(self, value: float = 0.0, effort: float = 1) -> Findings:
-        return Search(self.balance, self.usual, value, effort).run()
+    def search(
+        self, value: float = 0.0, effort: float = 1, report: Report | None = None
+    ) -> Findings:
+        return Search(self.balance, self.usual, value, effort).run(report)

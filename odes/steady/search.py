@@ -5,7 +5,7 @@ pseudo-equilibria on them.
 """
 
 from collections import deque
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field, replace
 from itertools import combinations, islice
 
@@ -19,6 +19,19 @@ from odes.terms import Vector
 _MOST_SLIDING_SETS, _MOST_SLIDING, _MOST_NEIGHBOURS, _MOST_BANDS = 24, 3, 12, 32
 # Starts are spread over this many powers of ten, either side of each stage's usual count.
 _DECADES = 4
+
+
+# A search tells this how many faces it has searched, and how many there are.
+Report = Callable[[int, int], None]
+Face = tuple[int, ...]
+
+
+def reporting(faces: list[Face], report: Report | None) -> Iterator[Face]:
+    """The faces one by one, with a report before each."""
+    for done, face in enumerate(faces):
+        if report:
+            report(done, len(faces))
+        yield face
 
 
 @dataclass
@@ -46,9 +59,9 @@ class Search:
         self._most_faces = max(3, min(128, 20_000 // stages**2))
         self._found = Findings()
 
-    def run(self) -> Findings:
+    def run(self, report: Report | None = None) -> Findings:
         with np.errstate(all="ignore"):
-            for face in self._faces():
+            for face in reporting(self._faces(), report):
                 self._search(self._balance.with_completions(face))
         self._found.isolated.sort(
             key=lambda p: self._balance.values(p)[: self._balance.stages].sum()
