@@ -261,3 +261,24 @@ def test_a_net_rate_keeps_its_place_among_the_channels(load):
     with pytest.warns(UserWarning, match="can be negative"):
         channels = Kinetics(load(sbml(Reactions=[birth, death]))).channels
     assert [channel.transition for channel in channels] == ["birth", "death", "birth, backwards"]
+
+
+def test_fit_finds_a_parameter_that_sets_a_start(load, tmp_path):
+    text = sbml(
+        Parameters=[parameter("k", 0.5), parameter("X0", 3e5)],
+        InitialAssignments=[assigned("X", "2 * X0")],
+    )
+    rows = "".join(f"{t},{1e6 * np.exp(-0.5 * t):.0f}\n" for t in range(1, 5))
+    (tmp_path / "counts.csv").write_text(f"time,X\n{rows}")
+    found = bc.fit(load(text), tmp_path / "counts.csv", free=["X0"], seed=1)
+    assert found.model.parameters["X0"] == pytest.approx(5e5, rel=1e-5)
+    assert found.model.initial["X"] == pytest.approx(1e6, rel=1e-5)
+    found.save(tmp_path / "out")
+    assert bc.open(tmp_path / "out").model == found.model
+
+
+@pytest.mark.filterwarnings("ignore:its amounts are in moles")
+def test_a_model_in_hours_is_fitted_to_counts_by_day():
+    model = bc.load(FAULTS / "hours.xml").replace(until=240)
+    found = bc.fit(model, FAULTS / "hours-by-day.csv", free=["k"], seed=1)
+    assert found.model.parameters["k"] == pytest.approx(0.01, rel=1e-3)
