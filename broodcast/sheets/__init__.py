@@ -11,7 +11,7 @@
     table.notes()                           # sentences: the columns used, and what was skipped
 
 Rows keep the file's order, and may repeat a time. Titles, empty rows, totals and footnotes are
-left out. Whatever is ambiguous raises a BroodcastError that names the row and the flag to use.
+left out. Whatever is ambiguous raises a BroodcastError that names the row and the option to use.
 Call `notes` last, and show what it returns.
 
 A public function that reads a table takes the five keywords of `Reading`, and its command takes

@@ -93,7 +93,7 @@ def read_date(cell: Cell, year: int = NO_YEAR) -> dict[str, dt.datetime]:
     readings = {}
     for order, (years, month, day) in _fields(end_of_span(text) or text).items():
         # As spreadsheets do, two digits are a year from 1930 to 2029.
-        century = 0 if len(years) != 2 else 2000 if years < "30" else 1900
+        century = (2000 if years < "30" else 1900) if len(years) == 2 else 0
         with suppress(ValueError, OverflowError):
             if len(years) in (0, 2, 4):
                 full = int(years or year) + century
@@ -110,7 +110,7 @@ def end_of_span(text: str) -> str | None:
 
 
 def month_name(cell: Cell) -> str:
-    """For a month's number. Any other cell is given as it is."""
+    """The name of a month that is given by its number. Any other cell is given as it is."""
     names = (name for name, number in _MONTHS.items() if str(number) == shown(cell).lstrip("0"))
     return next(names, shown(cell))
 
@@ -129,6 +129,7 @@ def one_date(given: object, order: str | None) -> dt.date:
 
 
 def either_order(text: object, readings: dict[str, dt.datetime]) -> str:
+    """The message for a date whose day and month could be swapped."""
     dmy, mdy = (f"{date.day} {date:%B}" for date in (readings["dmy"], readings["mdy"]))
     return (
         f"{quoted(text)} could be {dmy} or {mdy}. Choose with `dates='dmy'` (day first) or "

@@ -11,10 +11,13 @@ Cell = str | float | dt.datetime | None
 
 _COLOUR_CODE = re.compile(r"\x1b\[[0-9;]*m")
 _NUMERAL = re.compile(r"[-+]?[.,]?[0-9][0-9.,' ]*([eE][-+]?[0-9]+)?")
+# What statistics packages and people write for "no value". A dash is not here: it may mean zero.
+GAPS = ("na", "<na>", "n/a", "#n/a", "#n/d", "nan", "null", "n/d", "s/d", "sin dato", "sin datos")
+_FOOTNOTE_MARKS = re.compile(r"(?: ?(?:[0-9]{1,2}/|[*\N{DAGGER}\N{DOUBLE DAGGER}]|\[\w\]),?){1,6}$")
 
 
 def to_cell(value: object) -> Cell:
-    """None is an empty cell."""
+    """The cell for any value from a workbook or a DataFrame. An empty one is None."""
     if value is None:
         return None
     if isinstance(value, dt.datetime):
@@ -40,6 +43,21 @@ def tidy(text: str) -> str | None:
 
 def is_numeral(cell: Cell) -> bool:
     return isinstance(cell, float) or (isinstance(cell, str) and bool(_NUMERAL.fullmatch(cell)))
+
+
+def is_gap(cell: Cell) -> bool:
+    """Whether the cell is empty, or says that it has no value."""
+    return cell is None or (isinstance(cell, str) and cell.casefold() in GAPS)
+
+
+def is_formula(cell: Cell) -> bool:
+    """Whether the cell is a formula, which it stays only if it was never computed."""
+    return isinstance(cell, str) and len(cell) > 1 and cell[0] == "="
+
+
+def without_footnote_marks(text: str) -> str:
+    """A label without the marks that follow it, as in "Other States 5/ 6/" or "Ohio*"."""
+    return _FOOTNOTE_MARKS.sub("", text) or text
 
 
 def shown(cell: Cell) -> str:

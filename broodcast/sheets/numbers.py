@@ -3,13 +3,11 @@
 import math
 import re
 
-from broodcast.sheets.cells import Cell, is_numeral, shown, tidy
+from broodcast.sheets.cells import GAPS, Cell, is_numeral, shown, tidy
 from broodcast.sheets.table import Column, Table
 from lifecycles.errors import located, quoted
 from lifecycles.format.typed_numbers import read_number
 
-# What statistics packages and people write for "no value". A dash is not here: it may mean zero.
-_GAPS = ("na", "n/a", "#n/a", "#n/d", "nan", "null", "n/d", "s/d", "sin dato", "sin datos")
 _FORMS = {
     name: re.compile(
         rf"[-+]?(([1-9][0-9]{{0,2}}([{group} '][0-9]{{3}})+|[0-9]+)([{mark}][0-9]*)?"
@@ -44,11 +42,11 @@ def read_numbers(
 
 
 class _Unreadable(Exception):
-    pass
+    """What is wrong with a cell, before its row is known."""
 
 
 def _meanings(table: Table) -> dict[str, float]:
-    meanings = dict.fromkeys(("", *_GAPS), math.nan)
+    meanings = dict.fromkeys(("", *GAPS), math.nan)
     for word, value in (table.reading.words or {}).items():
         if text := tidy(str(word)):
             with located(f"`words` {quoted(word)}"):
@@ -70,11 +68,6 @@ def _readings(cell: Cell) -> dict[str, float]:
 
 
 def _chosen(text: str, readings: dict[str, float], mark: str | None, asked: str | None) -> float:
-    if text.startswith("="):
-        raise _Unreadable(
-            f"the formula {quoted(text)} has no saved value. Open the file in a spreadsheet and "
-            "save it again"
-        )
     if not readings:
         raise _Unreadable(
             f"{quoted(text)} is not a number. Correct it, or say what it means with "

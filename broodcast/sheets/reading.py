@@ -15,6 +15,8 @@ Source: TypeAlias = "str | os.PathLike[str] | pd.DataFrame"
 
 @dataclass(frozen=True)
 class Reading:
+    """The options that settle how a table is read."""
+
     # A workbook's sheet, by name or by its place from 1.
     sheet: str | int | None = None
     # "dmy" or "mdy".
@@ -27,15 +29,15 @@ class Reading:
     words: Mapping[str, float | str | None] | None = None
 
     def __post_init__(self) -> None:
-        for flag, value, choices in (
+        for option, value, choices in (
             ("`dates`", self.dates, ("dmy", "mdy")),
             ("`decimal`", self.decimal, ("point", "comma")),
         ):
             if value is not None and value not in choices:
-                raise BroodcastError(f"{flag} is {' or '.join(choices)}, not {quoted(value)}")
+                raise BroodcastError(f"{option} is {' or '.join(choices)}, not {quoted(value)}")
         for name, given in (("columns", self.columns), ("words", self.words)):
             if given is not None and not isinstance(given, Mapping):
-                raise BroodcastError(f"{name} must be a dictionary, not {quoted(given)}")
+                raise BroodcastError(f"`{name}` must be a dictionary, not {quoted(given)}")
 
     def named(self, role: str) -> list[str]:
         """The headings that the user gave for a role."""

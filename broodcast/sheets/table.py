@@ -1,33 +1,48 @@
 """Headed columns, and a record of how they were used."""
 
+import datetime as dt
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
-from broodcast.sheets.cells import Cell, folded, tidy
+from broodcast.output.spelling import as_flags
+from broodcast.sheets.cells import Cell, folded, is_formula, tidy
+from broodcast.sheets.grids import USUAL_EPOCH
 from broodcast.sheets.headings import Role
 from broodcast.sheets.reading import Reading
+from broodcast.sheets.wording import first_few, several
 from lifecycles.errors import BroodcastError, quoted, unknown
 
 
 @dataclass(frozen=True, eq=False)
 class Column:
+    """One column's heading, and a cell for each row of its table."""
+
     heading: str
     # From 1.
     place: int
     cells: Sequence[Cell] = field(repr=False)
     # The indices of each run of rows that one merged cell covers.
     merged: Sequence[range] = field(default=(), repr=False)
+    # What a row of units under the header has for it.
+    unit: str = ""
+    hidden: bool = False
+    # Whether it is a first column with no heading, where R and pandas write the rows' names.
+    is_row_names: bool = False
+    # For a column that was gathered from others: each cell's row and heading in the file.
+    origins: Sequence[tuple[int, str]] = field(default=(), repr=False)
 
     def as_labels(self) -> "Column":
-        """With a merged cell in each of its rows. That suits a name or a time, but not a count."""
+        """The column with each merged cell repeated, which suits a name or a time, not a count."""
         cells = list(self.cells)
         for run in self.merged:
             cells[run.start : run.stop] = [cells[run.start]] * len(run)
-        return Column(self.heading, self.place, cells)
+        return replace(self, cells=cells, merged=())
 
 
 @dataclass(frozen=True, eq=False)
 class Table:
+    """The records under one header. It remembers which columns were used, for its notes."""
+
     # The file, and the sheet of a workbook that has several.
     name: str
     columns: Sequence[Column]
@@ -36,6 +51,11 @@ class Table:
     roles: Sequence[Role]
     reading: Reading
     separator: str | None
+    header_row: int
+    # Day 0 of dates that are written as numbers.
+    epoch: dt.datetime = USUAL_EPOCH
+    # A sentence on a workbook's hidden sheets, if it has any that were passed over.
+    hidden_sheets: str = ""
     _remarks: list[str] = field(default_factory=list)
     _used: dict[Column, str] = field(default_factory=dict)
 
@@ -45,12 +65,13 @@ class Table:
         if len(found) > 1:
             raise BroodcastError(
                 f"{self.name}: {_listed(found)} could each be the {role.name} column. Choose one "
-                f"with `columns={{{role.name!r}: 'HEADING'}}`, or by its place: "
-                f"{role.name}={found[0].place}"
+                f"with `columns={{{role.name!r}: 'HEADING'}}`, or by its place, as in "
+                f"`columns={{{role.name!r}: '{found[0].place}'}}`"
             )
         return self.use(found[0], role.name) if found else None
 
     def require(self, role: Role) -> Column:
+        """The one column for a role, which the table must have."""
         column = self.find(role)
         if column is None:
             raise self.lacks(role)
@@ -73,6 +94,13 @@ class Table:
         return [c for c, distance in distances.items() if distance == min(distances.values())]
 
     def use(self, column: Column, purpose: str) -> Column:
+        """Record what a column is used for. It may have one use, and no uncomputed formula."""
+        if formula := next(filter(is_formula, dict.fromkeys(column.cells)), None):
+            problem = (
+                f"the formula {quoted(formula)} has no saved value, since it was never computed. "
+                "Open the file in a spreadsheet, recalculate it and save it again"
+            )
+            raise self.fault(column.cells.index(formula), problem, column)
         if self._used.setdefault(column, purpose) != purpose:
             raise BroodcastError(
                 f"{self.name}: {quoted(column.heading)} cannot be both the {self._used[column]} "
@@ -83,16 +111,36 @@ class Table:
     def unused(self) -> list[Column]:
         return [column for column in self.columns if column not in self._used]
 
+    def first_rows(self, count: int) -> "Table":
+        """A copy with only its first rows, and with no column used yet."""
+        columns = [
+            replace(
+                column,
+                cells=column.cells[:count],
+                merged=[range(r.start, min(r.stop, count)) for r in column.merged if r[0] < count],
+            )
+            for column in self.columns
+        ]
+        return replace(
+            self, columns=columns, rows=self.rows[:count], _remarks=[*self._remarks], _used={}
+        )
+
     def lacks(self, role: Role) -> BroodcastError:
-        return BroodcastError(
+        """The error for a role that no column fits."""
+        message = (
             f"{self.name} has no {role.name} column. Its columns are {_listed(self.columns)}. "
             f"Name it with `columns={{{role.name!r}: 'HEADING'}}`"
         )
+        return BroodcastError(f"{message}. {self.hidden_sheets}" if self.hidden_sheets else message)
 
     def fault(self, index: int, problem: str, column: Column | None = None) -> BroodcastError:
-        """`index` counts the table's own rows from 0. The message gives the file's number."""
-        where = "" if column is None else f", column {quoted(column.heading)}"
-        return BroodcastError(f"{self.name}, row {self.rows[index]}{where}: {problem}")
+        """The error for a row, by its index from 0. The message gives its number in the file."""
+        if column is None:
+            return BroodcastError(f"{self.name}, row {self.rows[index]}: {problem}")
+        row, heading = (
+            column.origins[index] if column.origins else (self.rows[index], column.heading)
+        )
+        return BroodcastError(f"{self.name}, row {row}, column {quoted(heading)}: {problem}")
 
     def remark(self, sentence: str) -> None:
         """Record something that was decided for the user."""
@@ -100,13 +148,17 @@ class Table:
             self._remarks.append(sentence)
 
     def notes(self) -> tuple[str, ...]:
+        """Sentences on how the table was read. They are stored, so they name options as flags."""
         purposes: dict[str, list[Column]] = {}
         for column, purpose in self._used.items():
             purposes.setdefault(purpose, []).append(column)
         used = "; ".join(f"{purpose} from {_listed(found)}" for purpose, found in purposes.items())
         rest = f" Not used: {_listed(self.unused())}." if self.unused() else ""
-        rows = f"{len(self.rows):,} row{'s' * (len(self.rows) != 1)}"
-        return (f"Read {rows} of {self.name}: {used}.{rest}", *self._remarks)
+        notes = [f"Read {several(len(set(self.rows)), 'row')} of {self.name}: {used}.{rest}"]
+        if hidden := [column for column in self._used if column.hidden]:
+            notes.append(f"Caution: hidden columns were read like the rest: {_listed(hidden)}.")
+        remarks = filter(None, [*self._remarks, self.hidden_sheets])
+        return (*notes, *map(as_flags, remarks))
 
     def _named(self, text: str) -> Column:
         for found in (
@@ -126,5 +178,4 @@ class Table:
 
 
 def _listed(columns: Iterable[Column]) -> str:
-    names = [quoted(column.heading, 40) for column in columns]
-    return ", ".join(names[:12]) + (f" and {len(names) - 12} more" if len(names) > 12 else "")
+    return first_few((quoted(column.heading, 40) for column in columns), 12)

@@ -15,62 +15,88 @@ from broodcast.sheets.calendar import (
     read_date,
     read_week,
 )
-from broodcast.sheets.cells import Cell, folded, is_numeral, shown
-from broodcast.sheets.headings import Role
+from broodcast.sheets.cells import Cell, is_numeral, shown
+from broodcast.sheets.grids import USUAL_EPOCH
+from broodcast.sheets.headings import Role, words_of
 from broodcast.sheets.numbers import read_numbers
 from broodcast.sheets.table import Column, Table
+from broodcast.sheets.units import WORDS, kind_of_time, length_of
 from lifecycles.errors import BroodcastError, quoted
+from lifecycles.time_units import SECONDS
 
-_KINDS = {
-    "week": ("week", "weeks", "wk", "semana", "semanas", "sem"),
-    "date": ("date", "dates", "fecha", "fechas"),
-    "day": ("day", "days", "dia", "dias", "doy"),
-}
-_WORDS = tuple(word for words in _KINDS.values() for word in words)
+_WORDS = (*WORDS["week"], *WORDS["date"], *WORDS["day"])
 TIME = Role("time", ("tiempo", "t", *_WORDS), (*_WORDS, "time", "tiempo"))
-_DATE = Role("date", _KINDS["date"], _KINDS["date"])
+_DATE = Role("date", WORDS["date"], WORDS["date"])
 _YEAR = Role("year", ("ano", "anio", "yr"))
 _MONTH = Role("month", ("mes",))
-_DAYS = {"hour": 1 / 24, "day": 1.0, "week": 7.0, "year": 365.25}
-_SERIAL_ZERO = dt.datetime(1899, 12, 30)
+_STARTS = {"start", "begin", "set", "placed", "deployed", "from", "inicio", "inicial", "colocacion"}
+_ENDS = {"end", "check", "checked", "collected", "collection", "to", "fin", "final", "revision"}
+# A length of time as pandas and Python write it: "3 days", or "1 day, 6:00:00".
+_DURATION = re.compile(r"([0-9]{1,9}) days?(?:,? ([0-9]{1,2}):([0-9]{2}):([0-9]{2}(?:\.[0-9]+)?))?")
 
 
 @dataclass(frozen=True)
 class Times:
+    """The time of each row of a table."""
+
     column: Column
-    # "day" and "week" where the heading or the cells say so, "date", or else "number".
+    # "date", a unit such as "day" where the heading or the cells name one, or else "number".
     kind: str
     # One a row. Weeks count on past a new year. Dates are days since the earliest.
     values: Sequence[float]
     # One a row, if the kind is "date" and the year is known.
     dates: Sequence[dt.date] | None = None
 
+    @property
+    def unit(self) -> str | None:
+        """The unit of the values, or None for bare numbers."""
+        return {"date": "day", "number": None}.get(self.kind, self.kind)
+
     def in_unit(self, unit: str | None) -> list[float]:
         """The times in a model's unit. Bare numbers are taken to be in it already."""
-        own = "day" if self.kind == "date" else self.kind
-        wanted = (unit or "").lower().removesuffix("s")
-        if own in ("number", wanted) or (not wanted and self.kind != "date"):
+        if self.unit is None or (not unit and self.kind != "date"):
             return list(self.values)
-        if wanted not in _DAYS:
+        own, wanted = length_of(self.unit), length_of(unit or "")
+        if own is None or wanted is None:
+            its = (
+                f"time_unit, {quoted(unit)}, is no length of time"
+                if unit
+                else "time_unit is not given"
+            )
             raise BroodcastError(
                 f"the column {quoted(self.column.heading)} holds {self.kind}s, and the model's "
-                f"time_unit is not one of {', '.join(_DAYS)}. Give numbers under the heading 'time'"
+                f"{its}. Give the model one such as 'day', or give numbers in its own unit under "
+                "the heading 'time'"
             )
-        return [value * _DAYS[own] / _DAYS[wanted] for value in self.values]
+        if own == wanted:
+            return list(self.values)
+        day = SECONDS["day"]
+        return [value * (own / day) / (wanted / day) for value in self.values]
+
+
+def time_column(table: Table, role: Role = TIME) -> Column:
+    """The column for the role, or else the rows' names if they are dates, as pandas writes them."""
+    first = table.columns[0]
+    if first.is_row_names and not table.candidates(role):
+        dated = [bool(read_date(cell)) for cell in first.cells]
+        # The last may be a total.
+        if dated[0] and all(dated[:-1]):
+            return table.use(first, role.name)
+    return table.require(role)
 
 
 def read_times(table: Table, column: Column | None = None) -> Times:
-    """Every row must have a time. By default the column is the one for the role `TIME`."""
-    column = (column or table.require(TIME)).as_labels()
+    """The times in a column, by default the one for `TIME`. Every row must have one."""
+    column = (column or time_column(table)).as_labels()
     if None in column.cells:
         raise table.fault(
             column.cells.index(None),
             "the time is missing. Fill it in, or write Total there if the row is a total",
             column,
         )
-    words = re.findall(r"[^\W\d]+", folded(column.heading))
-    kind = next((k for k, names in _KINDS.items() if set(names) & set(words)), "number")
-    cells = list(dict.fromkeys(column.cells))
+    kind, cells = kind_of_time(column), list(dict.fromkeys(column.cells))
+    if all(_DURATION.fullmatch(shown(cell)) for cell in cells):
+        return Times(column, "day", [_days(shown(cell)) for cell in column.cells])
     if any(read_week(cell, bare=kind == "week") for cell in cells):
         return _weeks(table, column)
     if any(not is_numeral(cell) and read_date(cell) for cell in cells) or all(
@@ -91,6 +117,7 @@ def dates_beside(table: Table, times: Times) -> Sequence[dt.date] | None:
     if times.kind == "date":
         return times.dates
     found = [c for c in table.unused() if _DATE.distance(c.heading) is not None and any(c.cells)]
+    found = closing_dates([c for c in found if _DATE.fits_as_spelled(c.heading)] or found)
     if len(found) != 1:
         return None
     try:
@@ -98,9 +125,30 @@ def dates_beside(table: Table, times: Times) -> Sequence[dt.date] | None:
     except BroodcastError as problem:
         table.remark(f"The dates could not be used: {problem}.")
         return None
+    if dates and len(set(dates)) <= len(set(times.values)) / 2:
+        # Such as the day on which the lure was changed.
+        table.remark(f"The dates under {quoted(found[0].heading)} are too few to be the visits'.")
+        return None
     if dates:
         table.use(found[0], _DATE.name)
     return dates
+
+
+def closing_dates(columns: list[Column]) -> list[Column]:
+    """Of two columns for when a trap was set and when it was emptied, the second. Else all."""
+    words = [set(words_of(column.heading).split()) for column in columns]
+    ends = [column for column, own in zip(columns, words, strict=True) if own & _ENDS]
+    starts = [column for column, own in zip(columns, words, strict=True) if own & _STARTS]
+    return (
+        ends if (len(columns), len(starts), len(ends)) == (2, 1, 1) and starts != ends else columns
+    )
+
+
+def _days(duration: str) -> float:
+    found = _DURATION.fullmatch(duration)
+    assert found is not None
+    days, hours, minutes, seconds = map(float, found.groups("0"))
+    return days + hours / 24 + (60 * minutes + seconds) / SECONDS["day"]
 
 
 def _with_months(table: Table, days: Column) -> list[Cell] | None:
@@ -168,7 +216,7 @@ def _past_new_year(table: Table, weeks: list[float]) -> list[float]:
         return weeks
     length = max(52, math.ceil(max(order)))
     table.remark(f"Week {min(order):g} was read as in the next year, after one of {length} weeks.")
-    return [week + length * (week < order[0]) for week in weeks]
+    return [week + length if week < order[0] else week for week in weeks]
 
 
 def _from_serial(table: Table, cell: Cell) -> Cell:
@@ -177,8 +225,9 @@ def _from_serial(table: Table, cell: Cell) -> Cell:
     if re.fullmatch(r"(19|20)[0-9]{6}", text):
         return f"{text[:4]}-{text[4:6]}-{text[6:]}"
     if re.fullmatch(r"[2-6][0-9]{4}(\.[0-9]+)?", text):
-        table.remark("The dates are numbers, and were read as a spreadsheet's days since 1900.")
-        return _SERIAL_ZERO + dt.timedelta(days=float(text))
+        year = 1900 if table.epoch == USUAL_EPOCH else table.epoch.year
+        table.remark(f"The dates are numbers, and were read as a spreadsheet's days since {year}.")
+        return table.epoch + dt.timedelta(days=float(text))
     return cell
 
 

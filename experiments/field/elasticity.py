@@ -28,7 +28,7 @@ FEWEST_STATES = 10
 
 @dataclass(frozen=True)
 class Harvests:
-    """One entry for each state and year."""
+    """The honey records, with one entry for each state and year."""
 
     colonies: Floats
     production: Floats
@@ -53,6 +53,8 @@ class Term:
 
 @dataclass(frozen=True)
 class Window:
+    """The regression over five years, from `start` to `end`."""
+
     start: int
     end: int
     n: int
@@ -79,7 +81,7 @@ class Window:
 
 @dataclass(frozen=True)
 class Change:
-    """Of the elasticity, from the first window to the last, with its 95% interval."""
+    """The change in the elasticity from the first window to the last, with its 95% interval."""
 
     estimate: float
     low: float
@@ -89,6 +91,8 @@ class Change:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Regression:
+    """The regressions of all the windows, which share one choice of covariates."""
+
     windows: tuple[Window, ...]
     # Those that were kept.
     covariates: tuple[str, ...]
@@ -100,7 +104,7 @@ Kind = TypeVar("Kind", bound=Regression)
 
 
 def regress(kind: type[Kind], harvests: Harvests) -> Kind:
-    """`kind` is `Regression`, or a caller's own subclass of it."""
+    """The regression in each window, as a `kind`: `Regression` or a subclass of it."""
     starts = harvests.covariates["year"] // YEARS * YEARS
     samples, notes = [], list(harvests.notes)
     for start in map(int, np.unique(starts)):
@@ -135,8 +139,10 @@ class _Sample:
         self.covariates = tuple(self._columns)[1:]
 
     def obstacle(self) -> str:
+        """Why the window cannot be fitted, or "" if it can."""
         if self.n < FEWEST_ROWS:
-            return f"it has {self.n} row{'s' * (self.n != 1)}, and needs {FEWEST_ROWS}"
+            rows = "1 row" if self.n == 1 else f"{self.n} rows"
+            return f"it has {rows}, and needs {FEWEST_ROWS}"
         if np.ptp(self.colonies) == 0:
             return "the number of colonies never differs"
         if self.fit(self.covariates).ssr < 1e-20 * self.n:
@@ -150,7 +156,7 @@ class _Sample:
         return 1.0 if name == "colonies" else float(np.ptp(self._columns[name])) or 1.0
 
     def design(self, covariates: Sequence[str]) -> Floats:
-        """Centred, and with the covariates scaled, so that their units cannot cost precision."""
+        """The design matrix, centred and scaled so that the units cannot cost precision."""
         names = self.names(covariates)
         columns = [(self._columns[n] - self._columns[n].mean()) / self.scale(n) for n in names]
         return np.column_stack([np.ones(self.n), *columns])
@@ -179,7 +185,7 @@ def _enough(states: NDArray[np.int64] | None) -> bool:
 
 
 def _select(samples: list[_Sample], kept: tuple[str, ...]) -> tuple[str, ...]:
-    """One model for all windows. From the full one, drop what lowers the AIC in none of them."""
+    """The covariates left by backward elimination of those that lower no window's AIC."""
     while True:
         changes = {name: [sample.aic_change(name, kept) for sample in samples] for name in kept}
         useless = {name: sum(found) for name, found in changes.items() if min(found) >= 0}
@@ -227,7 +233,7 @@ def _window(sample: _Sample, kept: tuple[str, ...]) -> Window:
 
 
 def _change(first: _Sample, last: _Sample, kept: tuple[str, ...]) -> Change:
-    """Both windows in one fit, each with its own coefficients, since they share their states."""
+    """The change, from one fit of both windows, since they share their states."""
     early, late = first.design(kept), last.design(kept)
     design = np.zeros((first.n + last.n, early.shape[1] + late.shape[1]))
     design[: first.n, : early.shape[1]], design[first.n :, early.shape[1] :] = early, late

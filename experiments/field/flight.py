@@ -3,16 +3,12 @@
 The first interval opens at time 0, and the last takes all of the curve's tail.
 """
 
-from collections.abc import Sequence
-
 import numpy as np
 
 from lifecycles.arrays import Floats
 
 _MOST_STEPS, _MOST_HALVINGS, _SETTLED = 100, 30, 1e-13
 _TINY = 1e-300
-# A lull has at most this share of the pace of the lesser flight, whose best week has this many.
-_LULL, _FEWEST_AT_PEAK = 0.2, 10
 
 
 def shares(ends: Floats, shape: float | Floats, scale: float | Floats) -> Floats:
@@ -28,24 +24,12 @@ def fit_flights(ends: Floats, counts: Floats) -> tuple[Floats, Floats]:
 
 
 def fitted_shares(ends: Floats, counts: Floats) -> Floats:
-    """These have a limit even for counts that have no likeliest curve, such as all in one week."""
+    """The shares under each row's fitted curve.
+
+    They have a limit even for counts that have no likeliest curve, such as all in one week.
+    """
     logs = np.log(ends[:-1])
     return _shares(_hazards(_fit(logs, counts), logs))
-
-
-def lull_between_flights(ends: Sequence[float], counts: Sequence[int]) -> int | None:
-    """The quietest visit between the first two flights, if there are two.
-
-    The pace is over the week up to each visit, so that one cold night is no lull.
-    """
-    edges, so_far = np.array([0, *ends]), np.cumsum([0, *counts])
-    pace = so_far[1:] - np.interp(edges[1:] - 1, edges, so_far)
-    lesser = np.minimum(np.maximum.accumulate(pace), np.maximum.accumulate(pace[::-1])[::-1])
-    quiet = (pace <= _LULL * lesser) & (lesser >= _FEWEST_AT_PEAK)
-    if not quiet.any():
-        return None
-    first = int(quiet.argmax())
-    return first + int(pace[first : first + quiet[first:].argmin()].argmin())
 
 
 def _hazards(line: Floats, logs: Floats) -> Floats:
@@ -60,7 +44,7 @@ def _shares(hazards: Floats) -> Floats:
 
 
 def _likelihood(line: Floats, logs: Floats, weights: Floats) -> Floats:
-    """In logarithms throughout, so that a stray moth far out in the tail still counts."""
+    """Each row's log-likelihood, in logarithms throughout so that a moth in the tail counts."""
     hazards = _hazards(line, logs)
     before = np.pad(hazards, ((0, 0), (1, 0)))
     within = np.log(np.maximum(-np.expm1(-np.maximum(hazards - before[:, :-1], 0)), _TINY))

@@ -60,6 +60,7 @@ def after_first_catch(first: int, last: int) -> tuple[int, int]:
 
 
 def with_insecticide(model: Model) -> Model:
+    """The casebearer model, checked, and with the default insecticide if it has none."""
     ours, theirs = load("casebearer").definition, model.definition
     same = (theirs.transitions, theirs.let, model.stages) == (
         ours.transitions,
@@ -82,7 +83,7 @@ def with_insecticide(model: Model) -> Model:
 
 
 def choose_days(model: Model, pupae: Sequence[int]) -> list[Choice]:
-    """Every whole day before the model's end is tried."""
+    """The best day from each number of pupae, of all whole days before the model's end."""
     days = range(math.ceil(model.until))
     damages = Seasons(model).damage([*days, model.until], pupae)
     return [_choice(n, row[:-1], float(row[-1])) for n, row in zip(pupae, damages, strict=True)]
@@ -122,7 +123,7 @@ def _choice(pupae: int, curve: Floats, untreated: float) -> Choice:
 
 
 def _gamma(mean: float, sd: float) -> Spread:
-    """The damage is a sum over families, which is skewed much as a gamma is."""
+    """The spread of a gamma distribution, which is skewed much as a sum over families is."""
     if mean <= 0 or sd <= 0:
         return Spread(mean, 0.0, mean, mean)
     low, high = (gammaincinv((mean / sd) ** 2, _ENDS) * sd**2 / mean).tolist()

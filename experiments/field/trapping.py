@@ -70,6 +70,7 @@ class Flight:
 
 
 def fit_flight(weeks: Sequence[float], catches: Sequence[int]) -> Flight:
+    """The maximum-likelihood flight curve for the catches at visits in these weeks."""
     ends, counts = np.array(weeks, float), np.array(catches, float)
     shape, scale = (float(value[0]) for value in fit_flights(ends, counts[np.newaxis]))
     return Flight(ends, counts, shape, scale)
@@ -85,6 +86,7 @@ def profile_likelihood(found: Males, caught: int) -> dict[int, float]:
 
 
 def read_prior(given: object) -> Prior:
+    """The two numbers of a Beta prior, checked."""
     if isinstance(given, str) or not isinstance(given, Sequence | np.ndarray) or len(given) != 2:
         raise BroodcastError(f"`prior` takes the two numbers of a Beta, not {quoted(given)}")
     with located("`prior`"):
@@ -96,6 +98,7 @@ def read_prior(given: object) -> Prior:
 
 
 def count_males(caught: int, prior: Prior) -> Males:
+    """The maximum-likelihood number of males, with its profile-likelihood interval."""
     # L(n) / L(n - 1) is at least 1 exactly while n <= caught (a + b - 1) / a. In a tie, the larger.
     a, b = (Fraction(str(value)) for value in prior)
     best = max(caught, math.floor(caught * (a + b - 1) / a))
@@ -111,7 +114,10 @@ def count_males(caught: int, prior: Prior) -> Males:
 
 
 def coverage(males: int, caught: int, prior: Prior) -> float:
-    """Both ends rise with the catch, so the catches whose interval holds `males` are one run."""
+    """The chance that the interval holds the true number, if that is `males`.
+
+    Both ends rise with the catch, so the catches whose interval holds `males` are one run.
+    """
 
     def covers(total: int) -> bool:
         found = count_males(total, prior)
@@ -122,8 +128,8 @@ def coverage(males: int, caught: int, prior: Prior) -> float:
         # So many moths are caught in just the proportion that the prior draws.
         return float(betainc(a, b, most / males) - betainc(a, b, least / males))
     totals = np.arange(least, most + 1, dtype=float)
-    ways = -math.log(males + 1) - betaln(totals + 1, males - totals + 1)
-    return float(np.exp(ways + betaln(totals + a, males - totals + b) - betaln(a, b)).sum())
+    log_binomial = -math.log(males + 1) - betaln(totals + 1, males - totals + 1)
+    return float(np.exp(log_binomial + betaln(totals + a, males - totals + b) - betaln(a, b)).sum())
 
 
 def _log_likelihood(males: int, caught: int, prior: Prior) -> float:
@@ -133,6 +139,7 @@ def _log_likelihood(males: int, caught: int, prior: Prior) -> float:
 
 
 def _last(holds: Callable[[int], bool], inside: int, outside: int) -> int:
+    """The last whole number that `holds`, from `inside` towards `outside`, by bisection."""
     while abs(outside - inside) > 1:
         middle = (inside + outside) // 2
         inside, outside = (middle, outside) if holds(middle) else (inside, middle)
@@ -146,8 +153,9 @@ def _pearson(counts: Floats, expected: Floats) -> Floats:
 def bootstrap_tests(
     flight: Flight, found: Males, samples: int, seed: int, report: Progress = silent
 ) -> tuple[FitTest, ...]:
-    """Annex B.4 does not say what its samples hold fixed, so both readings are here.
+    """Three parametric bootstrap tests of the flight curve, by Pearson's statistic.
 
+    Annex B.4 does not say what its samples hold fixed, so the last two are both readings of it.
     Neither allows for the curve's having been fitted to the catches. The first test does.
     """
     ends, counts, curve = flight.weeks, flight.catches, flight.shares

@@ -191,7 +191,7 @@ def test_weeks(file, heading, cells, weeks):
     [
         (
             column("date", ("04/04/2014", "11/04/2014")),
-            "row 3.*11 April or 4 November.*--dates",
+            "row 3.*11 April or 4 November.*`dates",
             {"dates": "mdy"},
             ([0, 214], [1, 1]),
         ),

@@ -2,6 +2,7 @@
 
 import datetime as dt
 import json
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -12,6 +13,8 @@ from experiments.field.seasons import Seasons
 from experiments.field.spraying import choose_days
 from experiments.ledger.schema import claims_of
 from tests.support import ERRORS, assert_share, command, final
+
+FAULTS = Path(__file__).parents[1] / "faults"
 
 
 def casebearer(preset=None, pupae=None, **parameters):
@@ -131,3 +134,51 @@ def test_the_command_from_traps_to_dates_and_its_folder(tmp_path):
     assert opened.to_dict() | {"report": printed["report"]} == printed
     assert (opened.model.parameters["a"], opened.traps.males) == (5, 228)
     assert "24 April 2014 to 29 April 2014" in repr(opened)
+
+
+def flight(counts, apart):
+    days = pd.date_range("2026-04-01", periods=len(counts), freq=f"{apart}D")
+    return bc.traps(pd.DataFrame({"date": days, "moths": counts}), replicates=100, seed=1)
+
+
+def test_a_stray_moth_does_not_date_the_spray():
+    found = bc.spray(traps=FAULTS / "stray-moth.csv", seed=1)
+    assert found.first_catch == dt.date(2026, 4, 21)
+    assert found.dates[0] == dt.date(2026, 4, 21) + dt.timedelta(found.after_first_catch[0])
+    assert "The 1 stray moth before it" in repr(found)
+
+
+@pytest.mark.parametrize(
+    ("counts", "apart", "day", "doubted"),
+    [
+        ([0, 1, 0, 1, 0, 3, 9, 20, 8, 2], 2, 11, False),
+        ([0, 2, 0, 45, 118, 20, 3], 7, 22, False),
+        ([0, 1, 2, 0, 9, 20, 8, 2], 1, 2, False),
+        ([0, 1, 1, 0, 0, 0, 0, 5, 20, 30, 8, 2], 2, 3, True),
+        ([0, 30, 0, 45, 118, 20, 3], 7, 8, True),
+    ],
+)
+def test_the_first_sustained_catch(counts, apart, day, doubted):
+    found = flight(counts, apart)
+    assert (found.first_catch.day, "If the earlier moths were strays" in repr(found)) == (
+        day,
+        doubted,
+    )
+
+
+def test_rising_catches_have_no_peak():
+    found = bc.spray(traps=FAULTS / "rising-catches.csv", seed=1)
+    assert "the peak has not come" in repr(found)
+    assert "too late" not in repr(found)
+    assert "Weibull" not in repr(found.traps)
+    assert not found.traps.plot().axes[0].lines
+
+
+def test_a_dip_is_no_peak_and_a_late_flight_gets_a_caution():
+    assert "the peak may not have come" in repr(flight([1, 4, 9, 15, 27, 24, 26, 11], 1))
+    assert "the peak" not in repr(flight([1, 4, 15, 27, 20, 9, 5, 2], 2))
+    assert "may be too early" in repr(bc.spray(traps=flight([1, 3, 9, 20, 45], 7)))
+
+
+def test_the_week_of_the_peak_is_counted_from_the_sustained_catch():
+    assert "peaks in week" not in repr(bc.spray(traps=flight([1, 0, 0, 4, 45, 118, 20, 3], 7)))

@@ -95,13 +95,13 @@ def test_the_test_of_fit_rejects_a_true_curve_at_its_level():
     shares = np.diff([*stats.weibull_min.cdf(range(6), 2.5, scale=3), 1])
     seasons = np.random.default_rng(1).multinomial(150, shares, 300).tolist()
     found = [
-        bootstrap_tests(fit_flight(range(1, 7), one), count_males(sum(one), (5, 2)), 199, n)[0]
+        bootstrap_tests(fit_flight(range(1, 7), one), count_males(sum(one), (5, 2)), 199, n)
         for n, one in enumerate(seasons)
     ]
     for level in (0.05, 0.5):
-        assert_share(np.mean([one.p_value <= level for one in found]), level, len(found))
+        assert_share(np.mean([one[0].p_value <= level for one in found]), level, len(found))
     # Without the refit the test is too kind, which is why it is not the one to judge by.
-    kind = np.mean([one.tests[1].p_value <= 0.5 for one in found])
+    kind = np.mean([one[1].p_value <= 0.5 for one in found])
     assert kind < 0.5 - ERRORS * np.sqrt(0.25 / len(found))
 
 
@@ -284,3 +284,66 @@ def test_the_command_and_its_folder(tmp_path):
     again = bc.traps(tmp_path / "traps.xlsx", prior=(2, 5), seed=4, columns={"time": "1"})
     assert (opened.to_dict(), vars(opened)) == (printed, vars(again))
     assert "'<b>[red]visit'" in repr(opened)
+
+
+STARTS = [date - dt.timedelta(weeks=1) for date in DATES]
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        *(table(f"{name},catch", DATES, CATCHES) for name in ("EndDate", "ENDDATE", "End.Date")),
+        table("StartDate,EndDate,MothCount", STARTS, DATES, CATCHES),
+        table("Date checked,Date set,catch", DATES, STARTS, CATCHES),
+        table("Date,LureDate,catch,CumCatch", DATES, STARTS, CATCHES, np.cumsum(CATCHES)),
+        table("Week,StartDate,EndDate,catch", WEEKS, STARTS, DATES, CATCHES),
+        table(",Trap 1,Trap 2", DATES, NORTH, SOUTH),
+        table(
+            "date,Trap 1,Trap 2,All", [*DATES, "All"], [*NORTH, 94], [*SOUTH, 96], [*CATCHES, 190]
+        ),
+        table(
+            ",Trap," + ",".join(f"X{date:%Y.%m.%d}" for date in DATES),
+            "123",
+            ["n", "s", "Total"],
+            *zip(NORTH, SOUTH, CATCHES, strict=True),
+        ),
+        table("Trap,41740,41747,41754,41761,41768", "ns", *zip(NORTH, SOUTH, strict=True)),
+    ],
+)
+def test_the_same_dated_catches_under_other_headings(traps, text):
+    found = traps(text)
+    assert (found.catches, found.first_catch) == (CATCHES, DATES[0])
+
+
+def test_the_day_the_lure_was_changed_is_not_the_first_catch(traps):
+    assert traps(table("Week,LureDate,catch", WEEKS, [STARTS[0]] * 5, CATCHES)).first_catch is None
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        (table("EndDate,1,2,3", DATES, NORTH, SOUTH, NORTH), "it could be '1', '2', '3'"),
+        (table("Emptied,1,2,3", DATES, NORTH, SOUTH, NORTH), "no time column.*'Emptied'"),
+        ("Trap,15,16,17,18\nn,1,5,3,1\ns,1,wet,3,1\n", "row 3, column '16': 'wet'"),
+        ("Trap,15,16,17,18\nn,1,5,3,1\n,1,4,3,1\n", "row 3, column 'Trap': the trap is not"),
+        ("Trap,4/4/14,11/4/14,2/5/14\nn,1,5,3\n", "row 1, column '11/4/14'.*could be"),
+        (table("time (hours),catch", WEEKS, CATCHES), "holds hours"),
+    ],
+)
+def test_a_refusal_names_a_column_of_the_file(traps, text, message):
+    with pytest.raises(bc.BroodcastError, match=message):
+        traps(text)
+
+
+@pytest.mark.parametrize(
+    ("third", "times", "said"),
+    [("Orchard", 1, "Left out as a total: 'Orchard'"), ("Trap 3", 2, "counted as a trap")],
+)
+def test_a_trap_that_is_the_sum_of_the_others(traps, third, times, said):
+    names = [*"nnnnnsssss", *[third] * 5]
+    found = traps(table("week,trap,count", [*WEEKS] * 3, names, NORTH + SOUTH + CATCHES))
+    assert (sum(found.catches), said in repr(found)) == (times * sum(CATCHES), True)
+    differs = traps(
+        table("week,trap,count", [*WEEKS] * 3, names, [*NORTH, *SOUTH, *CATCHES[:4], 4])
+    )
+    assert (sum(differs.catches), "sum of" in repr(differs)) == (2 * sum(CATCHES) + 1, False)

@@ -2,6 +2,7 @@
 
 import json
 import sys
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -14,6 +15,8 @@ from broodcast.commands.honey_yield.usda import read_usda
 from experiments.ledger.inquiry import Inquiry
 from experiments.ledger.studies import casebearer, honey
 from tests.support import ERRORS, assert_share, command, outside_data
+
+FAULTS = Path(__file__).parents[1] / "faults"
 
 
 def harvests(seed=1, states=30, years=range(1998, 2010), likeness=0.0):
@@ -169,3 +172,126 @@ def test_a_row_for_the_whole_country_is_no_state():
     found = bc.honey_yield(pd.concat([states, country]))
     assert found.windows == bc.honey_yield(states).windows
     assert "Left out as totals" in repr(found)
+
+
+@pytest.fixture
+def twelve():
+    """Twelve states, and then their total."""
+    return pd.read_csv(FAULTS / "footnoted-total.csv").set_axis(["y", "st", "col", "prod"], axis=1)
+
+
+def test_a_footnoted_nation_is_left_out():
+    found = bc.honey_yield(FAULTS / "footnoted-total.csv")
+    assert (found.windows[0].n, round(found.windows[0].elasticity, 4)) == (12, 0.9621)
+    assert "Left out as totals: row 14." in found.notes
+
+
+@pytest.mark.parametrize("label", ["U.S.*", "United States\N{SUPERSCRIPT SIX}", "US (2)", "Sum 1/"])
+def test_a_total_by_its_label_need_not_add_up(twelve, label):
+    twelve.loc[12] = [2019, label, 1200, 60_000]
+    assert bc.honey_yield(twelve).windows == bc.honey_yield(twelve[:12]).windows
+
+
+@pytest.mark.parametrize(
+    "edit",
+    [
+        lambda t: t,
+        lambda t: t[::-1],
+        lambda t: t.sort_values("st"),
+        lambda t: t.drop(columns="st"),
+        lambda t: t.assign(st=t.st.where(t.index < 12)),
+        lambda t: t.assign(y=t.y.where(t.index < 12)),
+        lambda t: t.assign(col=t.col + (t.index == 12)),
+    ],
+)
+def test_a_total_by_its_arithmetic(twelve, edit):
+    twelve.loc[12, "st"] = "Country"
+    found = bc.honey_yield(edit(twelve))
+    assert (found.windows[0].n, round(found.windows[0].elasticity, 4)) == (12, 0.9621)
+    assert "total" in found.notes[1]
+
+
+def test_subtotals_by_their_arithmetic(twelve):
+    halves = {"East": twelve[:6], "West": twelve[6:12]}
+    sums = [
+        pd.DataFrame([[2019, k, v.col.sum(), v["prod"].sum()]], columns=v.columns)
+        for k, v in halves.items()
+    ]
+    parts = [halves["East"], sums[0], halves["West"], sums[1], twelve[12:].assign(st="Country")]
+    assert bc.honey_yield(pd.concat(parts)).windows == bc.honey_yield(twelve[:12]).windows
+
+
+@pytest.mark.parametrize(
+    "row", [["California", 968, 47_647], ["Sonora", 968, 40_000], ["Sonora", 125, 6676]]
+)
+def test_a_real_row_that_equals_a_sum_is_kept(twelve, row):
+    twelve.loc[12] = [2019, *row]
+    found = bc.honey_yield(twelve)
+    assert (found.windows[0].n, found.notes[1:]) == (13, ())
+
+
+def test_a_sum_in_one_year_of_several_is_kept_with_a_caution(twelve):
+    twelve.loc[12, "st"] = "Sonora"
+    before = twelve.assign(y=2018, col=twelve.col % 500, prod=twelve["prod"] % 20_000)
+    found = bc.honey_yield(pd.concat([twelve, before]))
+    assert (found.windows[0].n, "was kept: row 13" in repr(found)) == (26, True)
+
+
+def test_the_usda_file_as_downloaded():
+    [window] = bc.honey_yield(outside_data("usda-honey-2019-as-downloaded.csv")).windows
+    assert (window.start, window.n, round(window.elasticity, 4)) == (2015, 41, 1.0427)
+
+
+def as_nass(table, year, names=None):
+    """The rows of a NASS table, with its numbers varied by the year."""
+    lines = [
+        f'"t","Honey: Released March 1, {year + 1}, by NASS."',
+        f'"t","Colonies and Production - States and United States: {year} 1/"',
+        '"h","","Honey","","Value"',
+        '"h","State","producing","Production","of"',
+        '"h","","colonies 1/","","production 2/"',
+        '"u","","(1,000)","(1,000 pounds)","(1,000 dollars)"',
+        *(
+            f'"d","{(names or {}).get(row.st, row.st)}",{row.col},{row.prod + year % 7},9'
+            for row in table.itertuples()
+        ),
+        '"d","Utah",(D),(D),(D)',
+        '"d","Oth",,,',
+        '"d"," Sts 3/",5,200,9',
+        '"f","1/ A footnote."',
+    ]
+    return "".join(f"3,{line}\n" for line in lines)
+
+
+def test_several_years_of_usda_files(twelve, tmp_path):
+    old, new, both = (tmp_path / f"{name}.csv" for name in ("old", "new", "both"))
+    old.write_text(as_nass(twelve, 2009, {"Ohio": "OH", "Texas": "TX"}))
+    new.write_text(as_nass(twelve, 2010))
+    prices = '4,"t","Prices: 2009 and 2010"\n4,"h","Class","Price"\n4,"d","Amber",150\n'
+    both.write_text(old.read_text() + prices + new.read_text())
+    plain = pd.concat(
+        part
+        for year in (2009, 2010)
+        for part in (
+            twelve[:12].assign(y=year, prod=twelve["prod"] + year % 7),
+            pd.DataFrame([[year, "Rest", 5, 200]], columns=twelve.columns),
+        )
+    )
+    right = bc.honey_yield(plain)
+    for found in (bc.honey_yield([old, new]), bc.honey_yield(both)):
+        assert (found.windows, found.change) == (right.windows, right.change)
+    printed = json.loads(command("yield", old, new, "--json").stdout)
+    assert printed == bc.honey_yield([old, new]).to_dict()
+    with pytest.raises(bc.BroodcastError, match=r"both.csv, row 7.*row 7 of .*old.csv too"):
+        bc.honey_yield([old, both])
+
+
+def test_files_that_do_not_belong_together(twelve):
+    with pytest.raises(bc.BroodcastError, match="different units"):
+        bc.honey_yield([twelve, twelve.assign(y=2018, col=1000 * twelve.col)])
+    with pytest.raises(bc.BroodcastError, match="the same rows"):
+        bc.honey_yield([twelve.drop(columns="st")] * 2)
+    with pytest.raises(bc.BroodcastError, match="the list is empty"):
+        bc.honey_yield([])
+    found = bc.honey_yield([twelve, twelve.assign(y=2018, lat=range(13))])
+    assert "The latitude is not used" in repr(found)

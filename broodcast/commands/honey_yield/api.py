@@ -10,7 +10,7 @@ from lifecycles.errors import require_extra
 
 
 def honey_yield(
-    file: Source,
+    file: "Source | Sequence[Source]",
     *,
     sheet: str | int | None = None,
     decimal: str | None = None,
@@ -20,8 +20,10 @@ def honey_yield(
     """Regress log honey production on log colonies, in five-year windows.
 
     `file` is a path or a DataFrame, with a year, colonies and production in each row. A state,
-    its latitude and its area are used if they are there. The rest settle how the table is read.
+    its latitude and its area are used if they are there. It may be a list of them, such as the
+    USDA's files for several years. The rest settle how the tables are read.
     """
     require_extra("fit", "statsmodels", "yield")
-    harvests = read_harvests(file, Reading(sheet, None, decimal, columns, words))
+    files = [file] if isinstance(file, str | bytes) or not isinstance(file, Sequence) else file
+    harvests = read_harvests(files, Reading(sheet, None, decimal, columns, words))
     return regress(HoneyYield, harvests)

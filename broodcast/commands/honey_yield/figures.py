@@ -12,6 +12,7 @@ _MOST_PANELS = 12
 
 
 def sketches(found: Regression, _stages: object) -> dict[str, Sketch]:
+    panels = f", in the last {_MOST_PANELS} windows" if len(found.windows) > _MOST_PANELS else ""
     return {
         "elasticity": Sketch(
             partial(_elasticity, found),
@@ -20,9 +21,8 @@ def sketches(found: Regression, _stages: object) -> dict[str, Sketch]:
         ),
         "production": Sketch(
             partial(_production, found),
-            "Production against colonies in the file's own units, as recorded and as fitted"
-            + f", in the last {_MOST_PANELS} windows" * (len(found.windows) > _MOST_PANELS)
-            + ".",
+            "Production against colonies in the file's own units, as recorded and as "
+            f"fitted{panels}.",
         ),
     }
 

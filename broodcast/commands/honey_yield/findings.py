@@ -21,7 +21,7 @@ def findings(found: Regression) -> list[Block]:
     ]
     deviance = [
         (
-            _years(w) * (term is w.terms[0]),
+            _years(w) if term is w.terms[0] else "",
             term.name,
             *(f"{value:.2f}" for value in (term.deviance, term.residual_deviance, term.f)),
             "< 0.001" if term.p_value < 0.001 else f"{term.p_value:.3f}",
@@ -73,8 +73,10 @@ def _range(low: float | None, high: float | None) -> str:
 
 def _selected(kept: Sequence[str], offered: Sequence[str]) -> str:
     dropped = [name for name in offered if name not in kept]
-    why = f" Dropped, for lowering the AIC in no window: {', '.join(dropped)}." * bool(dropped)
-    return f"The model is log production on {', '.join(('log colonies', *kept))}.{why}"
+    model = f"The model is log production on {', '.join(('log colonies', *kept))}."
+    if not dropped:
+        return model
+    return f"{model} Dropped, for lowering the AIC in no window: {', '.join(dropped)}."
 
 
 def _trend(found: Regression) -> str:

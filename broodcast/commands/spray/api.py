@@ -32,7 +32,7 @@ def spray(
 
     `model` is `casebearer` with any preset and values. If it has no insecticide, k is 10.
     `traps` gives the pupae and their interval: a file, or what `broodcast.traps` returned.
-    `first_catch` turns the day into dates. By default it is from `traps`, if that has dates.
+    `first_catch` turns the day into dates. By default it is the traps' first sustained catch.
     With `replicates`, the spread under chance is simulated and not approximated.
 
         spray(load("casebearer").replace(parameters={"k": 0.5}))   # a weaker insecticide

@@ -10,18 +10,18 @@ from broodcast.commands.traps.trap_sheets import Entry, read_entries
 from broodcast.sheets import Reading, Source, Table, Times
 from broodcast.sheets.cells import shown
 from broodcast.sheets.times import dates_beside
+from broodcast.sheets.wording import first_few, several
+from experiments.field.phenology import biofix
 from lifecycles.errors import BroodcastError, quoted
 
 _GAPS = ("zero", "later")
 _SETTLE = (
     "Add the count, or give `gaps='zero'` if nothing was caught, or `gaps='later'` if the "
-    "moths stayed "
-    "in the trap until its next count"
+    "moths stayed in the trap until its next count"
 )
 _TO_COME = (
     "Add the count, or give `gaps='zero'` if nothing was caught, or `gaps='later'` if the "
-    "visits from "
-    "here on are still to come"
+    "visits from here on are still to come"
 )
 # Visits by date may slip. This many days apart, one was missed.
 _MISSED = 11
@@ -32,17 +32,22 @@ _FEWEST_VISITS, _FEWEST_WITH_MOTHS = 4, 3
 
 @dataclass(frozen=True)
 class Catches:
+    """One flight's catches, as the estimate needs them."""
+
     # For each visit: its week or date as text, the weeks since the flight began, and the catch.
     visits: tuple[str, ...]
     weeks: tuple[float, ...]
     counts: tuple[int, ...]
     traps: int
+    # The date of the first sustained catch, if the table has dates.
     first_catch: dt.date | None
     notes: tuple[str, ...]
 
 
 @dataclass(frozen=True)
 class _Visit:
+    """The counts of one day, by trap."""
+
     day: int
     name: str
     # The table's row for it. For a visit that the table lacks, that of the next.
@@ -59,6 +64,7 @@ class _Visit:
 
 
 def read_catches(source: Source, reading: Reading, gaps: str | None) -> Catches:
+    """The flight in a table. `gaps` says what a missing count means."""
     if gaps is not None and gaps not in _GAPS:
         raise BroodcastError(f"`gaps` is {' or '.join(_GAPS)}, not {quoted(gaps)}")
     table, times, entries = read_entries(source, reading)
@@ -81,13 +87,15 @@ def read_catches(source: Source, reading: Reading, gaps: str | None) -> Catches:
     flight = _settled(table, _with_missed(table, times, since), traps, gaps)
     start = next(place for place, (_, count) in enumerate(flight) if count)
     if dropped := sum(visit.day < first.day for visit in visits):
-        table.remark(f"Dropped {dropped} visit{'s' * (dropped > 1)} before the first catch.")
+        table.remark(f"Dropped {several(dropped, 'visit')} before the first catch.")
     days, counts = [v.day for v, _ in flight[start:]], [count for _, count in flight[start:]]
     _check_enough(table, counts)
     opening = flight[start - 1][0].day if start else since[0].day - _spacing(since)
     if len(traps) > 1:
         table.remark(f"The catches of {len(traps):,} traps are summed.")
     dates = dates_beside(table, times)
+    if strays := biofix(counts):
+        first = next(visit for visit in visits if visit.total and visit.day > days[strays - 1])
     caught = (first.entries[trap].index for trap, count in first.counted.items() if count)
     return Catches(
         visits=tuple(visit.name for visit, _ in flight[start:]),
@@ -100,6 +108,11 @@ def read_catches(source: Source, reading: Reading, gaps: str | None) -> Catches:
 
 
 def _visits(table: Table, times: Times, entries: list[Entry]) -> list[_Visit]:
+    if times.kind not in ("number", "day", "week", "date"):
+        raise BroodcastError(
+            f"{table.name}: {quoted(times.column.heading)} holds {times.kind}s, and a flight needs "
+            "dates, days or weeks. Name a column of those with `columns={'time': 'HEADING'}`"
+        )
     if times.kind == "number":
         table.remark(f"The numbers under {quoted(times.column.heading)} were taken to be weeks.")
     visits: dict[int, _Visit] = {}
@@ -141,14 +154,14 @@ def _name(times: Times, index: int) -> str:
 
 
 def _with_missed(table: Table, times: Times, visits: list[_Visit]) -> list[_Visit]:
-    """With an entry for each weekly visit that the table lacks."""
+    """The visits, with an empty one for each weekly visit that the table lacks."""
     filled = visits[:1]
     for before, visit in pairwise(visits):
         if visit.day - before.day > _LONGEST_DAYS:
             raise table.fault(visit.index, f"{visit.name} is more than a year after {before.name}")
         for day in range(before.day + 7, visit.day - _MISSED + 8, 7):
             weeks = (day - before.day) // 7
-            name = f"{weeks} week{'s' * (weeks > 1)} after {before.name}"
+            name = f"{several(weeks, 'week')} after {before.name}"
             if times.dates:
                 name = dt.date.fromordinal(day).isoformat()
             elif (plain := before.name.removeprefix("week ")).isdigit() and int(plain) + weeks < 53:
@@ -166,7 +179,7 @@ def _settled(
     if lacking and gaps is None:
         to_come = not any(visit.counted for visit in visits if visit.day >= lacking[0].day)
         raise _gap(table, lacking[0], traps, _TO_COME if to_come else _SETTLE)
-    names = ", ".join(visit.name for visit in lacking[:8]) + ", ..." * (len(lacking) > 8)
+    names = first_few(visit.name for visit in lacking)
     if not lacking or gaps == "zero":
         if lacking:
             table.remark(f"Missing counts were read as 0: {names}.")
@@ -207,7 +220,7 @@ def _check_enough(table: Table, counts: list[int]) -> None:
         raise BroodcastError(
             f"{table.name} has too few weeks to fit a flight curve: {len(counts)} from the first "
             f"catch on, and moths in {with_moths}. It takes {_FEWEST_VISITS}, with moths in "
-            f"{_FEWEST_WITH_MOTHS}. The day to spray needs only: spray, with `first_catch='DATE'`"
+            f"{_FEWEST_WITH_MOTHS}. For the day to spray, spray needs only `first_catch='DATE'`"
         )
     if sum(counts) > _MOST_MOTHS:
         raise BroodcastError(f"{table.name} is past the limit of {_MOST_MOTHS:,} moths")

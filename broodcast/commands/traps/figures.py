@@ -3,50 +3,61 @@
 from functools import partial
 
 import numpy as np
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from broodcast.commands.traps.findings import TESTS
+from broodcast.commands.traps.findings import TESTS, has_peaked
 from broodcast.commands.traps.result import Traps
 from broodcast.output import drawing
-from broodcast.output.drawing import BLUE, VERMILION, Sketch, as_plain_logs
+from broodcast.output.drawing import BLUE, GREEN, VERMILION, Sketch, as_plain_logs
+from experiments.field.phenology import biofix
 from experiments.field.trapping import LEVEL
 
 
 def sketches(traps: Traps, _stages: object) -> dict[str, Sketch]:
+    catches = "with the fitted flight curve" if has_peaked(traps) else "so far"
+    unfinished = "" if has_peaked(traps) else " The flight has not peaked, so they test little."
     return {
         "traps": Sketch(
             partial(_traps, traps),
-            "The catches with the fitted flight curve, and the profile likelihood of the males "
+            f"The catches {catches}, and the profile likelihood of the males "
             f"under a Beta({traps.prior[0]:g}, {traps.prior[1]:g}) chance of capture.",
         ),
         "bootstrap": Sketch(
             partial(_bootstrap, traps),
             "The share of bootstrap samples in which Pearson's statistic passes each value. Where "
-            "the curve meets the catches' own statistic is the p-value.",
+            f"the curve meets the catches' own statistic is the p-value.{unfinished}",
         ),
     }
 
 
-def _traps(traps: Traps, figure: Figure) -> None:
-    flight, profile = drawing.grid(figure, 2)
+def _flight(traps: Traps, axes: Axes) -> None:
     ends = np.array(traps.weeks)
     widths = np.diff(ends, prepend=0)
-    middles = ends - widths / 2
-    flight.bar(
-        middles, traps.catches / widths, 0.94 * widths, color=BLUE, alpha=0.45, label="caught"
-    )
-    time = np.linspace(0, ends[-1], 400)[1:]
-    with np.errstate(over="ignore"):
-        hazard = np.minimum((time / traps.scale) ** traps.shape, 700)
-    rate = sum(traps.catches) * traps.shape / time * hazard * np.exp(-hazard)
-    flight.plot(time, rate, color="black", lw=1.2, label="flight curve")
-    flight.plot(middles, traps.expected / widths, "o", color="black", ms=3.5, label="expected")
-    tallest = float((traps.catches / widths).max())
-    drawing.from_zero(flight, max(tallest, min(rate.max(), 2 * tallest)))
-    drawing.as_amounts(flight.yaxis)
-    drawing.title(flight, f"The flight: {sum(traps.catches):,} moths")
-    flight.set(xlabel="weeks into the flight", ylabel="moths a week", xlim=(0, ends[-1]))
+    middles, rates = ends - widths / 2, traps.catches / widths
+    axes.bar(middles, rates, 0.94 * widths, color=BLUE, alpha=0.45, label="caught")
+    top, moths = float(rates.max()), f"{sum(traps.catches):,} moths"
+    if has_peaked(traps):
+        time = np.linspace(0, ends[-1], 400)[1:]
+        with np.errstate(over="ignore"):
+            hazard = np.minimum((time / traps.scale) ** traps.shape, 700)
+        curve = sum(traps.catches) * traps.shape / time * hazard * np.exp(-hazard)
+        axes.plot(time, curve, color="black", lw=1.2, label="flight curve")
+        axes.plot(middles, traps.expected / widths, "o", color="black", ms=3.5, label="expected")
+        top = max(top, min(curve.max(), 2 * top))
+        drawing.title(axes, f"The flight: {moths}")
+    else:
+        drawing.title(axes, f"{moths} so far, and no peak yet")
+    if start := biofix(traps.catches):
+        axes.axvline(middles[start], color=GREEN, ls="--", lw=1.2, label="first sustained catch")
+    drawing.from_zero(axes, top)
+    drawing.as_amounts(axes.yaxis)
+    axes.set(xlabel="weeks into the flight", ylabel="moths a week", xlim=(0, ends[-1]))
 
+
+def _traps(traps: Traps, figure: Figure) -> None:
+    flight, profile = drawing.grid(figure, 2)
+    _flight(traps, flight)
     males, likelihood = np.array(traps.profile_males, float), np.array(traps.profile)
     inside = (traps.low <= males) & (males <= traps.high)
     profile.plot(males, likelihood, color=VERMILION, lw=1.6)
@@ -61,8 +72,9 @@ def _traps(traps: Traps, figure: Figure) -> None:
     else:
         drawing.as_amounts(profile.xaxis)
     drawing.title(profile, f"{traps.males:,} males, {traps.low:,} to {traps.high:,}")
-    profile.set(xlabel="overwintering males", ylabel="relative likelihood")
-    drawing.legend(figure, 5)
+    counted = "overwintering males" if has_peaked(traps) else "males that have flown so far"
+    profile.set(xlabel=counted, ylabel="relative likelihood")
+    drawing.legend(figure, 3 if biofix(traps.catches) else 5)
 
 
 def _bootstrap(traps: Traps, figure: Figure) -> None:

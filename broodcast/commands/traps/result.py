@@ -51,6 +51,7 @@ class Traps(Result):
     seed: int
     # Each visit's week or date, from the first catch on.
     visits: tuple[str, ...]
+    # The date of the first sustained catch, which stray moths may have come before.
     first_catch: dt.date | None
     gaps: str | None
     # How the file was read.

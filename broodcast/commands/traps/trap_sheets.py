@@ -3,6 +3,7 @@
 There may be a row for each count, a column for each trap, or a column for each visit.
 """
 
+import math
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
@@ -20,9 +21,12 @@ from broodcast.sheets import (
     read_table,
     read_times,
 )
-from broodcast.sheets.calendar import looks_like_time
-from broodcast.sheets.cells import Cell, folded, is_numeral, shown
-from broodcast.sheets.layout import is_total
+from broodcast.sheets.calendar import looks_like_time, read_date
+from broodcast.sheets.cells import Cell, folded, is_formula, is_numeral, shown
+from broodcast.sheets.headings import words_of
+from broodcast.sheets.times import closing_dates, time_column
+from broodcast.sheets.totals import is_total, without_closing_total
+from broodcast.sheets.wording import first_few
 from lifecycles.errors import BroodcastError, quoted
 
 EXAMPLE = "la-esperanza"
@@ -45,12 +49,18 @@ _ONE_TRAP = re.compile(
 )
 _PER_TRAP = re.compile(r"\b(per trap|por trampa|(moths|males) trap|(machos|capturas) trampa)$")
 _DERIVED = re.compile(
-    r"\b(a?cumul\w*|acum|running|mean|average|avg|promedio|media|night|noche|day|dia)\b"
+    r"\b(a?cumul\w*|a?cum|running|mean|average|avg|promedio|media|night|noche|day|dia)\b"
 )
+# A name such as "3", "B" or "Trap north" is a trap's, whatever its counts add up to.
+_OWN_NAME = re.compile(rf".*[0-9].*|\w|(.* )?({_ONE_TRAP.pattern})")
+# With fewer moths, a real trap could match the sum of the others at every visit by chance.
+_FEWEST_IN_A_TOTAL = 20
 
 
 @dataclass(frozen=True)
 class Entry:
+    """One trap's count at one visit."""
+
     # The table's row, and the trap, which is empty if there is only one.
     index: int
     trap: str
@@ -59,12 +69,14 @@ class Entry:
 
 
 def read_entries(source: Source, reading: Reading) -> tuple[Table, Times, list[Entry]]:
+    """The table, the time of each of its rows, and every count that is not a total."""
     table = _open(source, reading)
     if visits := _visits_across(table):
         table, time, counts, traps = _one_under_another(table, visits)
         times = read_times(table, time)
     else:
-        times = read_times(table)
+        table = without_closing_total(table, _visit_column(table))
+        times = read_times(table, _visit_column(table))
         counts = _count_columns(table)
         traps = _trap_columns(table, times)
     labels = list(_labels(table, traps))
@@ -73,7 +85,7 @@ def read_entries(source: Source, reading: Reading) -> tuple[Table, Times, list[E
     }
     if totals:
         table.remark("Rows whose trap is a total are left out.")
-    if len(counts) == 1 and not traps and _PER_TRAP.search(folded(counts[0].heading)):
+    if len(counts) == 1 and not traps and _PER_TRAP.search(words_of(counts[0].heading)):
         table.remark(
             f"Caution: {quoted(counts[0].heading)} was taken for the whole catch. If it is an "
             "average, give the sum over the traps."
@@ -81,14 +93,50 @@ def read_entries(source: Source, reading: Reading) -> tuple[Table, Times, list[E
     entries = []
     for column in counts:
         twins = sum(other.heading == column.heading for other in counts) > 1
-        own = [f"column {column.place}" if twins else column.heading] * (len(counts) > 1)
+        name = f"column {column.place}" if twins else column.heading
+        own = [name] if len(counts) > 1 else []
         numbers = read_numbers(table, column, whole=True, least=0)
         entries += [
             Entry(index, ", ".join([*labels[index], *own]), count)
             for index, count in enumerate(numbers)
             if index not in totals
         ]
-    return table, times, entries
+    return table, times, _without_summed_trap(table, times, entries)
+
+
+def _visit_column(table: Table) -> Column:
+    """The time column. A catch belongs to the day on which its trap was emptied, not set."""
+    found = table.candidates(TIME)
+    if len(found) == 2 and not table.reading.named(TIME.name):
+        found = closing_dates(found)
+    return table.use(found[0], TIME.name) if len(found) == 1 else time_column(table)
+
+
+def _without_summed_trap(table: Table, times: Times, entries: list[Entry]) -> list[Entry]:
+    """The entries, without those of a "trap" that has the sum of the others at every visit."""
+    traps: dict[str, dict[float, float]] = {}
+    at_visit: dict[float, float] = {}
+    for entry in entries:
+        if not math.isnan(entry.count):
+            time = times.values[entry.index]
+            traps.setdefault(entry.trap, {})[time] = entry.count
+            at_visit[time] = at_visit.get(time, 0) + entry.count
+    catches = {trap: sum(counts.values()) for trap, counts in traps.items()}
+    if sum(caught > 0 for caught in catches.values()) < 3:
+        return entries
+    largest = max(catches, key=catches.__getitem__)
+    if any(2 * traps[largest].get(time, 0) != caught for time, caught in at_visit.items()):
+        return entries
+    fact = f"{quoted(largest)} has the sum of the other traps at every visit"
+    named = len(table.reading.named(_COUNT.name)) > 1
+    own_name = _OWN_NAME.fullmatch(words_of(largest.rpartition(", ")[2]))
+    if named or own_name or catches[largest] < _FEWEST_IN_A_TOTAL:
+        table.remark(
+            f"Caution: {fact}, and was counted as a trap. If it is a total, name it Total."
+        )
+        return entries
+    table.remark(f"Left out as a total: {fact}. If it is a trap, put Trap before its name.")
+    return [entry for entry in entries if entry.trap != largest]
 
 
 def _open(source: Source, reading: Reading) -> Table:
@@ -101,7 +149,7 @@ def _open(source: Source, reading: Reading) -> Table:
 
 
 def _has_numbers(column: Column) -> bool:
-    return any(map(is_numeral, column.cells))
+    return any(is_numeral(cell) or is_formula(cell) for cell in column.cells)
 
 
 def _count_columns(table: Table) -> list[Column]:
@@ -115,13 +163,15 @@ def _count_columns(table: Table) -> list[Column]:
 def _by_heading(table: Table) -> list[Column]:
     """The one column of catches, or each trap's own. Anything less plain is asked."""
     labels = table.candidates(_TRAP) if table.reading.named(_TRAP.name) else []
-    free = [column for column in table.unused() if column not in labels]
+    free = [column for column in table.unused() if column not in labels and not column.is_row_names]
     # A column of words is kept only if nothing else will do, so that its first word is reported.
     numeric = [c for c in free if _has_numbers(c) or not any(c.cells)] or free
     said = [column for column in numeric if _COUNT.distance(column.heading) is not None]
-    plain = [column for column in said if not _DERIVED.search(folded(column.heading))]
-    parts = [column for column in plain if not is_total(column.heading)]
     each = [c for c in numeric if _ONE_TRAP.fullmatch(folded(c.heading)) and not _derived(c)]
+    if (spelled := [c for c in said if _COUNT.fits_as_spelled(c.heading)]) or each:
+        said = spelled
+    plain = [column for column in said if not _DERIVED.search(words_of(column.heading))]
+    parts = [column for column in plain if not _derived(column)]
     vague = [column for column in numeric if folded(column.heading) in _VAGUE]
     if len(each) > 1 and not parts:
         return each
@@ -134,12 +184,15 @@ def _by_heading(table: Table) -> list[Column]:
 
 
 def _derived(column: Column) -> bool:
-    return is_total(column.heading) or bool(_DERIVED.search(folded(column.heading)))
+    """Whether the heading is that of a total, a running total, an average or a daily rate."""
+    return is_total(words := words_of(column.heading)) or bool(_DERIVED.search(words))
 
 
 def _alike(columns: list[Column]) -> bool:
     """Whether the headings differ only in a trap's number or name."""
-    stems = {re.sub(r"\b(trap|trampa) \w+|[0-9]+", "", folded(c.heading)).strip() for c in columns}
+    stems = {
+        re.sub(r"\b(trap|trampa) \w+|[0-9]+", "", words_of(c.heading)).strip() for c in columns
+    }
     years = any(re.search(r"(19|20)[0-9]{2}", column.heading) for column in columns)
     return len(stems) == 1 and not years and len({c.heading for c in columns}) == len(columns)
 
@@ -153,14 +206,13 @@ def _which_counts(table: Table, likely: list[Column], matched: bool) -> Broodcas
     else:
         problem = f"the headings do not say which column has the catches: it could be {headings}"
     return BroodcastError(
-        f"{table.name}: {problem}. Name the column with `columns={'count': 'HEADING'}`, and "
-        "repeat that "
-        "for each trap that has a column of its own"
+        f"{table.name}: {problem}. Name the column with `columns={{'count': 'HEADING'}}`, and "
+        "name each of them if every trap has a column of its own"
     )
 
 
 def _trap_columns(table: Table, times: Times) -> list[Column]:
-    """Several may be needed to tell traps apart, such as the orchard and the trap."""
+    """The columns that tell the traps apart, such as the orchard and the trap."""
     found = table.candidates(_TRAP)
     if not table.reading.named(_TRAP.name):
         sure = [c for c in table.unused() if _NAMES_TRAPS.fullmatch(folded(c.heading))]
@@ -181,32 +233,69 @@ def _labels(table: Table, traps: list[Column]) -> Iterator[list[str]]:
 
 
 def _visits_across(table: Table) -> list[Column]:
-    """The columns, if each is headed by a week or a date."""
+    """The columns that are headed by a week or a date, if the table has a row for each trap."""
     if table.reading.named(TIME.name) or table.reading.named(_COUNT.name):
         return []
-    visits = [c for c in table.columns if looks_like_time(c.heading) or c.heading.isdigit()]
-    others = [c for c in table.columns if c not in visits and TIME.distance(c.heading) is not None]
-    timed = any(is_numeral(cell) or looks_like_time(cell) for c in others for cell in c.cells)
-    return visits if len(visits) > 2 and not timed else []
+    visits = [c for c in table.columns if looks_like_time(_time_in(c)) or _time_in(c).isdigit()]
+    others = [column for column in table.columns if column not in visits]
+    headed = [column for column in others if TIME.distance(column.heading) is not None]
+    timed = any(is_numeral(cell) or looks_like_time(cell) for c in headed for cell in c.cells)
+    # Beside a column of different dates, bare numbers in the header are those of traps.
+    numbered = all(_time_in(column).isdigit() for column in visits)
+    dated = any(sum(bool(read_date(cell)) for cell in {*c.cells}) > 3 for c in others)
+    return visits if len(visits) > 2 and not timed and not (numbered and dated) else []
+
+
+def _time_in(column: Column) -> str:
+    """The heading, without the X that R puts before one that opens with a digit."""
+    return re.sub(r"^X(?=[0-9]{2}|[0-9]\.)", "", column.heading)
 
 
 def _one_under_another(
     table: Table, visits: list[Column]
 ) -> tuple[Table, Column, list[Column], list[Column]]:
-    """The same table with a row for each count. Each row of the file is one trap."""
-    rows, first = list(table.rows), visits[0]
-    rest = [column for column in table.columns if column not in visits]
-    label = rest[0] if rest and rest[0].place < first.place else None
-    names = [f"row {row}" if label is None else label.cells[i] for i, row in enumerate(rows)]
-    if table.reading.named(_TRAP.name):
-        parts = table.candidates(_TRAP)
-        names = [", ".join(shown(c.cells[i]) for c in parts) for i in range(len(rows))]
-    headings: list[Cell] = [column.heading for column in visits for _ in rows]
-    kind = "weeks" if any(c.heading.isdigit() and len(c.heading) < 5 for c in visits) else "times"
-    time = Column(f"the {kind} in the header", first.place, headings)
-    count = Column("the cells under them", first.place, [cell for c in visits for cell in c.cells])
-    trap = Column("each row", 0, names * len(visits))
+    """The same table with a row for each count, and its time, count and trap columns.
+
+    Each row of the file is one trap. The new columns know where their cells came from.
+    """
+    rows, first, last = list(table.rows), visits[0], visits[-1]
+    labels = _row_labels(table, first)
+    names: list[Cell] = [f"row {row}" for row in rows]
+    if labels:
+        parts = zip(*(column.cells for column in labels), strict=True)
+        names = [", ".join(map(shown, cells)) or None for cells in parts]
+    if all(re.fullmatch(r"[0-9]{5}|[0-9]{8}", _time_in(column)) for column in visits):
+        kind = "dates"
+    else:
+        kind = "weeks" if any(re.fullmatch(r"[0-9]{1,4}", _time_in(c)) for c in visits) else "times"
+    time = Column(
+        f"the {kind} in the header",
+        first.place,
+        [_time_in(column) for column in visits for _ in rows],
+        origins=[(table.header_row, column.heading) for column in visits for _ in rows],
+    )
+    count = Column(
+        f"{first.heading} to {last.heading}",
+        first.place,
+        [cell for column in visits for cell in column.cells],
+        origins=[(row, column.heading) for column in visits for row in rows],
+    )
+    trap = Column(", ".join(c.heading for c in labels) or "each row", 0, names * len(visits))
     turned = replace(table, columns=[time, count, trap], rows=rows * len(visits))
     for column, role in ((time, TIME), (count, _COUNT), (trap, _TRAP)):
         turned.use(column, role.name)
+    if hidden := first_few(quoted(column.heading) for column in visits if column.hidden):
+        turned.remark(f"Caution: hidden columns were read like the rest: {hidden}.")
     return turned, time, [count], [trap]
+
+
+def _row_labels(table: Table, first_visit: Column) -> list[Column]:
+    """The columns that name each row's trap, in a table with a column for each visit."""
+    if table.reading.named(_TRAP.name):
+        return table.candidates(_TRAP)
+    leading = [column for column in table.columns if column.place < first_visit.place]
+    if len(leading) > 1 and leading[0].is_row_names:
+        names = leading[1].cells
+        if len({*names} - {None}) == len(names):
+            return [leading[1]]
+    return leading[:1]
