@@ -3,7 +3,8 @@
     python -m benchmarks.against OTHER/.venv/bin/python [--rounds N] [--only TEXT]
 
 Each checkout serves the workloads from a process of its own, through the public API alone. The two
-take turns, so a busy spell slows them alike. The exit status is 1 if a ratio is above 1.05.
+take turns, so a busy spell slows them alike. An ensemble also solves the model's ODE once, so each
+has enough replicates to outweigh that. The exit status is 1 if a ratio is above 1.05.
 """
 
 import argparse
@@ -50,12 +51,12 @@ _WORKLOADS: dict[str, Callable[[], None]] = {
     "exact, ensemble (honey)": partial(_ensemble, "honey", "exact", 1024, size=2000),
     "exact, one replicate (honey)": partial(_ensemble, "honey", "exact", 1, size=200_000),
     "exact, forcing (pesticide)": partial(_ensemble, "pesticide", "exact", 1024),
-    "exact, delays (varroa)": partial(_ensemble, "varroa", "exact", 64, until=250),
+    "exact, delays (varroa)": partial(_ensemble, "varroa", "exact", 4096, until=250),
     "exact, pulses (casebearer)": partial(_ensemble, "casebearer", "exact", 512),
     "exact, groups (apiary)": partial(_ensemble, "apiary", "exact", 64, until=30),
     "leap, large counts (khoury-2011)": partial(_ensemble, "khoury-2011", "leap", 2048, size=100),
     "leap, small counts (foulbrood)": partial(_ensemble, "foulbrood", "leap", 256),
-    "leap, delays (colony)": partial(_ensemble, "colony", "leap", 4),
+    "leap, delays (colony)": partial(_ensemble, "colony", "leap", 256, until=200),
     "agents (honey)": partial(_ensemble, "honey", "agents", 30),
     "ode (varroa)": partial(_solve, "varroa", 200),
     "compiled ode (fit of foulbrood)": partial(_fit, "foulbrood", ["mu"], 60),

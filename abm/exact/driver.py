@@ -97,7 +97,7 @@ def drive(
             if stop[0]:
                 return STOPPED, 0
             if events[0] > most_events:
-                return TOO_MANY_EVENTS, 0
+                return TOO_MANY_EVENTS, _largest(tables, lanes, active, len(times))
             if steps % _STEPS_BETWEEN_CHECKS == 0:
                 for lane in range(active):
                     if reals[UPPER_BOUND, lane] * reals[TIME, lane] > CLOCK_STALLS:
@@ -110,6 +110,19 @@ def drive(
                 for row in range(len(words)):
                     words[row, lane], words[row, active] = words[row, active], words[row, lane]
                 reals[HORIZON, active] = -math.inf
+
+
+@compiled
+def _largest(tables: Tables, lanes: Lanes, active: int, outputs: int) -> int:
+    """The unfinished lane that holds the most individuals, or -1 if all have finished."""
+    largest, most = -1, -1.0
+    for lane in range(active):
+        total = 0.0
+        for stage in range(len(tables.start)):
+            total += lanes.reals[COUNTS + stage, lane]
+        if total > most and lanes.reals[OUTPUT, lane] < outputs:
+            largest, most = lane, total
+    return largest
 
 
 @inlined

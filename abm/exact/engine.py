@@ -125,13 +125,13 @@ class ExactEngine:
                 raise BroodcastError(_NO_MEMORY.format("`replicates`"))
         if outcome == outcomes.FINISHED:
             return Batch(paths, int(lanes.events[0])), segment
-        outcomes.raise_if_cut_short(outcome)
         column = lanes.reals[:, lane].tolist()
+        time, counts = column[layout.TIME], column[layout.COUNTS :][: len(tables.start)]
+        outcomes.raise_if_cut_short(outcome, (time, counts) if lane >= 0 else None)
         with self._lock:
-            fault = self._fault(outcome, column, int(lanes.culprit[0]))
-        which = (
-            "a replicate" if first is None else f"replicate {first + column[layout.REPLICATE]:.0f}"
-        )
+            fault = self._fault(outcome, time, counts, int(lanes.culprit[0]))
+        index = int(column[layout.REPLICATE])
+        which = "a replicate" if first is None else f"replicate {first + index}"
         raise BroodcastError(f"{which} of seed {self._seed}: {fault}")
 
     def _compile(self) -> Code:
@@ -181,9 +181,10 @@ class ExactEngine:
             sums=sums,
         )
 
-    def _fault(self, outcome: int, column: list[float], culprit: int) -> BroodcastError:
+    def _fault(
+        self, outcome: int, time: float, counts: list[float], culprit: int
+    ) -> BroodcastError:
         kinetics = self._thinning.kinetics
-        time, counts = column[layout.TIME], column[layout.COUNTS :][: len(kinetics.counts)]
         if outcome == outcomes.RUNAWAY:
             return runaway(kinetics.model, time, counts)
         if outcome == outcomes.BAD_PROPENSITY:

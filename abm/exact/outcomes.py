@@ -18,12 +18,12 @@ RUNAWAY, BAD_PROPENSITY, BAD_COEFFICIENT = 4, 5, 6
 QUEUE_FULL, STORE_FULL = 7, 8
 
 
-def raise_if_cut_short(outcome: int) -> None:
-    """Raise for the outcomes that are no fault of the model."""
+def raise_if_cut_short(outcome: int, state: tuple[float, list[float]] | None = None) -> None:
+    """Raise for the outcomes that are no fault of the model. `state` is for `TooManyEvents`."""
     if outcome == STOPPED:
         raise CancelledError
     if outcome == TOO_MANY_EVENTS:
-        raise TooManyEvents
+        raise TooManyEvents(state)
 
 
 def first_passages(passage: Passage, times: Floats, margins: Floats, events: int) -> FirstPassages:

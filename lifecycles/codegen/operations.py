@@ -186,7 +186,11 @@ def _signs_differ(code: Instructions, remainder: Value, divisor: Value) -> Value
 
 
 def _divide_ints(code: Instructions, a: Value, b: Value) -> tuple[Value, Value]:
-    """Python's `divmod`. The processor can trap on a divisor of 0 or -1, so those multiply."""
+    """Python's `divmod`, which rounds the quotient down."""
+    if (power := b.literal or 0) > 0 and power.bit_count() == 1:
+        shift, mask = number(power.bit_length() - 1), number(power - 1)
+        return code.apply("ashr", a, shift), code.apply("and", a, mask)
+    # The processor can trap on a divisor of 0 or -1, so those multiply instead.
     traps = code.test("icmp ule", code.apply("add", b, number(1)), number(1))
     divisor = code.select(traps, number(1), b)
     quotient = code.select(traps, code.apply("mul", a, b), code.apply("sdiv", a, divisor))

@@ -15,12 +15,15 @@ from lifecycles.codegen.ir import Module, Writer, scalar_function
 from lifecycles.codegen.machine_code import load_library
 from lifecycles.expressions.arithmetic import OPERATIONS
 from lifecycles.expressions.graph import STATE, TIME, Node, apply, least, needed
+from lifecycles.features import Feature, unsupported
 from lifecycles.kinetics import Kinetics
-from lifecycles.model import Model, agents_only
+from lifecycles.model import Model
 from lifecycles.timetable import timetable
 from lifecycles.timing import calendar, last_moment, tidy
 from odes.batch.dormand_prince import Problem, integrate, make_workspace
 from odes.terms import Terms
+
+SUPPORTS = {Feature.FIXED_DELAYS, Feature.PULSES, Feature.RANDOM_LITTERS, Feature.DETERMINISTIC}
 
 _SPARE_STEPS = 60_000
 # A parameter that meets the time only through these cannot move a jump or a peak.
@@ -40,9 +43,9 @@ def with_values(model: Model, values: Mapping[str, float]) -> Model:
 def can_compile(model: Model) -> bool:
     """Whether `Compiled` can solve a model.
 
-    It cannot if only agents can run it, or a pulse consumes, or a pulse touches a delayed stage.
+    Besides the features that it lacks, no pulse may consume, or touch a delayed stage.
     """
-    if agents_only(model):
+    if unsupported(model.definition, SUPPORTS):
         return False
     kinetics = Kinetics(model)
     delayed = {delay.stage for delay in kinetics.delays}
@@ -67,6 +70,7 @@ class Compiled:
         gridded: bool = False,
     ) -> None:
         self._model, self._names, self._times, self._tolerance = model, names, times, tolerance
+        self._outputs = [tidy(time, model.until) for time in times.tolist()]
         kinetics = Kinetics(model)
         terms = Terms(kinetics)
         module = _generate(kinetics, terms)
@@ -156,7 +160,7 @@ class Compiled:
         """
         cuts = np.add.outer(cuts, [0, *durations]).ravel()
         cuts = cuts[cuts < self._times[-1]]
-        outputs = [tidy(time, self._model.until) for time in self._times.tolist()]
+        outputs = self._outputs
         times = np.concatenate([cuts, due[:, 0], outputs])
         pulses, rows = np.full((2, len(times)), -1)
         pulses[len(cuts) :][: len(due)], rows[-len(outputs) :] = due[:, 1], range(len(outputs))

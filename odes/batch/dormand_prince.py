@@ -62,6 +62,9 @@ _SLIVER = 1e-12
 _TRACE = 1e-200
 # A count that is negative by this share of its peak is an emptied stage, and not rounding.
 _OVERDRAWN = 1e-6
+# A count below the absolute tolerance can grow back, so it keeps this multiple of the relative one,
+# down to near the smallest float.
+_TROUGH_SLACK, _UNDERFLOW = 1e3, 1e-280
 # The rows of `Workspace.vectors` that follow the seven slopes.
 _STATE, _TRIAL, _PEAK = 7, 8, 9
 
@@ -151,6 +154,14 @@ def _evaluate_derivatives(
     call(problem.derivatives, address(inputs), address(problem.constants), out)
 
 
+@inlined
+def _is_delayed(problem: Problem, stage: int) -> bool:
+    found = False
+    for delayed in problem.delayed:
+        found |= delayed == stage
+    return found
+
+
 @compiled
 def _attempt_step(
     problem: Problem,
@@ -170,9 +181,8 @@ def _attempt_step(
             for earlier in range(row):
                 rise += _A[row, earlier] * vectors[earlier, i]
             trial[i] = state[i] + step * rise
-        _evaluate_derivatives(
-            problem, workspace, row, max(min(time + _C[row] * step, late), early), taken
-        )
+        moment = max(min(time + _C[row] * step, late), early)
+        _evaluate_derivatives(problem, workspace, row, moment, taken)
     worst = 0.0
     for i in range(stages + 2 * delays):
         error = 0.0
@@ -180,7 +190,10 @@ def _attempt_step(
             error += _E[row] * vectors[row, i]
         held = i if i < stages + delays else problem.delayed[i - stages - delays]
         size = 1.0 if stages <= held else max(abs(state[held]), abs(trial[held]))
-        error = abs(step * error) / (problem.absolute + problem.relative * size)
+        absolute, finer = problem.absolute, _TROUGH_SLACK * problem.relative * size
+        if finer < absolute and i < stages and state[i] > 0 and not _is_delayed(problem, i):
+            absolute = finer + _UNDERFLOW
+        error = abs(step * error) / (absolute + problem.relative * size)
         worst = max(worst, error) if math.isfinite(error) else math.inf
     return worst
 

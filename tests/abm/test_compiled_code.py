@@ -9,6 +9,7 @@ import pytest
 from hypothesis import given, settings
 
 import broodcast as bc
+from abm.batch import TooManyEvents
 from abm.exact import engine as exact
 from abm.exact.engine import ExactEngine
 from abm.exact.generate import generate
@@ -30,7 +31,7 @@ from lifecycles.kinetics import Kinetics
 from lifecycles.model import agents_only
 from tests.released.pins import model_file
 from tests.strategies import expressions
-from tests.support import command
+from tests.support import command, make
 
 
 def evaluate(code, outputs, points):
@@ -97,6 +98,17 @@ def test_the_inner_loop_is_vectorised_at_full_width(model, processor, width, reg
     assert set(arithmetic) == {("p", register)}
     assert "maskmov" not in step
     assert "call" not in step
+
+
+def test_too_many_events_reports_the_largest_replicate():
+    """In a Yule process each event adds one, so the largest has had at least its share of them."""
+    model = make({"N": 1}, {"source": "N", "to": "N", "each": 1, "offspring": {"N": 1}}, until=50)
+    engine = ExactEngine(model, 1)
+    with pytest.raises(TooManyEvents) as raised:
+        engine.run(np.array([0.0, 50.0]), range(8), 8000)
+    time, [count] = raised.value.state
+    assert 1000 <= count <= 8100
+    assert 2 < time < 20
 
 
 def test_changing_a_setting_compiles_nothing():

@@ -51,7 +51,7 @@ def test_a_path_does_not_depend_on_its_lane_or_the_output_times(engine):
 
 
 @pytest.mark.parametrize(("engine", "method"), [("agents", "ensemble"), ("exact", "splitting")])
-def test_a_fall_is_caught(engine, method):
+def test_a_first_passage_is_caught(engine, method):
     model = make({"N": 2}, *[{"source": "N", "each": 0.25}] * 2, patches=PATCHES + 8)
     assert find_groups(Thinning(Kinetics(model))) is not None
     found = bc.risk(model, of="N_20", engine=engine, method=method, replicates=400, seed=1)

@@ -21,7 +21,7 @@ from lifecycles.passage import choose_passage
 from tests.strategies import models
 from tests.support import ERRORS, assert_distribution, assert_mean, assert_share, make
 
-RIPEN = {"source": "A", "to": "B", "after": 2}
+MATURE = {"source": "A", "to": "B", "after": 2}
 DEATH = {"source": "A", "each": 1}
 PLENTY = 10**15
 
@@ -104,7 +104,9 @@ def test_no_leap_steps_over_a_short_burst(rate, total):
 
 
 def test_a_delay_with_a_competing_hazard():
-    model = make({"A": 0, "B": 0}, {"to": "A", "rate": 5000}, RIPEN, DEATH | {"each": 0.4}, until=5)
+    model = make(
+        {"A": 0, "B": 0}, {"to": "A", "rate": 5000}, MATURE, DEATH | {"each": 0.4}, until=5
+    )
     runs = batch(model, every=1)
     assert not runs.paths[:, :3, 1].any()
     assert_distribution(runs.paths[:, -1, 0], stats.poisson(5000 * (1 - math.exp(-0.8)) / 0.4))
@@ -114,27 +116,27 @@ def test_a_delay_with_a_competing_hazard():
 
 def test_a_season_comes_through_two_delays():
     laying = {"to": "A", "rate": "3000 * (1 + sin(t))"}
-    chain = RIPEN, {"source": "B", "to": "C", "after": 3.3}
+    chain = MATURE, {"source": "B", "to": "C", "after": 3.3}
     _, waiting, done = ends(make({"A": 0, "B": 0, "C": 0}, laying, *chain, until=9))
     assert_distribution(waiting, stats.poisson(3000 * (3.3 + math.cos(3.7) - math.cos(7))))
     assert_distribution(done, stats.poisson(3000 * (4.7 - math.cos(3.7))))
 
 
 def test_founders_leave_evenly():
-    paths = batch(make({"A": 8000, "B": 0}, RIPEN, until=3), 20, every=0.5).paths
+    paths = batch(make({"A": 8000, "B": 0}, MATURE, until=3), 20, every=0.5).paths
     assert (paths[:, :, 0] == [8000, 6000, 4000, 2000, 0, 0, 0]).all()
 
 
-def test_a_clutch_leaves_all_at_once():
+def test_a_synchronous_cohort_leaves_all_at_once():
     clutch, deaths = {"to": "A", "at": 1, "count": 3000}, DEATH | {"each": "t / 4"}
-    paths = batch(make({"A": 0, "B": 0}, clutch, RIPEN, deaths, until=3), every=0.1).paths
+    paths = batch(make({"A": 0, "B": 0}, clutch, MATURE, deaths, until=3), every=0.1).paths
     assert not paths[:, :-1, 1].any()
     assert_distribution(paths[:, -1, 1], stats.binom(3000, 1 / math.e))
 
 
 def test_a_delay_has_chances_and_litters():
     effects = {"to": {"B": 0.3, "D": 0.001}, "offspring": {"C": "poisson(0.5)"}}
-    model = make({"A": 10_000, "B": 500, "C": 500, "D": 0}, RIPEN | effects, until=2)
+    model = make({"A": 10_000, "B": 500, "C": 500, "D": 0}, MATURE | effects, until=2)
     _, common, young, rare = ends(model)
     assert_distribution(common, stats.binom(10_000, 0.3, loc=500))
     assert_distribution(young, stats.poisson(5000, loc=500))
@@ -156,12 +158,12 @@ def test_pulses_thin_a_stage_between_leaps():
 
 def test_a_pulse_thins_only_those_already_in_a_delay():
     cull = {"source": "A", "at": 1.5, "chance": 0.5}
-    _, ripe = ends(make({"A": 0, "B": 0}, {"to": "A", "rate": 4000}, RIPEN, cull, until=4))
-    assert_distribution(ripe, stats.poisson(3000 + 2000))
+    _, matured = ends(make({"A": 0, "B": 0}, {"to": "A", "rate": 4000}, MATURE, cull, until=4))
+    assert_distribution(matured, stats.poisson(3000 + 2000))
 
 
 def test_a_long_queue_gives_the_same_replicates():
-    model = make({"A": 0, "B": 0}, {"to": "A", "rate": 20_000}, RIPEN, DEATH, until=3)
+    model = make({"A": 0, "B": 0}, {"to": "A", "rate": 20_000}, MATURE, DEATH, until=3)
     engine, times = LeapEngine(model, 1, tolerance=1e-4), np.array([0, 3.0])
     grown, again = (engine.run(times, range(40), PLENTY).paths for _ in range(2))
     np.testing.assert_array_equal(grown, again)
@@ -187,7 +189,7 @@ def test_no_leap_crosses_a_switch():
     assert (counts == 54_321).all()
 
 
-def test_the_time_of_a_fall_is_not_late():
+def test_a_first_passage_time_is_not_late():
     times = first_passages(make({"A": 20_000}, DEATH, until=5), None, 5000)
     assert_mean(times, (1 / np.arange(5001, 20_001)).sum())
 
@@ -212,7 +214,7 @@ def test_the_exact_engine_agrees_between_leaps_too(name, until):
     assert_same_moments(*(batch(model, 600, until / 3, kind).paths for kind in kinds))
 
 
-def test_output_inside_a_leap_has_the_right_law():
+def test_output_inside_a_leap_has_the_right_distribution():
     """A constant flow into a huge stage makes leaps far longer than the output's spacing."""
     paths = batch(make({"A": 10**9}, {"to": "A", "rate": 500}, until=7), every=0.7).paths[:, :, 0]
     assert (np.diff(paths) >= 0).all()
@@ -262,8 +264,8 @@ def test_threads_share_an_engine():
     [
         ({"source": "A", "rate": "A - 4000 * t"}, "its rate is negative"),
         ({"to": "A", "rate": "1e4 * sqrt(1 - t)"}, "not a number"),
-        (RIPEN | {"to": {"B": "t"}}, "sum to more than 1"),
-        (RIPEN | {"offspring": {"B": "poisson(1 - t)"}}, "offspring is negative"),
+        (MATURE | {"to": {"B": "t"}}, "sum to more than 1"),
+        (MATURE | {"offspring": {"B": "poisson(1 - t)"}}, "offspring is negative"),
         ({"source": "A", "at": 2, "chance": "t"}, "chance is more than 1.* at t = 2"),
     ],
 )

@@ -24,6 +24,15 @@ def test_the_compiled_solver_follows_values_that_it_was_not_built_with(name, val
     assert found == pytest.approx(right, rel=1e-5, abs=1e-4)
 
 
+def test_the_compiled_solver_follows_a_stage_through_a_deep_trough():
+    """N is exp(t^2 - 20 t), which is 4e-44 at its lowest and 1 again at the end."""
+    births = {"source": "N", "to": "N", "each": "2 * t", "offspring": {"N": 1}}
+    model = make({"N": 1}, births, {"source": "N", "each": "d"}, parameters={"d": 1}, until=20)
+    times = np.array([10.0, 20.0])
+    found = Compiled(model, ["d"], times)([20.0])
+    np.testing.assert_allclose(found[:, 0], np.exp(times**2 - 20 * times), rtol=1e-3)
+
+
 def test_stiff_values_go_to_the_general_solver_within_its_steps():
     model = make(
         {"N": 0}, {"to": "N", "rate": "k"}, {"source": "N", "each": "k"}, parameters={"k": 1}

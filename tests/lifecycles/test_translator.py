@@ -66,6 +66,7 @@ COMPARISONS = "a < b, a <= b, a == b, a != b, a > b, a >= b, not a"
     [
         ("int", "int", "int", "a + b, a - b, a * b, a // b, a % b, -a, ~a, a & b, a | b, a ^ b"),
         ("int", "int", "int", "min(a, b), max(a, b, 2), abs(a), a << abs(b) % 9, a >> abs(b)"),
+        ("int", "int", "int", "a // 1, a % 1, a // 8, a % 8, a // -8, a % -8, a // 6, 3**4"),
         ("int", "int", "float", "a / b, float(a), a * 0.5"),
         ("float", "float", "float", "a + b, a - b, a * b, a / b, a // b, a % b, -a, abs(a)"),
         ("float", "float", "float", "min(a, b), max(a, b), min(a, b, 1.0), max(1.0, a, b)"),
