@@ -13,6 +13,7 @@ theme:
   font: false
   palette: { primary: indigo }
   features: [content.code.copy, navigation.footer]
+extra_css: [style.css]
 
 markdown_extensions:
   - toc: { permalink: true, toc_depth: 2 }

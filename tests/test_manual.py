@@ -1,4 +1,4 @@
-"""The manual's examples and the notebook run, its links lead somewhere, and its site builds."""
+"""The manual's examples and the notebook run, its links and paths exist, and its site builds."""
 
 import re
 import runpy
@@ -19,6 +19,9 @@ ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 MOST_REPLICATES = 16
 SLOW_PAGES = ("tutorial", "threats")
+SOURCE_PATH = re.compile(
+    r"`((?:\.ci|abm|benchmarks|broodcast|docs|experiments|lifecycles|odes|pages|tests)/[\w./-]*)`"
+)
 
 
 def blocks(page, language):
@@ -92,6 +95,33 @@ def test_the_notebook_runs(run_python):
 @pytest.mark.parametrize("page", PAGES, ids=name)
 def test_links(page):
     assert [target for target in links(page) if not (page.parent / target).exists()] == []
+
+
+@pytest.mark.parametrize("page", PAGES, ids=name)
+def test_source_paths_exist(page):
+    """A path with a word in capitals, such as NAME, stands for a file that the reader will add."""
+    paths = SOURCE_PATH.findall(page.read_text("utf-8"))
+    named = [path for path in paths if not re.search("[A-Z]{2}", path)]
+    assert [path for path in named if not (ROOT / path).exists()] == []
+
+
+@pytest.mark.parametrize(
+    ("page", "method", "authors"),
+    [
+        ("exact-simulation", "direct method", "Gillespie"),
+        ("tau-leaping", "tau selection", "Cao, Gillespie and Petzold"),
+        ("first-passage", "finite state projection", "Munsky and Khammash"),
+    ],
+)
+def test_a_method_leads_to_a_module_that_cites_it(page, method, authors):
+    def cites(file):
+        text = " ".join(file.read_text("utf-8").split())
+        return method in text.lower() and authors in text
+
+    page = ROOT / "docs" / "methods" / f"{page}.md"
+    modules = [ROOT / path for path in SOURCE_PATH.findall(page.read_text("utf-8"))]
+    assert cites(page)
+    assert any(cites(module) for module in modules if module.is_file())
 
 
 def test_the_index_lists_every_page_and_every_model_has_one():
