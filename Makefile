@@ -8,7 +8,8 @@ PYTEST := OPENBLAS_NUM_THREADS=1 PYTHONDONTWRITEBYTECODE= $(BIN)/python -m pytes
 # Between them these use every library, so they are the tests to repeat on other versions.
 LIBRARY_TESTS := \
 	tests/released tests/test_wheel.py \
-	tests/abm/test_agents.py tests/abm/test_own_models.py tests/odes/test_solver.py \
+	$(addprefix tests/abm/,test_agents.py test_mesa_contracts.py test_own_models.py test_reporters.py) \
+	tests/odes/test_solver.py \
 	tests/lifecycles/test_model_file.py $(wildcard tests/lifecycles/test_sbml_*.py) \
 	$(addprefix tests/broodcast/,dashboard test_commands.py test_fit.py test_sheets.py test_yield.py) \
 	tests/test_manual.py::test_the_notebook_runs \
