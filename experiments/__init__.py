@@ -1,1 +1,1 @@
-"""Questions put to the engines: ensembles, and comparisons between them."""
+"""Questions put to the engines: ensembles, comparisons, risks, equilibria, fits and advice."""

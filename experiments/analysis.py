@@ -221,9 +221,12 @@ def _notes_on_search(family: Family, found: Findings, pulsed: bool) -> Iterator[
         yield (
             f"The model conserves {len(family.laws)} total(s). These are the equilibria with the "
             "totals of its start"
-            + ", so they no longer hold once a pulse changes one" * pulsed
-            + ". Among individuals a total holds only on average, and wanders"
-            * (not family.laws_are_strict)
+            + (", so they no longer hold once a pulse changes one" if pulsed else "")
+            + (
+                ". Among individuals a total holds only on average, and wanders"
+                if not family.laws_are_strict
+                else ""
+            )
             + "."
         )
     if not found.thorough:

@@ -1,4 +1,4 @@
-"""Break a model's transitions into channels, delays and pulses. Every engine starts here."""
+"""Break a model's transitions into reaction channels, delays and pulses, for every engine."""
 
 import math
 from collections.abc import Iterator
@@ -28,7 +28,7 @@ class Kinetics:
     def __init__(self, model: Model, varied: str | None = None, *, typical: bool = False) -> None:
         self.model, means = model, {}
         if typical and traits_read(model.definition):
-            means = {name: law.mean for name, law in trait_distributions(model.definition).items()}
+            means = {name: one.mean for name, one in trait_distributions(model.definition).items()}
         self.scope = scope = Scope(model.definition, varied, means)
         self._fixed = scope if varied is None else Scope(model.definition, None, means)
         self.graph, self.time, self.counts = scope.graph, scope.time, scope.counts
@@ -58,7 +58,7 @@ class Kinetics:
     def all_channels(self) -> list[Channel]:
         """The channels, then those of the delays, then those of the pulses."""
         scheduled: list[Delay | Pulse] = [*self.delays, *self.pulses]
-        return [*self.channels, *(way for one in scheduled for way in one.channels)]
+        return [*self.channels, *(channel for one in scheduled for channel in one.channels)]
 
     @property
     def features(self) -> dict[Feature, str]:
@@ -99,7 +99,7 @@ class Kinetics:
         quantity = Quantity(what, clock, transition.reversible, _BACKWARDS)
         whole = replace(self._whole(place, transition, flow, [quantity]), bearer=bearer)
         if not transition.reversible:
-            yield from self._ways(whole, transition)
+            yield from self._branches(whole, transition)
             return
         forward = replace(whole, flow=apply("positive", flow), watched=False)
         yield forward
@@ -110,9 +110,9 @@ class Kinetics:
         first, *second = arguments = self.scope.arguments(after)
         whole = self._whole(place, transition, self.graph.literal(1), [])
         assert whole.source is not None
-        ways = tuple(self._ways(whole, transition))
+        branches = tuple(self._branches(whole, transition))
         values = [argument.value for argument in self._fixed.arguments(after)]
-        delay = Delay(whole.source, first, ways, after.draw or FIXED, *second)
+        delay = Delay(whole.source, first, branches, after.draw or FIXED, *second)
         if any(argument.uses & INDIVIDUAL for argument in arguments):
             return delay
         if after.draw:
@@ -139,8 +139,8 @@ class Kinetics:
             quantities = [Quantity("its chance", amount), spared]
         whole = self._whole(place, transition, self.graph.literal(1), quantities)
         poisson = bool(transition.count and transition.count.draw)
-        ways = tuple(self._ways(whole, transition))
-        return Pulse(first, every, whole.source, amount, poisson, ways)
+        branches = tuple(self._branches(whole, transition))
+        return Pulse(first, every, whole.source, amount, poisson, branches)
 
     def _whole(
         self, place: str, transition: Transition, flow: Node, quantities: list[Quantity]
@@ -162,24 +162,24 @@ class Kinetics:
             watched=not all(quantity.node.constant for quantity in quantities),
         )
 
-    def _ways(self, whole: Channel, transition: Transition) -> Iterator[Channel]:
+    def _branches(self, whole: Channel, transition: Transition) -> Iterator[Channel]:
         if not transition.branches:
             yield whole
             return
         chances = {stage: self.scope.node(c) for stage, c in transition.targets.items()}
-        ways: list[tuple[int | None, Quantity]] = [
+        branches: list[tuple[int | None, Quantity]] = [
             (self._position[stage], Quantity(f"its chance of {stage}", chance))
             for stage, chance in chances.items()
         ]
         rest = _rest(self.graph.total(chances.values()))
-        ways.append((None, Quantity("its chances sum to more than 1: what is left", rest)))
-        for target, way in ways:
+        branches.append((None, Quantity("its chances sum to more than 1: what is left", rest)))
+        for target, chance in branches:
             yield replace(
                 whole,
-                flow=apply("mul" if way.node.constant else "per", way.node, whole.flow),
+                flow=apply("mul" if chance.node.constant else "per", chance.node, whole.flow),
                 target=target,
-                quantities=(*whole.quantities, way),
-                watched=whole.watched or not way.node.constant,
+                quantities=(*whole.quantities, chance),
+                watched=whole.watched or not chance.node.constant,
             )
 
 

@@ -1,4 +1,8 @@
-"""The event whose risk is asked for: an expression of the stages falls to a level."""
+"""A first passage: the first moment at which an expression of the stages drops to a level.
+
+With all living individuals and a level of 0 it is extinction. With a higher level it is
+quasi-extinction (Ginzburg et al. 1982).
+"""
 
 import math
 import sys
@@ -24,7 +28,7 @@ from lifecycles.format.scope import Scope
 from lifecycles.format.typed_numbers import read_number
 from lifecycles.model import Model, living_stages, require_individuals
 
-# The margin of a replicate that is out of danger. It stops an engine just as a fall does.
+# The margin of a replicate that is out of danger. It stops an engine as a first passage does.
 ESCAPED = -sys.float_info.max
 PLENTY = 200
 
@@ -40,7 +44,7 @@ class Passage:
     vital: tuple[int, ...] = ()
 
     def margin(self, model: Model, scope: Scope) -> Node:
-        """How far it is above the level, from `scope.counts`. It has fallen at 0 or less."""
+        """How far it is above the level, from `scope.counts`. The passage is at 0 or less."""
         # With this allowance for rounding, 0.1 * 3 is at a level of 0.3.
         level = scope.graph.setting(self.below + 1e-15 * abs(self.below))
         margin = self._quantity(model, scope) - level
@@ -89,7 +93,7 @@ def choose_passage(model: Model, of: str | None, below: float) -> Passage:
         if not living_stages(model):
             raise BroodcastError("the model has no living stage, so say with `of` what may run out")
         if below < 0:
-            raise BroodcastError("`below`: a population cannot fall below 0")
+            raise BroodcastError("`below`: a population cannot drop below 0")
         return Passage(None, below)
     scope = Scope(model.definition)
     with located("`of`"):

@@ -88,7 +88,7 @@ class Chain:
         self.jumps = [jump for number in range(len(self.channels)) for jump in self._jumps(number)]
 
     @property
-    def timeless(self) -> bool:
+    def time_homogeneous(self) -> bool:
         """Whether the chain is time-homogeneous, after the end of the run too."""
         kinetics = self.kinetics
         pulses = (p for p in kinetics.pulses if not p.idle)

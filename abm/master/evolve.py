@@ -80,7 +80,7 @@ def evolve(space: Space, plan: list[Stretch], times: Floats, floor: float) -> tu
         while pulses_to_come and pulses_to_come[-1][0] <= middle:
             time, number = pulses_to_come.pop()
             distribution = matrices[number] @ distribution
-            cdf[times >= time] = distribution[space.fallen]
+            cdf[times >= time] = distribution[space.absorbing]
         if stretch is not None:
             inside = (times > stretch.start) & (times < stretch.end)
             if stretch.constant:
@@ -91,7 +91,7 @@ def evolve(space: Space, plan: list[Stretch], times: Floats, floor: float) -> tu
                 distribution, cdf[inside] = _runge_kutta(
                     space, stretch, distribution, times[inside], floor
                 )
-            cdf[times >= stretch.end] = distribution[space.fallen]
+            cdf[times >= stretch.end] = distribution[space.absorbing]
     return cdf.clip(0, 1), distribution
 
 
@@ -118,7 +118,7 @@ def _uniformization(
     window, weights = _poisson_weights(rate * (stretch.end - stretch.start))
     absorbed, end = np.empty(window.stop), np.zeros(space.length)
     for number in range(window.stop):
-        absorbed[number] = distribution[space.fallen]
+        absorbed[number] = distribution[space.absorbing]
         if number >= window.start:
             end += weights[number - window.start] * distribution
         distribution = np.asarray(step @ distribution)
@@ -131,7 +131,7 @@ def _runge_kutta(
 ) -> tuple[Floats, Floats]:
     def derivative(elapsed: float, probabilities: Floats) -> Floats:
         propensities = space.propensities(min(stretch.start + elapsed, stretch.end))
-        return np.asarray(space.effects @ (propensities * probabilities[: space.fallen]).ravel())
+        return np.asarray(space.effects @ (propensities * probabilities[: space.absorbing]).ravel())
 
     length, cdf = stretch.end - stretch.start, list[float]()
     solver = DOP853(
@@ -145,5 +145,5 @@ def _runge_kutta(
         remaining = times[len(cdf) :]
         if len(passed := remaining[remaining - stretch.start <= solver.t]):
             path = solver.dense_output()
-            cdf += [path(time - stretch.start)[space.fallen] for time in passed]
+            cdf += [path(time - stretch.start)[space.absorbing] for time in passed]
     return np.maximum(solver.y, 0), np.array(cdf)

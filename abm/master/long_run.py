@@ -40,7 +40,7 @@ def long_run(space: Space, hub: int) -> LongRun | None:
 
     `hub` is the index of a state that the chain visits often.
     """
-    generator, count = space.generator(0), space.fallen
+    generator, count = space.generator(0), space.absorbing
     moves = sparse.csr_array(generator[: count + 1, : count + 1])
     if len(breadth_first_order(moves, count, return_predecessors=False)) <= count:
         return None

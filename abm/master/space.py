@@ -31,7 +31,7 @@ class Space:
     """The projection under some caps. Its matrices act on a column of `length` probabilities.
 
     The column has the transient `states`, of which the first is the start. Then comes the absorbing
-    state of the first passage, at the index `fallen`, and then the sink of each cap.
+    state of the first passage, at the index `absorbing`, and then the sink of each cap.
     """
 
     def __init__(self, chain: Chain, caps: Integers, most_states: float) -> None:
@@ -48,7 +48,7 @@ class Space:
         self._channels = np.array([jump.channel for jump in chain.jumps], np.intp)
 
         self.states = self._reachable(min(most_states, _MOST_ENTRIES / (1 + len(chain.jumps))))
-        self.fallen, self.length = len(self.states), len(self.states) + 1 + len(caps)
+        self.absorbing, self.length = len(self.states), len(self.states) + 1 + len(caps)
         self._columns = self.states.T.astype(float)
         keys = self.states @ self._strides
         self._order = np.argsort(keys)
@@ -59,16 +59,16 @@ class Space:
         moving = targets != sources
         jumps, sources, targets = jumps[moving], sources[moving], targets[moving]
         probabilities = np.array([jump.probability for jump in chain.jumps])[jumps]
-        flows = np.tile(self._channels[jumps] * self.fallen + sources, 2)
+        flows = np.tile(self._channels[jumps] * self.absorbing + sources, 2)
         self.effects = sparse.csr_array(
             (np.append(probabilities, -probabilities), (np.append(targets, sources), flows)),
-            (self.length, len(chain.channels) * self.fallen),
+            (self.length, len(chain.channels) * self.absorbing),
         )
 
     @cached_property
     def passable(self) -> NDArray[np.bool_]:
         """For each stage, whether any jump can pass its cap."""
-        return np.diff(self.effects.indptr)[self.fallen + 1 :] > 0
+        return np.diff(self.effects.indptr)[self.absorbing + 1 :] > 0
 
     def propensities(self, time: float) -> Floats:
         """The propensities at a time, by channel and state."""
@@ -85,7 +85,7 @@ class Space:
         propensities = self.propensities(time).ravel()
         indices = np.arange(len(propensities))
         flows = sparse.csr_array(
-            (propensities, (indices, indices % self.fallen)), (len(propensities), self.length)
+            (propensities, (indices, indices % self.absorbing)), (len(propensities), self.length)
         )
         matrix = sparse.csr_array(self.effects @ flows)
         matrix.eliminate_zeros()
@@ -96,7 +96,7 @@ class Space:
         sources, reached, probabilities = self._pulse_outcomes(
             self.chain.pulses[number], self.states
         )
-        sinks = np.arange(self.fallen, self.length)
+        sinks = np.arange(self.absorbing, self.length)
         indices = np.append(self._indices(reached), sinks), np.append(sources, sinks)
         probabilities = np.append(probabilities, np.ones(len(sinks)))
         return sparse.csr_array((probabilities, indices), (self.length, self.length))
@@ -139,9 +139,9 @@ class Space:
         """The index in the column of each state, or of the sink that takes it."""
         over = states > self.caps
         keys = np.minimum(states, self.caps) @ self._strides
-        indices = self._order[np.searchsorted(self._keys, keys).clip(max=self.fallen - 1)]
-        indices = np.where(over.any(axis=1), self.fallen + 1 + over.argmax(axis=1), indices)
-        return np.where(self._is_absorbed(states), self.fallen, indices)
+        indices = self._order[np.searchsorted(self._keys, keys).clip(max=self.absorbing - 1)]
+        indices = np.where(over.any(axis=1), self.absorbing + 1 + over.argmax(axis=1), indices)
+        return np.where(self._is_absorbed(states), self.absorbing, indices)
 
     def _pulse_outcomes(self, pulse: Pulse, states: Integers) -> tuple[Integers, Integers, Floats]:
         """Each outcome's index in `states`, the state that it reaches, and its probability."""

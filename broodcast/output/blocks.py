@@ -88,3 +88,8 @@ def at_time(model: Model, time: float) -> str:
 
 def engine_name(engine: str | None, tolerance: float | None) -> str:
     return f"the {engine} engine" + ("" if tolerance is None else f" (tolerance {tolerance:g})")
+
+
+def counted(number: float, noun: str) -> str:
+    """As in "1 replicate" and "1,000 replicates"."""
+    return f"1 {noun}" if number == 1 else f"{number:,.12g} {noun}s"

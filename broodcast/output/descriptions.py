@@ -4,7 +4,7 @@ import math
 import re
 from typing import Any
 
-from broodcast.output.blocks import Block, Heading, Table, amount, at_time
+from broodcast.output.blocks import Block, Heading, Table, amount, at_time, counted
 from lifecycles.expressions.graph import needed
 from lifecycles.expressions.parser import NAME, Expression, Operation
 from lifecycles.features import counterpart_note, differences
@@ -87,8 +87,8 @@ def describe(model: Model) -> list[Block]:
         *_deterministic(model),
         _individuals(model),
         definition.source and f"Source: {definition.source}.",
-        f"{_end(model)} One unit of the equations is "
-        f"{amount(model.size)} individual{'s' * (model.size != 1)}.",
+        f"{_end(model)} Its system size is {amount(model.size)}: the equations' 1 stands for "
+        f"{counted(model.size, 'individual')}.",
     ]
     return [*filter(None, paragraphs), *(table for table in tables if table.rows)]
 

@@ -137,7 +137,9 @@ def equations_style(model: Model) -> dict[str, Any]:
 
 def in_time_units(what: str, model: Model) -> str:
     unit = model.definition.time_unit
-    plural = "s" * (unit in ("second", "minute", "hour", "day", "week", "month", "year", "step"))
+    plural = (
+        "s" if unit in ("second", "minute", "hour", "day", "week", "month", "year", "step") else ""
+    )
     return f"{what} ({textwrap.shorten(unit, 25)}{plural})" if unit else what
 
 

@@ -1,1 +1,1 @@
-"""How likely a population is to fall to a level, by when, and from what start."""
+"""The risk of extinction and of quasi-extinction: how likely, by when, and from what start."""

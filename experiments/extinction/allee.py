@@ -12,7 +12,7 @@ from experiments.execution.progress import Progress, silent
 from experiments.extinction.by_ensemble import by_ensemble, default_replicates, seconds_each
 from experiments.extinction.fate import Judge, boundary
 from experiments.extinction.question import Answer, Question, ask
-from experiments.extinction.risk import has_fallen_at_the_start, try_master
+from experiments.extinction.risk import starts_at_the_level, try_master
 from lifecycles.arrays import Floats
 from lifecycles.errors import BroodcastError
 from lifecycles.model import Model, living_stages
@@ -138,7 +138,7 @@ class SurvivalSearch:
             self.at(math.ceil(total))
 
     def _survival(self, model: Model) -> tuple[float, float, float]:
-        if has_fallen_at_the_start(model, self._passage):
+        if starts_at_the_level(model, self._passage):
             return 0.0, 0.0, 0.0
         question = ask(model, self._passage)
         self._forecasts.append(self._forecast(question))

@@ -1,4 +1,7 @@
-"""A risk as the share of replicates that fall."""
+"""A risk by plain Monte Carlo: the share of replicates whose first passage comes in time.
+
+Its interval is the score interval (Wilson 1927).
+"""
 
 import math
 from collections.abc import Callable, Iterator
@@ -54,15 +57,23 @@ def by_ensemble(question: Question, options: Options) -> Answer:
     return summarise(question.times, found)
 
 
-def summarise(times: Floats, falls: Floats) -> Answer:
-    """Every survivor is censored at the same time, so Kaplan and Meier's curve is a plain share."""
-    ordered = np.sort(falls)
+def summarise(times: Floats, passage_times: Floats) -> Answer:
+    """The risk over time. All survivors are censored together, so it is a plain share."""
+    ordered = np.sort(passage_times)
     curve = np.searchsorted(ordered, np.append(times[:-1], np.finfo(float).max), "right") / len(
-        falls
+        passage_times
     )
-    mean_time = float(falls.mean()) if curve[-1] == 1 else None
-    low, high = wilson(curve, len(falls))
-    return Answer("ensemble", curve, low, high, len(falls), falls=falls, mean_time=mean_time)
+    mean_time = float(passage_times.mean()) if curve[-1] == 1 else None
+    low, high = wilson(curve, len(passage_times))
+    return Answer(
+        "ensemble",
+        curve,
+        low,
+        high,
+        len(passage_times),
+        passage_times=passage_times,
+        mean_time=mean_time,
+    )
 
 
 def seconds_each(question: Question, options: Options, replicates: int) -> float:
@@ -96,13 +107,13 @@ def default_replicates(question: Question, options: Options) -> int:
     return _FEWEST if options.precision else min(_MOST, max(_FEWEST, affordable))
 
 
-def _needed(falls: Floats, precision: float | None) -> int:
-    share = float((falls < np.inf).mean())
-    low, high = map(float, wilson(share, len(falls)))
+def _needed(passage_times: Floats, precision: float | None) -> int:
+    share = float((passage_times < np.inf).mean())
+    low, high = map(float, wilson(share, len(passage_times)))
     if precision is None or high - low <= precision:
-        return len(falls)
+        return len(passage_times)
     variance = max(share * (1 - share), precision / 4)
-    return math.ceil(1.05 * max(len(falls), variance * (2 * Z_95 / precision) ** 2))
+    return math.ceil(1.05 * max(len(passage_times), variance * (2 * Z_95 / precision) ** 2))
 
 
 @contextmanager

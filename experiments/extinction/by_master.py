@@ -1,4 +1,9 @@
-"""A risk from the master equation, on a truncation that is widened until its error is small."""
+"""A risk from the master equation, by finite state projection (Munsky and Khammash 2006).
+
+This is the paper's outer loop: solve on a projection, read the error from the probability that
+has left it, and widen it until that is small. `abm.master` builds and solves each projection. We
+widen only the stages whose caps leak, and hold the error small relative to the risk itself.
+"""
 
 from dataclasses import replace
 
@@ -42,16 +47,16 @@ def by_master(
         try:
             space = Space(chain, np.minimum(peaks + room, 1e15).astype(np.int64), most_states)
             if (needed := work(space, plan)) > most_work:
-                raise Unsuitable(f"its {space.fallen:,} states have too many events")
+                raise Unsuitable(f"its {space.absorbing:,} states have too many events")
         except Unsuitable:
             if answer is None:
                 raise
             return replace(answer, notes=("A wider truncation would be too much work.",))
-        task = f"solving the master equation on {space.fallen:,} states"
+        task = f"solving the master equation on {space.absorbing:,} states"
         progress.expect(task, needed * _SECONDS_AN_ENTRY)
         progress(task)
         curve, last = evolve(space, plan, question.times, floor)
-        risk, lost = float(curve[-1]), last[space.fallen + 1 :]
+        risk, lost = float(curve[-1]), last[space.absorbing + 1 :]
         answer = _answer(space, curve, float(lost.sum()), floor)
         leaking = lost > max(_TRUNCATION * risk / len(lost), _SMALLEST, floor)
         blurred = floor > max(_SOLVER * risk / space.length, _SMALLEST)
@@ -63,16 +68,16 @@ def by_master(
         if blurred:
             known = risk if risk > 1e3 * floor else floor**2
             floor = max(_SOLVER * known / space.length / 10, _SMALLEST)
-    if with_long_run and chain.timeless:
+    if with_long_run and chain.time_homogeneous:
         progress("finding the mean time")
-        return with_mean_time(answer, space, int(last[: space.fallen].argmax()))
+        return with_mean_time(answer, space, int(last[: space.absorbing].argmax()))
     return answer
 
 
 def _answer(space: Space, curve: Floats, lost: float, floor: float) -> Answer:
     blur = _SOLVER * curve + floor * space.length
-    # A risk that is too small for a double is not zero, if there is any way to fall.
-    possible = bool(space.effects[[space.fallen]].nnz or space.chain.pulses)
+    # A risk that is too small for a double is not zero, if the level can be reached at all.
+    possible = bool(space.effects[[space.absorbing]].nnz or space.chain.pulses)
     high = np.maximum(curve + blur + lost, _SMALLEST * possible)
     low, high = (curve - blur).clip(0, 1), high.clip(0, 1)
-    return Answer("master", curve, low, high, states=space.fallen, truncation_error=lost)
+    return Answer("master", curve, low, high, states=space.absorbing, truncation_error=lost)

@@ -1,4 +1,8 @@
-"""A small risk by splitting, with an interval from independent repeats."""
+"""A small risk by splitting, with an interval from independent repeats.
+
+Each repeat is a weighted ensemble (Huber and Kim 1996), which `abm.splitting` runs. The run is cut
+into legs, and the replicates are resampled at the end of each.
+"""
 
 import math
 from functools import partial
@@ -31,7 +35,7 @@ _RESTART = 100
 
 
 def by_splitting(question: Question, options: Options) -> Answer | None:
-    """None if no replicate falls in a pilot repeat, whose own estimate is not used."""
+    """The answer, or None if a pilot repeat never reaches the level. The pilot is not counted."""
     model, legs, replicates = (
         question.model,
         _legs(question),
@@ -105,16 +109,16 @@ def _repeat(
     number: int,
     floor: float,
 ) -> Batch:
-    """Its one path is the weight that has fallen by each time."""
+    """One repeat. Its one path is the weight that has reached the level by each time."""
     from abm.exact.engine import ExactEngine
     from abm.splitting import split
 
     assert isinstance(simulation.simulator, ExactEngine)
     random = np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(2, number)))
-    falls, weights, events = split(
+    passage_times, weights, events = split(
         simulation.simulator, legs, replicates, floor, random, most_events
     )
-    places = np.searchsorted(times[:-1], falls)
+    places = np.searchsorted(times[:-1], passage_times)
     return Batch(np.bincount(places, weights, len(times)).cumsum(dtype=float), events)
 
 
@@ -146,7 +150,7 @@ def _summarise(curves: Floats, replicates: int) -> Answer:
     repeats, mean = len(curves), curves.mean(axis=0)
     shares = curves / np.where(mean > 0, mean, 1)
     factor = np.exp(stdtrit(repeats - 1, 0.975) * shares.std(axis=0, ddof=1) / math.sqrt(repeats))
-    # Where nothing has fallen yet, the bound is that of the first time when something has.
+    # Before the earliest first passage, the bound is the one just after it.
     high = np.where(mean > 0, mean * factor, (mean * factor)[(mean > 0).argmax()])
     notes: tuple[str, ...] = ()
     if shares[:, -1].max() > repeats / 4:
@@ -155,6 +159,6 @@ def _summarise(curves: Floats, replicates: int) -> Answer:
             "`replicates`.",
         )
     curve, low, high = (values.clip(0, 1) for values in (mean, mean / factor, high))
-    # Where every replicate has fallen, the repeats agree, and they are a plain ensemble.
+    # Where every replicate has reached the level, the repeats agree, and they are a plain ensemble.
     low = np.where(factor < 1 + 1e-9, wilson(curve, repeats * replicates)[0], low)
     return Answer("splitting", curve, low, high, replicates, repeats, notes=notes)

@@ -30,7 +30,7 @@ _GONE, _SETTLED = 1e-7, 1e-8
 # Below this share, the time is noted each time that the margin has shrunk by this factor.
 _LOW, _STAGE = 1e-4, 30
 _UNDERFLOW = 1e-60
-# A smaller fall than this between two peaks may be only that the solver's steps missed the top.
+# A smaller drop than this between two peaks may be only that the solver's steps missed the top.
 _SLIGHT = 2e-3
 
 
@@ -57,7 +57,7 @@ class Judge:
         if self._lost_sight:
             yield (
                 f"Somewhere the equations sink to within {_UNDERFLOW:g} of the level, though ever "
-                "more slowly. That counts as a fall, but they may come back: see analyse."
+                "more slowly. That counts as reaching it, but they may come back: see analyse."
             )
 
     def dies(self, model: Model) -> bool:

@@ -1,4 +1,7 @@
-"""The mean time to fall and the quasi-stationary distribution, on caps that hold every basin."""
+"""The mean first-passage time, and the quasi-stationary distribution (Darroch and Seneta 1967).
+
+Both need a projection that holds every basin of attraction, which may be wider than the risk does.
+"""
 
 import math
 from contextlib import suppress
@@ -28,7 +31,7 @@ def room_above(counts: Floats) -> Floats:
 
 
 def with_mean_time(answer: Answer, space: Space, hub: int) -> Answer:
-    """`hub` is a common state."""
+    """The answer, with the mean time or a note on why not. `hub` is a much visited state."""
     chain, why = space.chain, "the population spreads past every truncation that was tried"
     try:
         if (rest := _rest_beyond(space)) is not None:
@@ -44,7 +47,7 @@ def with_mean_time(answer: Answer, space: Space, hub: int) -> Answer:
             hub = int(np.abs(space.states - rest).sum(axis=1).argmin())
         for _ in range(_MOST_WIDENINGS):
             if (found := long_run(space, hub)) is None:
-                why = "the population can reach states from which it never falls"
+                why = "the population can reach states from which it never drops to the level"
                 break
             if not 0 < found.mean_time < math.inf:
                 why = "it is too long to compute"
@@ -74,7 +77,7 @@ def _rest_beyond(space: Space) -> Floats | None:
 
 
 def _end(space: Space, counts: Floats) -> Floats | None:
-    """None if they come back within the caps, or fall."""
+    """Where the equations end from these counts, or None if they come back within the caps."""
     chain, model = space.chain, space.chain.model
     start, margin = np.array(whole_start(model)), chain.passage.margin_reader(model)
     start[chain.stages], steps = counts, 0

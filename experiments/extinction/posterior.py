@@ -11,9 +11,9 @@ from experiments.execution import cost, waiting
 from experiments.execution.options import Options
 from experiments.execution.progress import silent
 from experiments.extinction.by_ensemble import by_ensemble
+from experiments.extinction.escape import with_escape_level
 from experiments.extinction.question import Question
-from experiments.extinction.risk import has_fallen_at_the_start, try_master
-from experiments.extinction.safety import with_safe_margin
+from experiments.extinction.risk import starts_at_the_level, try_master
 from experiments.summary import wilson
 from lifecycles.arrays import Floats
 from lifecycles.errors import BroodcastError
@@ -31,8 +31,9 @@ _EVENTS, _FEWEST, _MOST, _FEWEST_AGENTS = 1e7, 20, 1_000, 4
 def spread(shares: Floats, replicates: int | None) -> Floats:
     """The middle 95% of the draws' true risks, from their shares of replicates by draw and time.
 
-    The shares scatter more than the risks, by the luck of the replicates. So a beta law is fitted
-    to the risks by its moments, and each draw's risk is taken from its posterior under that law.
+    The shares scatter more than the risks, by the luck of the replicates. So a beta distribution
+    is fitted to the risks by its moments, and each draw's risk is taken from its posterior under
+    that prior (empirical Bayes).
     """
     if replicates is None:
         return np.quantile(shares, [0.025, 0.975], axis=0)
@@ -41,20 +42,20 @@ def spread(shares: Floats, replicates: int | None) -> Floats:
     most = np.maximum(mean * (1 - mean), 1e-300)
     variance = np.clip(scatter - luck, 0, None) + scatter / draws
     weight = np.clip(most / np.maximum(variance, 1e-300) - 1, 1e-3, 1e9)
-    fell = mean * weight + shares * replicates + 1e-12
-    held = (1 - mean) * weight + (1 - shares) * replicates + 1e-12
+    reached = mean * weight + shares * replicates + 1e-12
+    escaped = (1 - mean) * weight + (1 - shares) * replicates + 1e-12
     levels = np.array([[0.025], [0.975]])
     below, above = np.zeros((2, len(mean))), np.ones((2, len(mean)))
     for _ in range(30):
         middle = (below + above) / 2
-        short = betainc(fell, held, middle[:, np.newaxis]).mean(axis=1) < levels
+        short = betainc(reached, escaped, middle[:, np.newaxis]).mean(axis=1) < levels
         below, above = np.where(short, middle, below), np.where(short, above, middle)
     low, high = wilson(mean, draws * replicates)
     return np.array([np.minimum(below[0], low), np.maximum(above[1], high)])
 
 
 def valid_draws(model: Model, names: Sequence[str], draws: Floats) -> Iterator[Model]:
-    """A normal law may reach past what is possible, such as a chance of 1."""
+    """The model at each valid draw. A normal draw may be impossible, as a chance of 1.1 is."""
     kept = 0
     for values in draws.tolist():
         with suppress(BroodcastError):
@@ -73,7 +74,7 @@ def curves_by_master(
     curves = np.ones((len(drawn), len(question.times)))
     for number, model in enumerate(drawn):
         options.progress("solving the master equation for each draw", number, len(drawn))
-        if not has_fallen_at_the_start(model, question.passage):
+        if not starts_at_the_level(model, question.passage):
             answer = try_master(replace(question, model=model), work, with_long_run=False)
             if isinstance(answer, str):
                 return None
@@ -104,8 +105,8 @@ def curves_by_ensembles(
     curves = np.ones((len(drawn), len(question.times)))
     for number, (model, seed) in enumerate(zip(drawn, seeds.tolist(), strict=True)):
         options.progress(task, number, len(drawn))
-        if not has_fallen_at_the_start(model, passage):
-            own = with_safe_margin(model, passage) if question.passage.safe < np.inf else passage
+        if not starts_at_the_level(model, passage):
+            own = with_escape_level(model, passage) if question.passage.safe < np.inf else passage
             asked = replace(question, model=model, passage=own)
             curves[number] = by_ensemble(asked, replace(options, seed=seed, progress=silent)).curve
     return curves

@@ -1,4 +1,4 @@
-"""What every method is asked, and what each answers."""
+"""The first-passage problem that every method is given, and the answer that each returns."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
@@ -9,7 +9,7 @@ import numpy as np
 from experiments.execution.cost import exact_work, refuse_runaway
 from experiments.execution.progress import Progress, silent
 from experiments.execution.waiting import SOLVING, solve_shown
-from experiments.extinction.safety import with_safe_margin
+from experiments.extinction.escape import with_escape_level
 from experiments.plan import output_times
 from lifecycles.arrays import Floats
 from lifecycles.kinetics import Kinetics
@@ -43,7 +43,7 @@ class Question:
 
 @dataclass(frozen=True)
 class Answer:
-    """Over the question's times: the chance of having fallen, and the ends of its interval."""
+    """The chance of a first passage by each of the question's times, with its interval."""
 
     method: str
     curve: Floats
@@ -52,8 +52,8 @@ class Answer:
     # Independent replicates, or for splitting those in each of its repeats.
     replicates: int | None = None
     repeats: int | None = None
-    # From an ensemble: when each replicate fell, or infinity.
-    falls: Floats | None = None
+    # From an ensemble: each replicate's first-passage time, or infinity.
+    passage_times: Floats | None = None
     mean_time: float | None = None
     states: int | None = None
     truncation_error: float | None = None
@@ -73,7 +73,7 @@ def ask(
         times = np.concatenate([output_times(model, every), fine, early, _jumps(model)])
         times = np.unique(times[times <= model.until])
     progress(SOLVING)
-    passage = with_safe_margin(model, passage)
+    passage = with_escape_level(model, passage)
     margin, underflows = passage.margin_reader(model), False
 
     def watch(_time: float, counts: Floats) -> None:

@@ -22,13 +22,13 @@ from lifecycles.passage import Passage
 METHODS = ("auto", "ensemble", "master", "splitting")
 # What `auto` will spend: some seconds on the master equation, and half a minute on splitting.
 _QUICK_WORK, _QUICK_SPLITTING = 8e9, 1.5e10
-_FEW_FALLS = 10
+_FEW_PASSAGES = 10
 
 
 def answer_by(method: str, question: Question, options: Options) -> tuple[Answer, str]:
     """The answer, and why its method was chosen if it is not the one that was named."""
     model, passage = question.model, question.passage
-    if has_fallen_at_the_start(model, passage):
+    if starts_at_the_level(model, passage):
         start, certain = passage.reader(model)(whole_start(model)), np.ones(len(question.times))
         answer = Answer(method.replace("auto", "master"), certain, certain, certain, mean_time=0.0)
         return answer, f"it starts at {start:g}, which is already at or below the level"
@@ -54,7 +54,7 @@ def check_method(method: str, model: Model, options: Options) -> None:
             )
 
 
-def has_fallen_at_the_start(model: Model, passage: Passage) -> bool:
+def starts_at_the_level(model: Model, passage: Passage) -> bool:
     """A pulse at time 0 comes first, and may lift it."""
     if isinstance(model, MesaModel):  # Its start may be random.
         return False
@@ -66,7 +66,8 @@ def _never_shrinks(model: Model) -> bool:
     living = [model.stages.index(stage) for stage in living_stages(model)]
     kinetics = Kinetics(model)
     changes = (
-        sum(way.stoichiometry.get(stage, 0) for stage in living) for way in kinetics.all_channels
+        sum(channel.stoichiometry.get(stage, 0) for stage in living)
+        for channel in kinetics.all_channels
     )
     return not kinetics.pulses and all(change >= 0 for change in changes)
 
@@ -94,16 +95,16 @@ def _automatic(question: Question, options: Options) -> tuple[Answer, str]:
     if isinstance(exact, Answer):
         return exact, "it has few enough states, and no sampling error"
     answer, reason = by_ensemble(question, options), f"the master equation does not suit: {exact}"
-    assert answer.falls is not None
-    falls = int((answer.falls < np.inf).sum())
-    if falls >= _FEW_FALLS or options.precision:
+    assert answer.passage_times is not None
+    passages = int((answer.passage_times < np.inf).sum())
+    if passages >= _FEW_PASSAGES or options.precision:
         return answer, reason
     if splitting_cost(question) > _QUICK_SPLITTING:
         note = "For a smaller risk than this ensemble can see, try `method='splitting'`."
     elif rare := by_splitting(question, options):
-        return rare, f"{reason}, and {falls} of {answer.replicates:,} replicates fell"
+        return rare, f"{reason}, and {passages} of {answer.replicates:,} replicates got there"
     else:
-        note = "Splitting saw no fall either, so the risk is likely to be far below this bound."
+        note = "Splitting never reached the level either, so the risk is likely to be far lower."
     return replace(answer, notes=(note,)), reason
 
 
@@ -121,4 +122,4 @@ def _named(question: Question, options: Options, method: str) -> tuple[Answer, s
     if rare := by_splitting(question, options):
         return rare, ""
     bound = by_ensemble(question, replace(options, precision=None))
-    return bound, "splitting saw no fall, and has no bound of its own"
+    return bound, "splitting never reached the level, and has no bound of its own"

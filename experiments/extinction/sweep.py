@@ -19,10 +19,10 @@ from experiments.execution.progress import Progress
 from experiments.execution.runaways import RunawayCheck, runaway_check
 from experiments.execution.workers import threads
 from experiments.extinction.by_ensemble import by_ensemble, seconds_each, summarise
+from experiments.extinction.escape import with_escape_level
 from experiments.extinction.fate import Judge
 from experiments.extinction.frontier import Place, frontier, usual_verdicts
 from experiments.extinction.question import Answer, Question, ask
-from experiments.extinction.safety import with_safe_margin
 from lifecycles.errors import BroodcastError, located, unknown
 from lifecycles.format.typed_numbers import read_number, read_whole
 from lifecycles.model import Model, agents_only
@@ -185,7 +185,7 @@ class Grid:
             for place in places:
                 with located(self._where(place)):
                     model = self._at(place)
-                    self.passages.append(passage := with_safe_margin(model, self._passage))
+                    self.passages.append(passage := with_escape_level(model, self._passage))
                     running[place] = options.start(model, options.cores, passage)
                 check = runaway_check(model, options, len(replicates) * self._most_events, passage)
                 batch = partial(running[place].first_passages, replicates)

@@ -1,1 +1,1 @@
-"""Fit a model's equations to counts, and say how sure the answer is."""
+"""Fit a model's equations to counts, with intervals."""

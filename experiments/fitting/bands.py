@@ -1,4 +1,4 @@
-"""Carry a fit's uncertainty into its path, and into where the path settles."""
+"""Confidence bands for the fitted path and its equilibrium, from draws or the delta method."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -48,7 +48,7 @@ def band(problem: Problem, found: Estimation, paths: Paths, weights: Floats) -> 
     variance = np.einsum("tsi,ij,tsj->ts", gradient, found.shape.covariance, gradient)
     half = found.shape.multiple * np.sqrt(variance.clip(0))
     with np.errstate(over="ignore"):
-        low, high = (centre + (1 + centre) * np.expm1(way * half) for way in (-1, 1))
+        low, high = (centre + (1 + centre) * np.expm1(sign * half) for sign in (-1, 1))
     # Where the likelihood bends, paths that fit can lie outside that.
     for path in follow(np.array(found.outermost)) if found.outermost else ():
         low, high = np.fmin(low, path), np.fmax(high, path)

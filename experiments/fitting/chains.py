@@ -1,4 +1,8 @@
-"""Sample the posterior with emcee, until the walkers agree."""
+"""Sample the posterior by MCMC, until the chains have converged.
+
+The sampler is emcee's ensemble (Foreman-Mackey et al. 2013). Convergence is judged by the split,
+rank-normalised R-hat (Vehtari et al. 2021), and by the integrated autocorrelation time.
+"""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -43,7 +47,7 @@ def sample(
     def log_density(places: Floats) -> Floats:
         found = problem.unknowns.log_prior(places)
         allowed = np.isfinite(found)
-        found[allowed] -= problem.deviance(problem.there(places[allowed])) / 2
+        found[allowed] -= problem.deviance(problem.predicted(places[allowed])) / 2
         return np.where(np.isfinite(found), found, -np.inf)
 
     random = np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(4,)))
@@ -76,13 +80,13 @@ def sample(
             progress("stepping the walkers", sampler.iteration, steps)
         chain, state = sampler.get_chain(discard=steps // 4), sampler.get_last_sample()
         acceptance = float(sampler.acceptance_fraction.mean())
-        mixing = judge(chain, problem.unknowns.names, steps, acceptance)
+        mixing = diagnose(chain, problem.unknowns.names, steps, acceptance)
         if mixing.converged or steps == most_steps:
             return chain, mixing
         steps = steps * 4 // 3
 
 
-def judge(chain: Floats, names: Sequence[str], steps: int, acceptance: float) -> Mixing:
+def diagnose(chain: Floats, names: Sequence[str], steps: int, acceptance: float) -> Mixing:
     """By step, walker and value. R-hat is split and rank-normalised (Vehtari et al. 2021)."""
     from emcee.autocorr import integrated_time
 
@@ -104,11 +108,14 @@ def judge(chain: Floats, names: Sequence[str], steps: int, acceptance: float) ->
 
 def _rough_posterior(problem: Problem, best: Floats) -> tuple[Floats, Floats]:
     """Its mode and covariance, if the prior were normal."""
-    unknowns, near = problem.unknowns, float(problem.deviance(problem.there(best[np.newaxis]))[0])
+    unknowns, near = (
+        problem.unknowns,
+        float(problem.deviance(problem.predicted(best[np.newaxis]))[0]),
+    )
     centre, spread = unknowns.rough_prior()
 
     def residuals(places: Floats) -> Floats:
-        own = problem.residuals(problem.there(places), near)
+        own = problem.residuals(problem.predicted(places), near)
         return np.hstack([own, (places - centre) / spread])
 
     found = (descend(residuals, start, unknowns.lower, unknowns.upper) for start in (best, centre))
@@ -120,7 +127,7 @@ def _rough_posterior(problem: Problem, best: Floats) -> tuple[Floats, Floats]:
 def _fresh_places(
     mode: Floats, covariance: Floats, places: Floats, random: np.random.RandomState
 ) -> tuple[Floats, Floats]:
-    """Proposals from Student's law, wherever the walkers are, with Hastings' log ratio."""
+    """Proposals from Student's t, wherever the walkers are, with Hastings' log ratio."""
     variances, directions = np.linalg.eigh(covariance)
     scales = np.sqrt(variances.clip(1e-30))
     scale = np.sqrt(_FREEDOM / random.chisquare(_FREEDOM, (len(places), 1)))

@@ -1,4 +1,4 @@
-"""What the slopes of the path say of a fit's precision, and of which values the counts can fix."""
+"""Wald intervals and identifiability, from the Fisher information at the best fit."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -37,19 +37,19 @@ class Curvature:
 
 def curvature(problem: Problem, place: Floats, *, weighted: bool) -> Curvature:
     """Unweighted, the covariance is the sandwich, since the counts' variances differ."""
-    [there], members = problem.there(place[np.newaxis]), problem.members
-    gradient = problem.scatter.share[:, np.newaxis] * slopes(problem.there, place)
-    variances = problem.scatter.variance(there)
+    [predicted], members = problem.predicted(place[np.newaxis]), problem.members
+    gradient = problem.scatter.share[:, np.newaxis] * slopes(problem.predicted, place)
+    variances = problem.scatter.variance(predicted)
     if problem.noise.scale_is_unknown:
-        variances = members @ (problem.squares(there) / members.sum(axis=0))
-    weights = 1 / variances if weighted else np.full(len(there), 1 / variances.mean())
+        variances = members @ (problem.squares(predicted) / members.sum(axis=0))
+    weights = 1 / variances if weighted else np.full(len(predicted), 1 / variances.mean())
     bread = inverse((gradient.T * weights) @ gradient)
     # By coordinate and count: how far the count moves the estimate.
     pulls = bread @ (gradient.T * weights)
     leverages, multiple = (gradient * pulls.T).sum(axis=1), Z_95
     if problem.noise.scale_is_unknown:
         freedom = np.maximum((1 - leverages) @ members, 1)
-        variances = members @ (problem.squares(there) / freedom)
+        variances = members @ (problem.squares(predicted) / freedom)
         # Satterthwaite's degrees of freedom, for the estimate that has fewest.
         parts = (pulls**2 * variances) @ members + 1e-100
         pooled = parts.sum(axis=1) ** 2 / (parts**2 / freedom).sum(axis=1)

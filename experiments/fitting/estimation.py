@@ -56,7 +56,7 @@ def estimate(
         if method == "likelihood":
             return _by_profiles(problem, residuals, [best, *others], progress)
         shape = curvature(problem, best.place, weighted=weighted)
-        low, high = (best.place + way * shape.multiple * shape.sd for way in (-1, 1))
+        low, high = (best.place + sign * shape.multiple * shape.sd for sign in (-1, 1))
         low[low < unknowns.lower], high[high > unknowns.upper] = -np.inf, np.inf
         found = Estimation(best.place, low, high, best, shape)
         if method == "mcmc":
@@ -71,8 +71,8 @@ def _criterion(problem: Problem, weighted: bool) -> Function:
     # SciPy's test of the gradient is absolute, so an unknown scale is put near that of the noise.
     near = float(problem.deviance(0.9 * problem.counts.value + 1))
     if weighted:
-        return lambda places: problem.residuals(problem.there(places), near)
-    return lambda places: problem.errors(problem.there(places))
+        return lambda places: problem.residuals(problem.predicted(places), near)
+    return lambda places: problem.errors(problem.predicted(places))
 
 
 def _by_profiles(
@@ -99,7 +99,7 @@ def _by_profiles(
 
 def _rivals(problem: Problem, found: Estimation, others: list[Optimum]) -> tuple[Floats, ...]:
     places = np.array([found.optimum.place, *(other.place for other in others)])
-    deviances = problem.deviance(problem.there(places))
+    deviances = problem.deviance(problem.predicted(places))
     close = deviances < deviances[0] + allowed_rise(problem, found.shape)
     outside = ((places < found.low) | (places > found.high)).any(axis=1)
     apart = np.abs(places - places[0]).max(axis=1) > 0.01

@@ -1,4 +1,4 @@
-"""Whether the counts scatter about the fitted path as the noise says that they should."""
+"""Goodness of fit: Pearson's test of dispersion, and a runs test of the residuals' signs."""
 
 from dataclasses import dataclass
 
@@ -28,10 +28,10 @@ class Misfit:
     runs_p: float | None
 
 
-def misfit(problem: Problem, there: Floats, shape: Curvature, *, weighted: bool) -> Misfit:
+def misfit(problem: Problem, predicted: Floats, shape: Curvature, *, weighted: bool) -> Misfit:
     """`shape` must be the weighted one, whatever the fit was."""
-    errors, variances = problem.errors(there), shape.variances
-    large = (problem.scatter.share * there >= _ENOUGH) | (problem.noise.kind == "normal")
+    errors, variances = problem.errors(predicted), shape.variances
+    large = (problem.scatter.share * predicted >= _ENOUGH) | (problem.noise.kind == "normal")
     dispersion = p = None
     freedom = float((1 - shape.leverages)[large].sum())
     if freedom >= 1 and not problem.noise.scale_is_unknown:

@@ -1,4 +1,4 @@
-"""How a count differs from the number that is there."""
+"""How a count differs from the number of individuals that are really there."""
 
 import math
 import re
@@ -54,28 +54,28 @@ class Scatter:
     share: Floats
     sd: Floats
 
-    def draw(self, there: Floats, random: np.random.Generator) -> Floats:
+    def draw(self, predicted: Floats, random: np.random.Generator) -> Floats:
         if self.kind == "normal":
-            return random.normal(there, self.sd)
+            return random.normal(predicted, self.sd)
         if self.kind == "poisson":
-            return random.poisson(self.share * there).astype(float)
-        whole = np.floor(there + random.random(there.shape)).astype(np.int64)
+            return random.poisson(self.share * predicted).astype(float)
+        whole = np.floor(predicted + random.random(predicted.shape)).astype(np.int64)
         return random.binomial(whole, self.share).astype(float)
 
-    def variance(self, there: Floats) -> Floats:
+    def variance(self, predicted: Floats) -> Floats:
         if self.kind == "normal":
-            return self.sd**2 + 0 * there
-        mean = self.share * there + _LEAST_MEAN
+            return self.sd**2 + 0 * predicted
+        mean = self.share * predicted + _LEAST_MEAN
         if self.kind == "poisson":
             return mean
         weight, shift = self._binomial
         return 1 / (1 / mean + weight / (mean + shift))
 
-    def residuals(self, counts: Floats, there: Floats) -> Floats:
+    def residuals(self, counts: Floats, predicted: Floats) -> Floats:
         """Their squares sum to the deviance, which is twice the log-likelihood that is lost."""
         if self.kind == "normal":
-            return (counts - there) / self.sd
-        mean = self.share * there + _LEAST_MEAN
+            return (counts - predicted) / self.sd
+        mean = self.share * predicted + _LEAST_MEAN
         deviance = _poisson_deviance(counts, mean)
         if self.kind == "binomial":
             weight, shift = self._binomial

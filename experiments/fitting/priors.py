@@ -12,7 +12,9 @@ from lifecycles.errors import BroodcastError, quoted, unknown
 from lifecycles.format.typed_numbers import read_number
 
 # For each: its arguments, what they must be, whether they are, and SciPy's distribution.
-_LAWS: dict[str, tuple[str, str, Callable[[float, float], bool], Callable[[float, float], Any]]] = {
+_DISTRIBUTIONS: dict[
+    str, tuple[str, str, Callable[[float, float], bool], Callable[[float, float], Any]]
+] = {
     "uniform": (
         "low, high",
         "low < high",
@@ -49,8 +51,8 @@ class Prior:
         return f"{self.kind}({self.arguments[0]:.6g}, {self.arguments[1]:.6g})"
 
     @property
-    def law(self) -> Any:
-        return _LAWS[self.kind][3](*self.arguments)
+    def distribution(self) -> Any:
+        return _DISTRIBUTIONS[self.kind][3](*self.arguments)
 
 
 def usual_prior(value: float) -> Prior:
@@ -62,10 +64,10 @@ def usual_prior(value: float) -> Prior:
 def read_prior(text: str) -> Prior:
     found = re.fullmatch(r"\s*(\w+)\s*\((.*)\)\s*", str(text), re.S)
     if not found:
-        raise BroodcastError(f"expected a law such as uniform(0, 1), not {quoted(text)}")
-    if (kind := found[1].lower()) not in _LAWS:
-        raise BroodcastError(unknown("law", kind, _LAWS))
-    names, rule, allowed, _ = _LAWS[kind]
+        raise BroodcastError(f"expected a distribution such as uniform(0, 1), not {quoted(text)}")
+    if (kind := found[1].lower()) not in _DISTRIBUTIONS:
+        raise BroodcastError(unknown("distribution", kind, _DISTRIBUTIONS))
+    names, rule, allowed, _ = _DISTRIBUTIONS[kind]
     if len(parts := found[2].split(",")) != 2:
         raise BroodcastError(f"write {kind}({names}), with two numbers and decimal points")
     first, second = map(read_number, parts)

@@ -1,4 +1,7 @@
-"""How far the equations lie from the counts, at any place among the unknowns."""
+"""The likelihood of the counts, as a function of the free values.
+
+A "place" is a vector of those values on the scale of `Unknowns`, where the search works.
+"""
 
 from collections.abc import Callable
 
@@ -31,38 +34,40 @@ class Problem:
         # A perfect fit is taken to be this far out, so that its logarithm is finite.
         self._least_squares = 1e-16 * (1 + counts.value**2 @ self.members)
 
-    def there(self, places: Floats, *, thorough: bool = True) -> Floats:
+    def predicted(self, places: Floats, *, thorough: bool = True) -> Floats:
         """The number that the equations have, for each count."""
         counts = self.paths(self.unknowns.values(places), thorough=thorough)
         return np.asarray((counts[:, self._rows] * self._weights).sum(axis=2))
 
-    def errors(self, there: Floats) -> Floats:
-        return self.counts.value - self.scatter.share * there
+    def errors(self, predicted: Floats) -> Floats:
+        return self.counts.value - self.scatter.share * predicted
 
-    def tamed_errors(self, there: Floats) -> Floats:
+    def tamed_errors(self, predicted: Floats) -> Floats:
         """Between square roots, so that no wild path or large count swamps the rest."""
-        return np.asarray(np.sqrt(self.counts.value.clip(0)) - np.sqrt(self.scatter.share * there))
+        return np.asarray(
+            np.sqrt(self.counts.value.clip(0)) - np.sqrt(self.scatter.share * predicted)
+        )
 
-    def squares(self, there: Floats) -> Floats:
+    def squares(self, predicted: Floats) -> Floats:
         """The sum of the squared errors in each column."""
-        return np.asarray(self.errors(there) ** 2 @ self.members + self._least_squares)
+        return np.asarray(self.errors(predicted) ** 2 @ self.members + self._least_squares)
 
-    def deviance(self, there: Floats) -> Floats:
+    def deviance(self, predicted: Floats) -> Floats:
         """Less twice the log-likelihood, up to a constant.
 
         An unknown scale is maximised out. Integrating it out under Jeffreys' prior gives the same.
         """
         if self.noise.scale_is_unknown:
-            return np.asarray(np.log(self.squares(there)) @ self.members.sum(axis=0))
-        return np.asarray((self.scatter.residuals(self.counts.value, there) ** 2).sum(axis=-1))
+            return np.asarray(np.log(self.squares(predicted)) @ self.members.sum(axis=0))
+        return np.asarray((self.scatter.residuals(self.counts.value, predicted) ** 2).sum(axis=-1))
 
-    def residuals(self, there: Floats, near: float = 0.0) -> Floats:
+    def residuals(self, predicted: Floats, near: float = 0.0) -> Floats:
         """Their squares' sum rises with the deviance, and by as much where that is about `near`."""
         if not self.noise.scale_is_unknown:
-            return self.scatter.residuals(self.counts.value, there)
-        variances = (self.squares(there) / self.members.sum(axis=0)) @ self.members.T
-        rise = np.exp((self.deviance(there) - near) / (2 * len(self.members)))
-        return np.asarray(self.errors(there) / np.sqrt(variances) * rise[..., np.newaxis])
+            return self.scatter.residuals(self.counts.value, predicted)
+        variances = (self.squares(predicted) / self.members.sum(axis=0)) @ self.members.T
+        rise = np.exp((self.deviance(predicted) - near) / (2 * len(self.members)))
+        return np.asarray(self.errors(predicted) / np.sqrt(variances) * rise[..., np.newaxis])
 
 
 def slopes(function: Function, place: Floats) -> Floats:

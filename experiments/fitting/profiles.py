@@ -1,4 +1,4 @@
-"""Intervals from the profile likelihood: move one value, and refit the others."""
+"""Profile likelihood intervals (Raue et al. 2009): move one value, and refit the others."""
 
 import math
 from itertools import product
@@ -45,7 +45,7 @@ class Profiles:
 
     def __init__(self, problem: Problem, best: Floats, shape: Curvature) -> None:
         self._problem, self._best, self._shape = problem, best, shape
-        self._least = float(problem.deviance(problem.there(best[np.newaxis]))[0])
+        self._least = float(problem.deviance(problem.predicted(best[np.newaxis]))[0])
         self._target = math.sqrt(allowed_rise(problem, shape))
         # Each with the root of its rise in deviance.
         self._inside = [(0.0, best)]
@@ -70,7 +70,7 @@ class Profiles:
     def consider(self, place: Floats) -> float:
         """The root of its rise in deviance."""
         problem = self._problem
-        rise = float(problem.deviance(problem.there(place[np.newaxis]))[0]) - self._least
+        rise = float(problem.deviance(problem.predicted(place[np.newaxis]))[0]) - self._least
         if rise < -_BETTER:
             raise Better(place)
         root = math.sqrt(max(rise, 0)) if math.isfinite(rise) else math.inf
@@ -78,13 +78,13 @@ class Profiles:
             self._inside.append((root, place))
         return root
 
-    def _furthest(self, which: int, way: int) -> tuple[float, float, Floats]:
-        root, place = max(self._inside, key=lambda pair: way * pair[1][which])
+    def _furthest(self, which: int, sign: int) -> tuple[float, float, Floats]:
+        root, place = max(self._inside, key=lambda pair: sign * pair[1][which])
         return abs(place[which] - self._best[which]), root, place
 
-    def _room(self, which: int, way: int) -> float:
-        unknowns, best = self._problem.unknowns, way * self._best[which]
-        limit = way * (unknowns.upper if way > 0 else unknowns.lower)[which]
+    def _room(self, which: int, sign: int) -> float:
+        unknowns, best = self._problem.unknowns, sign * self._best[which]
+        limit = sign * (unknowns.upper if sign > 0 else unknowns.lower)[which]
         if unknowns.logarithmic[which]:
             limit = min(limit, max(best, 0) + math.log(_FAR))
         return float(limit - best)
@@ -96,7 +96,7 @@ class Profiles:
             return np.insert(places, which, guess[which], axis=-1)
 
         found = descend(
-            lambda places: problem.residuals(problem.there(whole(places)), self._least),
+            lambda places: problem.residuals(problem.predicted(whole(places)), self._least),
             guess[others],
             problem.unknowns.lower[others],
             problem.unknowns.upper[others],
@@ -104,22 +104,22 @@ class Profiles:
         )
         return self.consider(whole(found.place)), whole(found.place)
 
-    def _walk(self, which: int, way: int) -> float:
+    def _walk(self, which: int, sign: int) -> float:
         """The distance to an end, by way of the furthest place that is known to be inside."""
         shape, target, paths = self._shape, self._target, self._problem.paths
-        room, others = self._room(which, way), np.arange(len(self._best)) != which
-        near, near_root, near_place = self._furthest(which, way)
+        room, others = self._room(which, sign), np.arange(len(self._best)) != which
+        near, near_root, near_place = self._furthest(which, sign)
         # The nearest distance that is known to be outside.
         far = far_root = math.inf
-        heading = way * shape.covariance[which] / shape.covariance[which, which]
+        heading = sign * shape.covariance[which] / shape.covariance[which, which]
         distance = min(max(min(shape.multiple * shape.sd[which], 0.5), 1.05 * near), room)
         for _ in range(_MOST_TRIES):
             if near >= (1 - 1e-6) * room:
                 return math.inf
             step, abandoned = distance - near, paths.abandoned
-            root, place = self._refit(near_place + step * np.where(others, heading, way), which)
+            root, place = self._refit(near_place + step * np.where(others, heading, sign), which)
             if root > 2 * target:  # The guess may have strayed from a ridge that bends.
-                again = self._refit(near_place + step * way * ~others, which)
+                again = self._refit(near_place + step * sign * ~others, which)
                 root, place = again if again[0] < root else (root, place)
             if root == math.inf and paths.abandoned > abandoned:
                 return math.inf  # That a solver gave up is no evidence against a value.
@@ -139,12 +139,12 @@ class Profiles:
                 distance = near + (far - near) * min(max(share, 0.02), 0.98)
         return math.inf if far == math.inf and root < (1 - _TOLERANCE) * target else distance
 
-    def _look_beyond(self, which: int, way: int) -> None:
+    def _look_beyond(self, which: int, sign: int) -> None:
         """For another valley just past an end, from the user's own values."""
-        shape, distance = self._shape, 1.02 * self._distances[which, way]
+        shape, distance = self._shape, 1.02 * self._distances[which, sign]
         usual = shape.multiple * shape.sd[which]
         odd = abs(distance - usual) > _ODD * usual or shape.sd.max() > _ODD
-        if odd and distance < self._room(which, way):
+        if odd and distance < self._room(which, sign):
             guess = np.zeros(len(self._best))
-            guess[which] = self._best[which] + way * distance
+            guess[which] = self._best[which] + sign * distance
             self._refit(guess, which)

@@ -1,4 +1,4 @@
-"""Find the best fit, from many starts."""
+"""Find the best fit by multi-start least squares, from a Sobol pattern of starting values."""
 
 from dataclasses import dataclass
 
@@ -63,7 +63,7 @@ def optima(problem: Problem, residuals: Function, progress: Progress) -> list[Op
     pattern = 2 * qmc.Sobol(len(lower), scramble=False).random(_LOOKS[quick]) - 1
 
     def tamed(places: Floats) -> Floats:
-        return problem.tamed_errors(problem.there(places, thorough=False))
+        return problem.tamed_errors(problem.predicted(places, thorough=False))
 
     starts = [np.zeros(len(lower))]
     for spread in _SPREADS:

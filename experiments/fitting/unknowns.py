@@ -46,13 +46,19 @@ class Unknowns:
                     f"`priors={{{name!r}: 'uniform(LOW, HIGH)'}}`."
                 )
         self.priors = {name: given.get(name) or usual_prior(current[name]) for name in self.names}
-        self._laws = [prior.law for prior in self.priors.values()]
+        self._distributions = [prior.distribution for prior in self.priors.values()]
         # The values that are allowed.
-        self.least, self.most = np.array([law.support() for law in self._laws], float).T
-        self._typical = np.array([law.ppf([0.16, 0.5, 0.84]) for law in self._laws]).T
+        self.least, self.most = np.array(
+            [distribution.support() for distribution in self._distributions], float
+        ).T
+        self._typical = np.array(
+            [distribution.ppf([0.16, 0.5, 0.84]) for distribution in self._distributions]
+        ).T
         own = np.array([current[name] for name in self.names])
         inside = (self.least < own) & (own < self.most)
-        self.start = np.where(inside, own, [law.mean() for law in self._laws])
+        self.start = np.where(
+            inside, own, [distribution.mean() for distribution in self._distributions]
+        )
         self.logarithmic = self.least >= 0
         self._size = np.maximum(abs(self.start), (self._typical[2] - self._typical[0]) / 4)
         reach = np.where(self.logarithmic, math.log(REACH), REACH)
@@ -66,8 +72,8 @@ class Unknowns:
 
     def log_prior(self, places: Floats) -> Floats:
         """The density of places, up to a factor."""
-        pairs = zip(self._laws, self.values(places).T, strict=True)
-        densities = np.sum([law.logpdf(values) for law, values in pairs], axis=0)
+        pairs = zip(self._distributions, self.values(places).T, strict=True)
+        densities = np.sum([distribution.logpdf(values) for distribution, values in pairs], axis=0)
         return np.asarray(densities + places @ self.logarithmic)
 
     def rough_prior(self) -> tuple[Floats, Floats]:

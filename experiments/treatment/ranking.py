@@ -59,7 +59,7 @@ def rank_plans(
     time = calendars[0].time
     ode = solve(today, whole_start(today), time)
     refuse_runaway(ode)
-    # To pass the limit is for the negative of the count to fall to that of the next whole number.
+    # To pass the limit is for the negative of the count to drop to that of the next whole number.
     passage = Passage(f"-({' + '.join(ON_BEES)})", -(math.floor(limit) + 1))
     # The untreated equations forecast the work of every plan, and overstate it.
     question = Question(today, passage, time, ode, False)

@@ -6,7 +6,7 @@ import pytest
 from scipy import integrate, optimize, stats
 
 import broodcast as bc
-from experiments.fitting.chains import judge
+from experiments.fitting.chains import diagnose
 from experiments.fitting.counts import Counts
 from experiments.fitting.estimation import estimate
 from experiments.fitting.noise import read_noise
@@ -115,12 +115,12 @@ def test_a_short_chain_repeats_with_its_seed_and_is_not_trusted():
 
 def test_walkers_that_disagree_have_not_converged():
     chain = np.random.default_rng(1).normal(size=(400, 24, 1))
-    assert judge(chain, ["x"], 400, 0.5).converged
+    assert diagnose(chain, ["x"], 400, 0.5).converged
     for spoilt in (
         chain + (np.arange(24) < 6)[:, None],
         chain + np.arange(400)[:, None, None] / 400,
     ):
-        assert judge(spoilt, ["x"], 400, 0.5).r_hat["x"] > 1.01
+        assert diagnose(spoilt, ["x"], 400, 0.5).r_hat["x"] > 1.01
 
 
 @pytest.mark.slow

@@ -5,7 +5,7 @@ import pytest
 from scipy import stats
 
 import broodcast as bc
-from experiments.lives import life_tables
+from experiments.life_tables import life_tables
 from tests.support import assert_share, make
 
 

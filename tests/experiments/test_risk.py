@@ -226,7 +226,7 @@ def test_auto_says_why():
     common = bc.risk(delayed, seed=1)
     assert (common.method, "a delay" in common.reason) == ("ensemble", True)
     rare = bc.risk(delayed.replace(initial={"L": 150}), seed=1)
-    assert (rare.method, "replicates fell" in rare.reason) == ("splitting", True)
+    assert (rare.method, "replicates got there" in rare.reason) == ("splitting", True)
 
 
 def test_a_start_that_is_already_at_the_level():
@@ -242,7 +242,7 @@ def test_a_start_that_is_already_at_the_level():
         ("honey", {"of": "T - t"}, "not on t"),
         ("honey", {"of": "sigma"}, "must depend on the stages"),
         ("honey", {"of": "sqrt(T - 10.5)"}, "not a number"),
-        ("honey", {"below": -1}, "cannot fall below 0"),
+        ("honey", {"below": -1}, "cannot drop below 0"),
         ("honey", {"method": "mastre"}, "Did you mean 'master'"),
         ("honey", {"precision": 5}, "between 0 and 1"),
         ("honey", {"method": "ensemble", "precision": 1e-6}, "wider `precision`"),

@@ -19,10 +19,10 @@ from experiments.extinction.allee import (
     allee_threshold,
     scaled,
 )
+from experiments.extinction.escape import notes_on_escape
 from experiments.extinction.fate import Judge
 from experiments.extinction.question import Answer, ask
-from experiments.extinction.risk import has_fallen_at_the_start, try_master
-from experiments.extinction.safety import notes_on_safety
+from experiments.extinction.risk import starts_at_the_level, try_master
 from lifecycles.errors import BroodcastError, located
 from lifecycles.format.typed_numbers import read_number
 from lifecycles.loading import ModelLike, as_model
@@ -55,7 +55,8 @@ def allee(
 ) -> Allee:
     """Survival against the starting total, and the smallest that survives with chance `survival`.
 
-    The start is scaled in proportion. To survive is to escape the fall that `risk` asks about.
+    The start is scaled in proportion. A population survives if `of` stays above `below` up to
+    `until`. The smallest total that does so with that chance is the minimum viable population.
     """
     with working(locals()) as options:
         chosen = as_model(model).replace(until=until)
@@ -81,7 +82,7 @@ def _find_minimum(model: Model, passage: Passage, survival: float, options: Opti
     progress.expect("trying each start", None)
     question = ask(model, passage, progress=progress)
     top = math.ceil(_REACH * max(start, question.ode.peak[living].sum(), passage.below))
-    if has_fallen_at_the_start(scaled(model, top, whole=True), passage):
+    if starts_at_the_level(scaled(model, top, whole=True), passage):
         raise BroodcastError(
             "`of` is at or below the level at the start, however that is scaled. Give its stages "
             "a start with `initial`, or lower `below`."
@@ -136,7 +137,7 @@ def _find_minimum(model: Model, passage: Passage, survival: float, options: Opti
         even_odds_low=even_low and even_low - 1,
         even_odds_high=even_high,
         curves=(starts.curve(), *larger),
-        notes=tuple(map(as_flags, [*notes, *notes_on_safety(starts.passages)])),
+        notes=tuple(map(as_flags, [*notes, *notes_on_escape(starts.passages)])),
     )
 
 

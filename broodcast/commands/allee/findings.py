@@ -48,7 +48,8 @@ def findings(allee: Allee) -> list[Block]:
     ]
     return [
         heading(allee.model),
-        f"Survival means escaping {event(allee)}. The start is scaled in proportion.",
+        f"A population survives if it avoids {event(allee)}. Each starting total is shared among "
+        "the stages as the model's own start is.",
         equations,
         odds,
         minimum,

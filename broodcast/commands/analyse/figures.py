@@ -42,7 +42,7 @@ def sketches(portrait: Analysis, stages: Sequence[str] | None) -> dict[str, Sket
     shown, found = list(dict.fromkeys(stages or moving)), dict[str, Sketch]()
     for phase in sorted({branch.phase for branch in portrait.branches}):
         caption = f"The equilibria{during(portrait, phase)}, as one parameter moves."
-        name = "bifurcation" + f"-{phase + 1}" * bool(found)
+        name = "bifurcation" + (f"-{phase + 1}" if found else "")
         found[name] = Sketch(partial(_diagram, portrait, phase, shown[:_MOST_PANELS]), caption)
     when, draw = during(portrait, 0), _plane
     caption = f"The equilibria and nullclines{when}, and paths from the start."

@@ -37,7 +37,7 @@ def sketches(fit: Fit, stages: Sequence[str] | None) -> dict[str, Sketch]:
         ),
     }
     if fit.draws:
-        first = f" of the first {_MOST_VALUES} values" * (len(fit.draws) > _MOST_VALUES)
+        first = f" of the first {_MOST_VALUES} values" if len(fit.draws) > _MOST_VALUES else ""
         sketches["posterior"] = Sketch(
             partial(_posterior, fit),
             f"Draws{first} from the posterior, singly and in pairs, with the median and the 95% "

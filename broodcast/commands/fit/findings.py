@@ -35,7 +35,7 @@ def findings(fit: Fit) -> list[Block]:
         "The intervals allow for error in counting alone. They take the other values as known, and "
         "the population as following the equations, with no luck of its own.",
         *fit.notes,
-        *[f"Assumed, not published or fitted: {', '.join(fixed)}."] * bool(fixed),
+        *([f"Assumed, not published or fitted: {', '.join(fixed)}."] if fixed else []),
     ]
 
 
@@ -43,7 +43,7 @@ def appendix(fit: Fit) -> list[Block]:
     names = list(fit.parameters)
     rows = [(name, *(f"{r:.3f}" for r in row.values())) for name, row in fit.correlation.items()]
     correlations = Table("Correlations", ("", *names), rows, range(1, len(names) + 1))
-    return [correlations] * (len(names) > 1)
+    return [correlations] if len(names) > 1 else []
 
 
 def warnings(fit: Fit) -> Iterator[str]:
@@ -111,10 +111,11 @@ def _misfit(fit: Fit) -> Iterator[str]:
         )
     if found.surprises:
         first, more = found.surprises[0], len(found.surprises) - 1
+        others = f", and {more} more counts are as unlikely" if more else ""
         yield (
             f"{counts.column[first]} is {counts.value[first]:,.0f} at "
             f"{at_time(fit.model, counts.time[first])}, where the fit expects "
-            f"{fit.expected[first]:.2g}{f', and {more} more counts are as unlikely' * bool(more)}. "
+            f"{fit.expected[first]:.2g}{others}. "
             "Check the counts and the start, which --free can fit if you name its stage."
         )
 
@@ -124,9 +125,9 @@ def _headline(fit: Fit) -> str:
     parts = []
     for name, p in fit.parameters.items():
         estimate, low, high = _together(p.estimate, p.low, p.high)
-        start = "the start of " * (name in fit.model.stages)
+        start = "the start of " if name in fit.model.stages else ""
         parts.append(f"{start}{name} is {estimate} ({low} to {high})")
-    return f"From {number:,} count{'s' * (number != 1)} of {columns}, {_listed(parts)}."
+    return f"From {number:,} count{'' if number == 1 else 's'} of {columns}, {_listed(parts)}."
 
 
 def _diagnostics(fit: Fit) -> Iterator[Block]:
@@ -136,7 +137,7 @@ def _diagnostics(fit: Fit) -> Iterator[Block]:
             f"(p = {fit.misfit.p:.2g})."
         )
     if (mixing := fit.mixing) is None:
-        yield from [f"{name} was kept within {law}." for name, law in fit.priors.items()]
+        yield from [f"{name} was kept within {prior}." for name, prior in fit.priors.items()]
         yield from ["The search converged."] * fit.converged
         return
     lags, sizes = mixing.autocorrelation, mixing.effective
@@ -160,7 +161,9 @@ def _equilibrium(fit: Fit) -> Block:
         )
     rows = [(name, *map(_bound, vars(ends).values())) for name, ends in fit.equilibrium.items()]
     left = [stage for stage in fit.model.stages if stage not in fit.equilibrium]
-    title = "Where the equations settle, in individuals" + f" (not {_listed(left)})" * bool(left)
+    title = "Where the equations settle, in individuals" + (
+        f" (not {_listed(left)})" if left else ""
+    )
     return Table(title, ("stage", "estimate", "low", "high"), rows, range(1, 4))
 
 

@@ -42,7 +42,7 @@ def gather(
         MappingProxyType(dict(zip(weights, read_only(curve).T, strict=True))) for curve in curves
     )
     shape = curvature(problem, found.optimum.place, weighted=True)
-    there, at_best = problem.there(np.array([found.place, found.optimum.place]))
+    predicted, at_best = problem.predicted(np.array([found.place, found.optimum.place]))
     sd = np.sqrt(found.shape.variances)
     fitted = with_values(model, named_values(unknowns, found.place))
     return Fit(
@@ -76,7 +76,7 @@ def gather(
         rivals=tuple(named_values(unknowns, place) for place in found.rivals),
         misfit=misfit(problem, at_best, shape, weighted=method != "least-squares"),
         counts=counts,
-        expected=read_only(problem.scatter.share * there),
+        expected=read_only(problem.scatter.share * predicted),
         expected_sd=read_only(sd),
         time=read_only(time),
         path=path,

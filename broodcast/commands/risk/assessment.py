@@ -7,9 +7,9 @@ import numpy as np
 from broodcast.commands.risk.result import Risk
 from broodcast.output.spelling import as_flags
 from experiments.execution.options import Options
+from experiments.extinction.escape import notes_on_escape
 from experiments.extinction.question import Answer, ask, median_time
 from experiments.extinction.risk import answer_by, check_method
-from experiments.extinction.safety import notes_on_safety
 from experiments.plan import output_times
 from lifecycles.arrays import Floats, read_only
 from lifecycles.model import Model
@@ -34,7 +34,7 @@ def assess(model: Model, passage: Passage, method: str, every: float, options: O
     reached = question.times[[margin <= 0 and not question.underflows for margin in margins]]
     if not has_equations(model):
         path, reached = np.array([np.nan]), reached[:0]
-    notes = [*answer.notes, *(notes_on_safety([question.passage]) if answer.replicates else ())]
+    notes = [*answer.notes, *(notes_on_escape([question.passage]) if answer.replicates else ())]
     shown = np.isin(question.times, output_times(model, every))
     return Risk(
         model=model,
@@ -54,7 +54,7 @@ def assess(model: Model, passage: Passage, method: str, every: float, options: O
         curve_high=read_only(answer.high[shown]),
         mean_time=answer.mean_time,
         median_time=_median(question.times, answer),
-        times=None if answer.falls is None else read_only(answer.falls),
+        times=None if answer.passage_times is None else read_only(answer.passage_times),
         states=answer.states,
         truncation_error=answer.truncation_error,
         quasi_stationary=answer.quasi_stationary,
@@ -65,6 +65,6 @@ def assess(model: Model, passage: Passage, method: str, every: float, options: O
 
 
 def _median(times: Floats, answer: Answer) -> float | None:
-    if answer.falls is None or answer.curve[-1] < 0.5:
+    if answer.passage_times is None or answer.curve[-1] < 0.5:
         return median_time(times, answer.curve)
-    return float(np.quantile(answer.falls, 0.5, method="inverted_cdf"))
+    return float(np.quantile(answer.passage_times, 0.5, method="inverted_cdf"))

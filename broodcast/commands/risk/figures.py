@@ -40,9 +40,9 @@ def _curve(risk: Risk, figure: Figure) -> None:
         axes.fill_between(risk.time, *ends, color=BLUE, alpha=0.2, lw=0)
         axes.plot(risk.time, risk.curve, "--", color=BLUE, lw=1.8, label=label)
     if not np.isnan(risk.ode_lowest):
-        fallen = risk.time >= (np.inf if risk.ode_time is None else risk.ode_time)
+        reached = risk.time >= (np.inf if risk.ode_time is None else risk.ode_time)
         style = drawing.equations_style(risk.model)
-        axes.step(risk.time, fallen.astype(float), where="post", **style)
+        axes.step(risk.time, reached.astype(float), where="post", **style)
     drawing.from_zero(axes, axes.dataLim.y1)
     axes.yaxis.set_major_formatter(lambda share, _: f"{share:.3g}")
     axes.set_ylabel(

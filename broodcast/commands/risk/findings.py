@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from broodcast.commands.risk.phrases import chance, estimate_or_bound, evenly_spaced, event
+from broodcast.commands.risk.phrases import chance, estimate_or_bound, evenly_spaced, event, reach
 from broodcast.commands.risk.result import Posterior, Risk
 from broodcast.output.blocks import Block, Table, amount, at_time, engine_name
 from broodcast.output.descriptions import heading, provenance
@@ -44,7 +44,9 @@ def _headline(risk: Risk) -> str:
             return f"{what} is nil: no transition leads there."
         if risk.method == "master":
             return f"{what} is below {chance(risk.high, 2)}."
-        return f"{what} is below {chance(risk.high, 2)} (95% interval): no replicate fell."
+        return (
+            f"{what} is below {chance(risk.high, 2)} (95% interval): it happened in no replicate."
+        )
     if risk.method != "master" and risk.replicates:
         return (
             f"{what} is {chance(share)} (95% interval {chance(risk.low)} to {chance(risk.high)})."
@@ -57,17 +59,20 @@ def _headline(risk: Risk) -> str:
 def _equations(risk: Risk) -> str:
     if risk.ode_time is not None:
         when = at_time(risk.model, float(f"{risk.ode_time:.3g}"))
-        return f"The equations get there at about {when}."
+        return f"The equations {reach(risk)} at about {when}."
     if risk.ode_lowest == risk.below:
-        return "The equations come ever nearer, and never get there."
-    fraction = ", which rounds to none" * (risk.below == 0 and risk.ode_lowest < 0.5)
-    return f"The equations never get there: their least is {amount(risk.ode_lowest)}{fraction}."
+        return f"The equations come ever nearer to {risk.below:g}, and never reach it."
+    fraction = ", which rounds to none" if risk.below == 0 and risk.ode_lowest < 0.5 else ""
+    return (
+        f"The equations never {reach(risk)}. Their minimum is {amount(risk.ode_lowest)}{fraction}."
+    )
 
 
 def _times(risk: Risk) -> Iterator[str]:
     unit = f" {risk.model.definition.time_unit}s" if risk.model.definition.time_unit else ""
     if risk.median_time:
-        yield f"Half have fallen by {at_time(risk.model, float(f'{risk.median_time:.3g}'))}."
+        when = at_time(risk.model, float(f"{risk.median_time:.3g}"))
+        yield f"Half of all populations {reach(risk)} by {when}."
     if risk.mean_time and risk.times is not None and len(risk.times) > 1:
         error = risk.times.std(ddof=1) / len(risk.times) ** 0.5
         yield f"The mean time is {risk.mean_time:.4g}{unit} (standard error {error:.2g})."
@@ -75,7 +80,10 @@ def _times(risk: Risk) -> Iterator[str]:
         yield f"The mean time, with no end to the run, is {risk.mean_time:.6g}{unit}."
     elif risk.times is not None and 0 < risk.probability < 1:
         when = at_time(risk.model, float(f"{np.median(risk.times[risk.times < np.inf]):.3g}"))
-        yield f"Of those that fell, half did by {when}. The survivors leave the mean time unknown."
+        yield (
+            f"Of the replicates that {reach(risk)}, half do so by {when}. The mean time is not "
+            "known, because the others outlast the run."
+        )
     if risk.quasi_stationary:
         means = (
             f"{s} = {amount(np.dot(p, range(len(p))))}" for s, p in risk.quasi_stationary.items()
@@ -94,16 +102,18 @@ def _method(risk: Risk) -> str:
     else:
         how = f"an ensemble of {risk.replicates:,} on {engine_name(risk.engine, risk.tolerance)}"
     seed = "" if risk.seed is None else f", with seed {risk.seed}"
-    return f"Method: {how}{seed}." + f" It was chosen because {risk.reason}." * bool(risk.reason)
+    return f"Method: {how}{seed}." + (
+        f" It was chosen because {risk.reason}." if risk.reason else ""
+    )
 
 
 def _over_draws(risk: Risk, posterior: Posterior) -> str:
     what = f"Allowing for the fit of {', '.join(posterior.names)}, the chance of {event(risk)} is"
     if risk.probability == 0 and risk.replicates:
-        return f"{what} below {chance(risk.high, 2)} (95% interval): no replicate fell."
-    alone = f"it is {'about ' * bool(risk.replicates)}{chance(posterior.at_estimates)}"
+        return f"{what} below {chance(risk.high, 2)} (95% interval): it happened in no replicate."
+    alone = f"it is {'about ' if risk.replicates else ''}{chance(posterior.at_estimates)}"
     if risk.replicates and not posterior.at_estimates:
-        alone = "no replicate fell"
+        alone = "it happened in no replicate"
     return (
         f"{what} {chance(risk.probability)} (95% interval {chance(risk.low)} to "
         f"{chance(risk.high)}). At the estimates alone {alone}."
@@ -129,5 +139,5 @@ def _not_fitted(model: Model, posterior: Posterior) -> Iterator[str]:
     bases |= {name: s.basis for name, s in model.definition.stages.items()}
     for basis, label in (("assumed", "Assumed, not published"), ("user", "Set by you")):
         names = [n for n, own in bases.items() if own == basis and n not in posterior.names]
-        if listed := ", ".join("the start of " * (n in model.stages) + n for n in names):
+        if listed := ", ".join(("the start of " if n in model.stages else "") + n for n in names):
             yield f"{label}: {listed}."

@@ -29,11 +29,15 @@ def event(result: AboutPassage) -> str:
     by = f"by {at_time(result.model, result.model.until)}"
     if result.of is None and result.below < 1:
         return f"extinction {by}"
-    return f"{result.of or 'the population'} falling to {result.below:g} or less {by}"
+    return f"{result.of or 'the population'} dropping to {result.below:g} or less {by}"
 
 
 def fates(result: AboutPassage) -> tuple[str, str]:
-    return ("die", "live") if result.of is None and result.below < 1 else ("fall", "hold up")
+    return (
+        ("die", "live")
+        if result.of is None and result.below < 1
+        else ("drop to the level", "stay above the level")
+    )
 
 
 def chance(share: float, digits: int = 3) -> str:
@@ -47,3 +51,10 @@ def estimate_or_bound(probability: float, high: float, digits: int = 3) -> str:
 
 def evenly_spaced(items: Sequence[Item], most: int) -> list[Item]:
     return [items[i] for i in np.unique(np.linspace(0, len(items) - 1, most).round().astype(int))]
+
+
+def reach(result: AboutPassage) -> str:
+    """What befalls a population, as in "die out" or "drop to 10"."""
+    if result.of is None and result.below < 1:
+        return "die out"
+    return f"drop to {result.below:g}"

@@ -35,7 +35,7 @@ class Posterior:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Risk(Result):
-    """The `probability` of falling to a level by the model's end, from `low` to `high`."""
+    """The `probability` of dropping to a level by the model's end, from `low` to `high`."""
 
     model: Model
     # None for all the living stages together.
@@ -50,7 +50,7 @@ class Risk(Result):
     replicates: int | None
     repeats: int | None
     precision: float | None
-    # The chance of having fallen by each time, and the ends of its interval.
+    # The chance of having reached the level by each time, and the ends of its interval.
     time: Floats
     curve: Floats
     curve_low: Floats
@@ -58,7 +58,7 @@ class Risk(Result):
     # None where survivors, or the method, leave it unknown.
     mean_time: float | None
     median_time: float | None
-    # From an ensemble: when each replicate fell, or infinity if it had not by the end.
+    # From an ensemble: each replicate's first-passage time, or infinity if it outlasts the run.
     times: Floats | None
     # From the master equation.
     states: int | None
@@ -80,7 +80,7 @@ class Risk(Result):
 
     @property
     def probability(self) -> float:
-        """Of falling by the model's end. If none was seen this is 0, and `high` is the answer."""
+        """The risk by the model's end. If no replicate got there it is 0: then use `high`."""
         return float(self.curve[-1])
 
     @property

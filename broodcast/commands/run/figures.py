@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 
 from broodcast.commands.run.findings import fading_stages
 from broodcast.commands.run.result import Runs
+from broodcast.output.blocks import counted
 from broodcast.output.drawing import (
     BLUE,
     GREEN,
@@ -126,7 +127,7 @@ def _paths(runs: Ensemble, stages: Sequence[str], figure: Figure) -> None:
 
 
 def engine_label(runs: Ensemble) -> str:
-    return f"{runs.engine} ({runs.replicates:,} replicate{'s' * (runs.replicates != 1)})"
+    return f"{runs.engine} ({counted(runs.replicates, 'replicate')})"
 
 
 def _extinction(ensembles: Sequence[Ensemble], figure: Figure) -> None:
@@ -151,7 +152,7 @@ def _extinction(ensembles: Sequence[Ensemble], figure: Figure) -> None:
         label = f"stage {textwrap.shorten(stage, 20)} empty ({first.engine})"
         axes.plot(time, first.zero[stage][at], linestyle=dash, color=colour, label=label)
     from_zero(axes, max(axes.dataLim.y1, 0.01))
-    axes.set_ylabel("replicates extinct" + ", or with a stage empty" * bool(fading))
+    axes.set_ylabel("replicates extinct" + (", or with a stage empty" if fading else ""))
     as_percent(axes.yaxis)
     time_axis(axes, first.model)
     legend(figure, 3 if len(axes.lines) <= 3 else 2)

@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 
 from broodcast.commands.run.result import Runs
-from broodcast.output.blocks import Block, Table, amount, at_time, engine_name, percent
+from broodcast.output.blocks import Block, Table, amount, at_time, counted, engine_name, percent
 from broodcast.output.descriptions import heading, provenance
 from experiments.ensemble import Ensemble, engine_of
 from experiments.summary import wilson
@@ -74,7 +74,7 @@ def fading_stages(runs: Ensemble) -> list[str]:
 
 
 def replicates_of(runs: Ensemble) -> str:
-    return f"{runs.replicates:,} replicate{'s' * (runs.replicates != 1)}"
+    return counted(runs.replicates, "replicate")
 
 
 def ode_total(runs: Ensemble) -> float:
@@ -121,7 +121,7 @@ def on_switches(runs: Ensemble) -> list[str]:
         else:
             end = "the end" if switch.end is None else f"{switch.end:.4g}"
             told.append(f"slide along {switch.condition} from {when} to {end}")
-    more = ", and switch again later" * (len(runs.switches) > _MOST_SWITCHES)
+    more = ", and switch again later" if len(runs.switches) > _MOST_SWITCHES else ""
     return [f"The equations {', then '.join(told)}{more}."] if told else []
 
 

@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 from broodcast.commands.run.life_findings import commonest
 from broodcast.output import drawing
 from broodcast.output.drawing import BLUE, PALETTE, Sketch
-from experiments.lives import Lives
+from experiments.life_tables import Lives
 from lifecycles.model import Model
 
 _DASHES = ("-", "--", "-.", ":", (0, (5, 1, 1, 1, 1, 1)))

@@ -6,7 +6,7 @@ import pandas as pd
 
 from broodcast.output.blocks import Block, Table, amount, percent
 from broodcast.output.records import Record, plain
-from experiments.lives import Lives
+from experiments.life_tables import Lives
 
 MOST_ROWS = 24
 
@@ -51,7 +51,7 @@ def blocks(lives: Lives) -> Iterator[Block]:
             (r["born_in"], *(r[k] for k in keys), shown(r["share"]), *(amount(r[a]) for a in ages))
             for r in commonest(table).to_dict("records")
         ]
-        part = f" (the commonest {len(rows)} of {len(table)})" * (len(rows) < len(table))
+        part = f" (the commonest {len(rows)} of {len(table)})" if len(rows) < len(table) else ""
         if rows:
             yield Table(title + part, (origin, *keys, share, *headings), rows, range(3, 8))
     yield (

@@ -20,7 +20,7 @@ from odes.switches import Switch
 if TYPE_CHECKING:
     import pandas as pd
 
-    from experiments.lives import Lives
+    from experiments.life_tables import Lives
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -36,7 +36,7 @@ class Runs(Ensemble, Result):
     @cached_property
     def lives(self) -> Lives:
         """With `histories=True`: tables of lifespans, ages at each stage, and causes of death."""
-        from experiments.lives import life_tables
+        from experiments.life_tables import life_tables
 
         return life_tables(self.histories, self.model.until)
 

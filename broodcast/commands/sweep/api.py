@@ -11,8 +11,8 @@ from broodcast.commands.sweep.result import Sweep
 from broodcast.commands.work import working
 from broodcast.output.spelling import as_flags
 from experiments.execution.options import Options
+from experiments.extinction.escape import notes_on_escape
 from experiments.extinction.frontier import Place
-from experiments.extinction.safety import notes_on_safety
 from experiments.extinction.sweep import POINTS, Grid, Point, grid_values, replicates_at_each
 from lifecycles.loading import ModelLike, as_model
 from lifecycles.model import Model
@@ -79,7 +79,7 @@ def _sweep(model: Model, passage: Passage, vary: dict[str, Place], options: Opti
         notes=(
             *_notes_on_size(model, vary),
             *map(as_flags, grid.judge.notes(bool(threshold))),
-            *notes_on_safety(grid.passages),
+            *notes_on_escape(grid.passages),
         ),
     )
 

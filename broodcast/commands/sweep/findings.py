@@ -32,7 +32,7 @@ def findings(sweep: Sweep) -> list[Block]:
         ]
     least, most = (pick(sweep.points, key=lambda p: p.probability) for pick in (min, max))
     shown = len(rows) * (len(columns) - 1 if other else 1)
-    part = f" ({shown} of {len(sweep.points)} points)" * (shown < len(sweep.points))
+    part = f" ({shown} of {len(sweep.points)} points)" if shown < len(sweep.points) else ""
     return [
         heading(sweep.model),
         f"{sweep.replicates:,} replicates at each point, on "

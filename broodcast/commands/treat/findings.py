@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 
 from broodcast.commands.treat.result import Treatment
-from broodcast.output.blocks import Block, Heading, Table, amount, percent
+from broodcast.output.blocks import Block, Heading, Table, amount, counted, percent
 from broodcast.output.descriptions import with_basis
 from experiments.treatment.colony import CHOSEN, YEAR
 from experiments.treatment.ranking import Plan
@@ -42,7 +42,7 @@ def event(treatment: Treatment) -> str:
 
 
 def _days(treatment: Treatment) -> str:
-    return f"{treatment.model.until:g} day{'s' * (treatment.model.until != 1)}"
+    return counted(treatment.model.until, "day")
 
 
 def notes(treatment: Treatment) -> Iterator[str]:
@@ -90,7 +90,9 @@ def _verdict(treatment: Treatment) -> Iterator[str]:
         )
     else:
         chance = percent(best.probability) if best.probability else f"below {percent(best.high)}"
-        against = f", against {percent(untreated.probability)} untreated" * (best is not untreated)
+        against = (
+            f", against {percent(untreated.probability)} untreated" if best is not untreated else ""
+        )
         yield f"The safest plan is {what}. Its chance of {event(treatment)} is {chance}{against}."
         if second.low <= best.high:
             yield f"The replicates do not show it to be safer than {second.name}."
@@ -106,7 +108,7 @@ def _when(treatment: Treatment, plan: Plan) -> str:
         f"{_FROM_NOW.get(begin, f'{begin:g} days from now')} ({_of_season(treatment.day + begin)})"
         for begin in begins
     ]
-    yearly = ", and the same each year" * (len(begins) < len(plan.dates))
+    yearly = ", and the same each year" if len(begins) < len(plan.dates) else ""
     return f"put in {' and '.join(filter(None, [', '.join(days[:-1]), days[-1]]))}{yearly}"
 
 
@@ -117,4 +119,6 @@ def _of_season(day: float) -> str:
 
 def _spans(plan: Plan) -> str:
     first = [span for span in plan.dates if span[0] < plan.dates[0][0] + YEAR]
-    return ", ".join(f"{a:g}-{b:g}" for a, b in first) + ", yearly" * (len(first) < len(plan.dates))
+    return ", ".join(f"{a:g}-{b:g}" for a, b in first) + (
+        ", yearly" if len(first) < len(plan.dates) else ""
+    )

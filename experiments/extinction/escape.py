@@ -1,4 +1,4 @@
-"""Where a population that grows without bound is out of danger, so that its replicate can stop."""
+"""The level at which a population that grows without bound has escaped, so a replicate can stop."""
 
 from collections.abc import Iterable, Sequence
 from contextlib import suppress
@@ -22,11 +22,11 @@ _FEWEST, _ABOVE_THE_START = 10_000, 100
 _GROWTH = 1e4
 
 
-def with_safe_margin(model: Model, passage: Passage) -> Passage:
+def with_escape_level(model: Model, passage: Passage) -> Passage:
     """Unchanged, unless the equations only grow from a large total, under rates that never change.
 
     Every stage that a rate reads must grow too, and not be rare: workers are not safe while they
-    depend on one queen. A fall then needs hundreds of lines to die that are each likelier to grow.
+    depend on one queen. Extinction then needs hundreds of lines to die, each likelier to grow.
     """
     if agents_only(model):  # The equations of counts say nothing of who is left.
         return passage
@@ -35,11 +35,11 @@ def with_safe_margin(model: Model, passage: Passage) -> Passage:
     total = float(np.sum(start, where=alive))
     if kinetics.pulses or not total:
         return passage
-    if not never_change([way.flow for way in kinetics.all_channels], kinetics.time):
+    if not never_change([channel.flow for channel in kinetics.all_channels], kinetics.time):
         return passage
     large = np.where(alive, max(_FEWEST / total, _ABOVE_THE_START), 1) * start
     safe = passage.margin_reader(model)(large.tolist())
-    read = set(needed(way.propensity(kinetics.counts) for way in kinetics.all_channels))
+    read = set(needed(channel.propensity(kinetics.counts) for channel in kinetics.all_channels))
     vital = [stage for stage, count in enumerate(kinetics.counts) if count in read]
     with suppress(BroodcastError):  # A formula need not hold for so many.
         end = _end(model, passage, large.tolist(), safe) if 0 < safe < np.inf else None
@@ -51,7 +51,7 @@ def with_safe_margin(model: Model, passage: Passage) -> Passage:
     return passage
 
 
-def notes_on_safety(passages: Iterable[Passage]) -> tuple[str, ...]:
+def notes_on_escape(passages: Iterable[Passage]) -> tuple[str, ...]:
     levels = [passage.safe + passage.below for passage in passages if passage.safe < np.inf]
     note = (
         "The equations of a large population only grow, so a replicate that reaches "
