@@ -13,7 +13,7 @@ from benchmarks.measure import Loss, Measurement, Table, figure
 
 _GROUPS = (
     *("exact", "leap", "hives", "engines", "stepped_mesa", "ages"),
-    *("cluster", "commands", "long_commands", "field", "fitting"),
+    *("cluster", "start", "commands", "long_commands", "waiting", "field", "fitting"),
 )
 
 

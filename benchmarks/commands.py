@@ -21,13 +21,8 @@ _PEAK = (
 
 
 def measurements() -> Iterator[Measurement]:
-    run("run honey")
-    asking, running = seconds(partial(run, "--help"), partial(run, "run honey"))
+    [asking] = seconds(partial(run, "--help"))
     yield Measurement("--help: seconds", asking, 0.5, False)
-    yield Measurement("run honey, cached: seconds", running, 1.5, False)
-    for engine in ("exact", "leap"):
-        [cold] = seconds(partial(_run_cold, f"run honey --engine {engine}"), rounds=3)
-        yield Measurement(f"compiling the {engine} engine: seconds", cold - running, 6, False)
     with tempfile.TemporaryDirectory() as folder:
         saved = _megabytes("run", "casebearer", "--replicates", "10000", "--out", folder)
     yield Measurement("10,000 casebearer replicates, saved: MB", saved, 500, False)
@@ -41,11 +36,6 @@ def measurements() -> Iterator[Measurement]:
 def run(arguments: str, **environment: str) -> None:
     command = [*_COMMAND, *arguments.split()]
     subprocess.run(command, check=True, capture_output=True, env=os.environ | environment)
-
-
-def _run_cold(arguments: str) -> None:
-    with tempfile.TemporaryDirectory() as folder:
-        run(arguments, BROODCAST_CACHE=folder, NUMBA_CACHE_DIR=folder)
 
 
 def _megabytes(*arguments: str) -> float:

@@ -17,6 +17,10 @@ def __getattr__(name: str) -> object:
     if name not in __all__:
         raise AttributeError(f"module 'broodcast' has no attribute {name!r}")
     for command in _COMMANDS:
+        if name == command.function and command.result:
+            from broodcast.commands.inputs import remembering_inputs
+
+            return remembering_inputs(getattr(command.module("api"), name))
         if name in (command.function, command.result):
             return getattr(command.module("api" if name == command.function else "result"), name)
     if name in _AGENTS:

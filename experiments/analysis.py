@@ -1,6 +1,7 @@
 """Analyse a model's equations: its equilibria in each phase, and their branches."""
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
+from functools import partial
 from types import MappingProxyType
 from typing import TypeVar
 
@@ -32,6 +33,7 @@ from odes.terms import Vector
 Kind = TypeVar("Kind", bound=Portrait)
 
 SUPPORTS = {Feature.FIXED_DELAYS, Feature.PULSES, Feature.RANDOM_LITTERS, Feature.DETERMINISTIC}
+_SEARCHING = "searching for equilibria"
 # How many times the model's own horizon is run, to see whether anything grows for ever, and the
 # most steps of the solver that this may take.
 _LONG_RUN, _LONG_STEPS = 32, 40_000
@@ -80,8 +82,8 @@ def portray(
 
     for number, phase in enumerate(times.phases):
         fixed = family(phase, None)
-        progress("searching for equilibria")
-        found = fixed.search()
+        progress(_SEARCHING)
+        found = fixed.search(report=partial(progress, _SEARCHING))
         equilibria += (_equilibrium(number, fixed, point, cycle) for point in found.isolated)
         if vary:
             moving = family(phase, vary[0])

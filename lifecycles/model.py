@@ -6,6 +6,7 @@ import math
 from collections.abc import Container, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from pathlib import Path
 from types import MappingProxyType
 from typing import Any, Self
 
@@ -29,6 +30,8 @@ class Model:
 
     definition: Definition
     preset: str | None = field(default=None, compare=False)
+    # The files that it was read from, which no result made from it may replace.
+    _inputs: frozenset[Path] = field(default=frozenset(), compare=False, kw_only=True)
 
     @property
     def name(self) -> str:

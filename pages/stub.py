@@ -3,6 +3,7 @@
 They cannot run the table of commands, which is where those names come from.
 """
 
+import inspect
 from itertools import groupby
 from pathlib import Path
 
@@ -12,7 +13,8 @@ STUB = Path(broodcast.__file__).with_suffix(".pyi")
 
 
 def stub() -> str:
-    homes = sorted((getattr(broodcast, name).__module__, name) for name in broodcast.__all__)
+    public = {name: inspect.unwrap(getattr(broodcast, name)) for name in broodcast.__all__}
+    homes = sorted((value.__module__, name) for name, value in public.items())
     imports = [
         f"from {module} import {', '.join(name for _, name in names)}"
         for module, names in groupby(homes, key=lambda home: home[0])

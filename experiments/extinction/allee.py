@@ -20,6 +20,7 @@ from lifecycles.passage import Passage
 
 # The master equation is used if each start takes it under about half a second.
 QUICK_WORK = 5e8
+_MASTER_SECONDS = 0.1
 # By default a start gets as many replicates as these events allow, within these bounds.
 _EVENTS, _FEWEST, _MOST = 4e8, 200, 2_000
 _THRESHOLD, _HALVINGS = "finding the Allee threshold of the equations", 22
@@ -101,6 +102,7 @@ class SurvivalSearch:
         self._question, self._expected, self._forecasts = question, expected, list[float]()
         replicates = self._replicates(question)
         self._seconds_each = 0 if exact else seconds_each(question, options, replicates)
+        self._seconds_anyway = question.ode_seconds + (_MASTER_SECONDS if exact else 0)
         self._progress.expect(self._task, expected * self._forecast(question))
         if not exact:
             waiting.suggest_quicker(self._model, question.ode, options, replicates)
@@ -120,7 +122,7 @@ class SurvivalSearch:
         """The seconds that a start is expected to take."""
         own = self._question
         work = 1 if self._options.engine.approximate else question.exact_work / own.exact_work
-        return own.ode_seconds + self._seconds_each * work * self._replicates(question)
+        return self._seconds_anyway + self._seconds_each * work * self._replicates(question)
 
     def _report(self) -> None:
         """The first starts are tiny and quick, so those to come are taken to be typical,
