@@ -4,12 +4,14 @@ import os
 import re
 import tomllib
 import unicodedata
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 from lifecycles.errors import BroodcastError, located, quoted, require_extra, unknown
 from lifecycles.format.text_files import read_text
 from lifecycles.format.validation import validate
+from lifecycles.inputs import note_input, noting_inputs
 from lifecycles.mesa_model import MesaModel, outline
 from lifecycles.model import Model, with_preset
 from lifecycles.patches import with_patches
@@ -40,11 +42,13 @@ def load(model: str | os.PathLike[str], *, preset: str | None = None) -> Model:
     """
     path = locate(model)
     text = None if path.suffix.lower() == ".py" else read_text(path, limit=MAX_BYTES)
-    with located(os.fspath(model)):
+    with located(os.fspath(model)), noting_inputs() as read:
+        note_input(path)
         if text is None:
             loaded = model_in(path)
         else:
             loaded = _from_xml(text, path.stem) if is_xml(text) else from_toml(text)
+        loaded = replace(loaded, _inputs=loaded._inputs | read)
         return loaded if preset is None else with_preset(loaded, preset)
 
 
