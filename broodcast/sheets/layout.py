@@ -113,12 +113,21 @@ def _start(grid: Grid, roles: Sequence[Role]) -> _Start | None:
         beside_index = found > 0 and len(cells) == 2 and cells[0] is None
         return len(filled) > 1 or beside_index, found, len(texts) == len(filled), len(filled)
 
+    if _times_over_names(head):
+        return _Start(grid, head, 0, 2)
     scores = [likeness(cells) for _, cells in head]
     # A header lies above the records, so the search ends at the first row that is plainly one.
     records = (i for i, (_, cells) in enumerate(head) if sum(map(_is_value, cells[:200])) > 1)
     end = next((i for i in records if any(score[:2] >= (True, 1) for score in scores[:i])), None)
     header = max(range(len(head))[:end], key=scores.__getitem__)
     return _Start(grid, head, header, scores[header][1])
+
+
+def _times_over_names(head: list[Row]) -> bool:
+    """Whether the table opens with an empty corner, with times beside it and names under it."""
+    (corner, *top), names = head[0][1], [cells[0] for _, cells in head[1:]]
+    named = bool(names) and all(isinstance(name, str) and not _is_value(name) for name in names)
+    return corner is None and named and len(top) > 2 and all(map(_is_value, top))
 
 
 def _headings(start: _Start) -> tuple[list[Cell], Sequence[Cell], int]:
@@ -156,7 +165,7 @@ def _table(
 ) -> Table:
     grid, (headings, units, first) = start.grid, _headings(start)
     header_row = start.head[start.header][0]
-    if all(map(_is_value, _filled(headings))):
+    if all(map(_is_value, _filled(headings))) and not _times_over_names(start.head):
         raise BroodcastError(
             f"{name}, row {header_row}: the table has no header. Add a row above the numbers that "
             "names each column"

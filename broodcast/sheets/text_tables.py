@@ -8,9 +8,9 @@ from contextlib import suppress
 from itertools import islice
 from pathlib import Path
 
-from broodcast.sheets.cells import is_numeral, tidy
+from broodcast.sheets.cells import is_gap, is_numeral, tidy
 from broodcast.sheets.grids import Grid, Row
-from lifecycles.errors import BroodcastError
+from lifecycles.errors import BroodcastError, located
 from lifecycles.format.text_files import decode
 
 # How much of a file is looked at to tell how it is laid out.
@@ -34,7 +34,8 @@ def text_grid(raw: bytes, path: Path) -> Grid:
     separator = declared[1] if declared else _separator(head)
     lines = [line for line in head if line.strip() and not line.startswith("#")]
     padded = separator != " " or not _singly_spaced(lines)
-    short_header = _short_header(lines, separator) if padded else None
+    with located(str(path)):
+        short_header = _short_header(lines, separator) if padded else None
     encoding = "The file is not UTF-8, so it was read as Windows-1252." if guessed else None
     to_indent = head.index(lines[0]) + 1 if short_header == _ROW_NAMES else None
 
@@ -129,7 +130,7 @@ def _short_header(lines: list[str], separator: str) -> str | None:
     quoted where numbers are not, or count the rows.
     """
     rows = _sample(lines, separator)
-    if len(rows) < 3 or any(len(row) != len(rows[0]) + 1 for row in rows[1:]):
+    if len(rows) < 2 or any(len(row) != len(rows[0]) + 1 for row in rows[1:]):
         return None
     names, lasts = [row[0] for row in rows[1:]], [row[-1].strip() for row in rows[1:]]
     if len(set(names)) < len(names) or not any(lasts) or any(map(is_numeral, rows[0][:1])):
@@ -140,7 +141,15 @@ def _short_header(lines: list[str], separator: str) -> str | None:
     # pandas counts from 0, and leaves a space where the heading would be.
     start = 0 if lines[0].startswith(" ") and names[0] == "0" else 1
     counted = names == [str(start + index) for index in range(len(names))]
-    # Between commas, a value too many may be a decimal comma.
-    if counted and all(lasts) and (quoted or separator != ","):
+    numeric = all(is_numeral(last) or is_gap(last or None) for last in lasts)
+    # Between commas, a value too many may be a decimal comma, and the row is refused later.
+    if len(names) < 2 or (separator == "," and not quoted):
+        return None
+    if counted and (numeric or all(lasts)):
         return _ROW_NAMES
+    if numeric and all(name.isdigit() and name != "0" for name in names):
+        raise BroodcastError(
+            "every row has one value more than the header. Add a heading: at the start if the "
+            "first values are R's row names, or else at the end"
+        )
     return _UNHEADED if any(map(is_numeral, lasts)) else None

@@ -31,6 +31,8 @@ _YEAR = Role("year", ("ano", "anio", "yr"))
 _MONTH = Role("month", ("mes",))
 _STARTS = {"start", "begin", "set", "placed", "deployed", "from", "inicio", "inicial", "colocacion"}
 _ENDS = {"end", "check", "checked", "collected", "collection", "to", "fin", "final", "revision"}
+_COMPACT_DATE = re.compile(r"(19|20)[0-9]{2}(0[1-9]|1[0-2])[0-3][0-9]")
+_DAY_OF_YEAR = re.compile(r"\b(doy|julian|juliano|day of( the)? year|dia del ano)\b")
 # A length of time as pandas and Python write it: "3 days", or "1 day, 6:00:00".
 _DURATION = re.compile(r"([0-9]{1,9}) days?(?:,? ([0-9]{1,2}):([0-9]{2}):([0-9]{2}(?:\.[0-9]+)?))?")
 
@@ -103,11 +105,12 @@ def read_times(table: Table, column: Column | None = None) -> Times:
         map(read_date, cells)
     ):
         return _dates(table, column, column.cells)
-    if kind == "date":
+    compact = kind == "number" and all(_COMPACT_DATE.fullmatch(shown(cell)) for cell in cells)
+    if kind == "date" or compact:
         return _dates(table, column, [_from_serial(table, cell) for cell in column.cells])
     if kind == "week":
         return _weeks(table, column)
-    if kind == "day" and (dates := _with_months(table, column)):
+    if kind == "day" and (dates := _with_years(table, column) or _with_months(table, column)):
         return _dates(table, replace(column, cells=dates), dates)
     return Times(column, kind, _numbers(table, column))
 
@@ -149,6 +152,21 @@ def _days(duration: str) -> float:
     assert found is not None
     days, hours, minutes, seconds = map(float, found.groups("0"))
     return days + hours / 24 + (60 * minutes + seconds) / SECONDS["day"]
+
+
+def _with_years(table: Table, days: Column) -> list[Cell] | None:
+    """Dates, if these are days of the year, and another column has several years."""
+    if not _DAY_OF_YEAR.search(words_of(days.heading)):
+        return None
+    if not any(len({*column.cells} - {None}) > 1 for column in table.candidates(_YEAR)):
+        return None
+    numbers = _numbers(table, days)
+    if not all(1 <= day < 367 for day in numbers):
+        return None
+    return [
+        dt.datetime(year, 1, 1) + dt.timedelta(days=day - 1)
+        for year, day in zip(_years(table) or [], numbers, strict=True)
+    ]
 
 
 def _with_months(table: Table, days: Column) -> list[Cell] | None:
@@ -222,7 +240,7 @@ def _past_new_year(table: Table, weeks: list[float]) -> list[float]:
 def _from_serial(table: Table, cell: Cell) -> Cell:
     """A date that was saved as 20140411, or as a spreadsheet's count of days."""
     text = shown(cell)
-    if re.fullmatch(r"(19|20)[0-9]{6}", text):
+    if _COMPACT_DATE.fullmatch(text):
         return f"{text[:4]}-{text[4:6]}-{text[6:]}"
     if re.fullmatch(r"[2-6][0-9]{4}(\.[0-9]+)?", text):
         year = 1900 if table.epoch == USUAL_EPOCH else table.epoch.year

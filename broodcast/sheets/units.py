@@ -48,8 +48,8 @@ def kind_of_time(column: Column) -> str:
 def stated_unit(column: Column) -> str:
     """What stands where a unit would: under the heading, in its brackets, or after "time"."""
     bracketed = BRACKETS.findall(column.heading)
-    after = re.fullmatch(r"(?:time|tiempo|t) (?:in |en )?(\w+)", words_of(column.heading))
-    symbol = after[1] if after and after[1] in _UNITS else ""
+    after = re.search(r"\b(?:time|tiempo|t) (?:in |en )?([a-z]+)$", words_of(column.heading))
+    symbol = after[1] if after and (after[1] in _UNITS or after[1] in ("ms", "gen")) else ""
     return folded(column.unit or (bracketed[0] if bracketed else symbol))
 
 

@@ -297,7 +297,8 @@ STARTS = [date - dt.timedelta(weeks=1) for date in DATES]
         table("Date checked,Date set,catch", DATES, STARTS, CATCHES),
         table("Date,LureDate,catch,CumCatch", DATES, STARTS, CATCHES, np.cumsum(CATCHES)),
         table("Week,StartDate,EndDate,catch", WEEKS, STARTS, DATES, CATCHES),
-        table(",Trap 1,Trap 2", DATES, NORTH, SOUTH),
+        table(",Trap 1,TrapB", DATES, NORTH, SOUTH),
+        table("," + ",".join(map(str, DATES)), "ns", *zip(NORTH, SOUTH, strict=True)),
         table(
             "date,Trap 1,Trap 2,All", [*DATES, "All"], [*NORTH, 94], [*SOUTH, 96], [*CATCHES, 190]
         ),
@@ -327,6 +328,8 @@ def test_the_day_the_lure_was_changed_is_not_the_first_catch(traps):
         ("Trap,15,16,17,18\nn,1,5,3,1\ns,1,wet,3,1\n", "row 3, column '16': 'wet'"),
         ("Trap,15,16,17,18\nn,1,5,3,1\n,1,4,3,1\n", "row 3, column 'Trap': the trap is not"),
         ("Trap,4/4/14,11/4/14,2/5/14\nn,1,5,3\n", "row 1, column '11/4/14'.*could be"),
+        (table("date,n,s", DATES, NORTH, SOUTH), "it could be 'n', 's'"),
+        (table("Visit,101,102,103", WEEKS, NORTH, SOUTH, NORTH), "no time column.*'Visit'"),
         (table("time (hours),catch", WEEKS, CATCHES), "holds hours"),
     ],
 )

@@ -65,6 +65,9 @@ def test_the_fitted_rate(model, table, options, name, right):
         '"","time","N"\n"1","0",1e+05\n"2","4",7.5\n"3","Total",100007.5\n',
         "time,N\n0,100000\n4,7.5\nAll,100007.5\n",
         "time,N\n0,100000\n4,7.5\n,100007.5\n",
+        "time\tN\n1\t0\t1e+05\n2\t2\t\n3\t4\t7.5\n",
+        "time,N\n20150130,100000\n20150203,7.5\n",
+        "year,doy,N\n2015,364,100000\n2016,3,7.5\n",
         "time,N\n0 days 00:00:00,100000\n4 days 00:00:00,7.5\n",
     ],
 )
@@ -76,6 +79,8 @@ def test_a_value_too_many_is_not_always_a_row_name(counts):
     assert counts("time\tN\n1\t5\t\n2\t6\t\n3\t7\t\n") == counts("time\tN\n1\t5\n2\t6\n3\t7\n")
     times, values, notes = counts("time\tN\n0\t5\t20.5\n7\t6\t21\n14\t7\t19\n")
     assert (times, values, "the header is one short" in notes) == ([0, 7, 14], [5, 6, 7], True)
+    with pytest.raises(bc.BroodcastError, match="R's row names"):
+        counts("time\tN\n3\t0\t5\n5\t1\t6\n8\t2\t7\n")
     with pytest.raises(bc.BroodcastError, match="more values than headings"):
         counts("time,N\n1,4,5\n2,3,2\n3,1,7\n")
 
@@ -94,6 +99,7 @@ def test_a_last_row_is_a_total_only_if_it_has_no_time_and_adds_up(counts):
         ("Time [min]", "hour", 0.2),
         ("time_s", "minute", 0.2),
         ("TimeHours", "day", 0.5),
+        ("elapsed_time_h", "day", 0.5),
         ("hours", "1800 second", 24),
         ("Hours since day 0", "day", 0.5),
         ("t (d)", "second", 12 * 86_400),
@@ -140,6 +146,7 @@ def test_calendar_years_and_times_that_only_look_like_them(counts, heading, opti
 def test_a_year_yields_to_a_finer_time(counts):
     assert counts("Year,Week,N\n2015,15,5\n2015,16,6\n", "week")[0] == [15, 16]
     assert counts("Year,SampleDate,N\n2015,2015-04-01,5\n2015,2015-04-03,6\n")[0] == [0, 2]
+    assert "though they differ in 'hour'" in counts("day,hour,N\n0,0,5\n0,12,6\n")[2]
     with pytest.raises(bc.BroodcastError, match="two columns, 'Year' and 'Month'"):
         counts("Year,Month,N\n2015,4,5\n2015,5,6\n", "year")
 

@@ -28,8 +28,9 @@ from lifecycles.errors import BroodcastError, quoted
 from lifecycles.format.fields import MAX_COUNT
 from lifecycles.model import Model
 
-_OTHER_UNITS = ("hour", "minute", "second", "year", "month")
-_TIME = replace(TIME, last_resort=tuple(word for unit in _OTHER_UNITS for word in WORDS[unit]))
+_OTHER_UNITS = (*WORDS["hour"], *WORDS["minute"], *WORDS["second"], *WORDS["year"])
+# A column headed "month" is of the calendar's months, which are no lengths of time.
+_TIME = replace(TIME, last_resort=(*_OTHER_UNITS, "months", "meses"))
 _PARTS_OF_A_YEAR = {*WORDS["month"], "quarter", "season", "trimestre"}
 # Times that all lie here may be years of the calendar.
 _EARLIEST_YEAR, _LATEST_YEAR = 1500, 2200
@@ -88,7 +89,7 @@ def _time_column(model: Model, table: Table) -> Column:
 def _times(model: Model, table: Table, first: float | None) -> Floats:
     """Each row's time in the model."""
     times = read_times(table, _time_column(model, table))
-    _refuse_parts_of_years(table, times)
+    _check_other_times(table, times)
     time = np.array(times.in_unit(model.definition.time_unit), float)
     _remark_on_units(model, table, times)
     years = min(times.values) >= _EARLIEST_YEAR and max(times.values) <= _LATEST_YEAR
@@ -133,17 +134,25 @@ def _from_calendar_years(model: Model, table: Table, times: Times, time: Floats)
     return time
 
 
-def _refuse_parts_of_years(table: Table, times: Times) -> None:
-    """Counts from different months of one year must not pass for counts at one time."""
-    if times.kind != "year" or table.reading.named(TIME.name):
-        return
+def _check_other_times(table: Table, times: Times) -> None:
+    """Rows at different times must not pass for repeats because a second column holds the rest."""
+    heading, repeats = quoted(times.column.heading), len(set(times.values)) < len(times.values)
     for column in table.unused():
-        parts = words_of(column.heading) in _PARTS_OF_A_YEAR
-        if parts and len(set(column.cells) - {None}) > 1:
+        words = words_of(column.heading)
+        if words not in (*_PARTS_OF_A_YEAR, *_OTHER_UNITS) or len({*column.cells} - {None}) < 2:
+            continue
+        if times.kind == "year" and not table.reading.named(TIME.name):
             raise BroodcastError(
-                f"{table.name} has its times in two columns, {quoted(times.column.heading)} and "
+                f"{table.name} has its times in two columns, {heading} and "
                 f"{quoted(column.heading)}. Give one column of dates, or use the years alone with "
-                f"`columns={{'time': {quoted(times.column.heading)}}}`"
+                f"`columns={{'time': {heading}}}`"
+            )
+        if repeats and len(set(zip(times.values, column.cells, strict=True))) > len(
+            {*times.values}
+        ):
+            table.remark(
+                f"Caution: rows with the same {heading} were taken to be at one time, though they "
+                f"differ in {quoted(column.heading)}. If they are not, give one column of times."
             )
 
 
@@ -164,6 +173,6 @@ def _remark_on_units(model: Model, table: Table, times: Times) -> None:
         )
     elif length_of(times.unit) != length_of(unit):
         table.remark(
-            f"The times under {heading} were converted from {times.unit}s to the model's unit, "
+            f"The times under {heading} were converted from {times.kind}s to the model's unit, "
             f"{quoted(unit)}."
         )

@@ -167,12 +167,15 @@ def _by_heading(table: Table) -> list[Column]:
     # A column of words is kept only if nothing else will do, so that its first word is reported.
     numeric = [c for c in free if _has_numbers(c) or not any(c.cells)] or free
     said = [column for column in numeric if _COUNT.distance(column.heading) is not None]
-    each = [c for c in numeric if _ONE_TRAP.fullmatch(folded(c.heading)) and not _derived(c)]
+    each = [column for column in numeric if _heads_one_trap(column)]
     if (spelled := [c for c in said if _COUNT.fits_as_spelled(c.heading)]) or each:
         said = spelled
     plain = [column for column in said if not _DERIVED.search(words_of(column.heading))]
     parts = [column for column in plain if not _derived(column)]
     vague = [column for column in numeric if folded(column.heading) in _VAGUE]
+    if {"n", "s"} <= {folded(column.heading) for column in numeric}:
+        # These are north and south, and N is no count of both.
+        vague = [column for column in vague if folded(column.heading) != "n"]
     if len(each) > 1 and not parts:
         return each
     if len(parts) > 1 and _alike(parts):
@@ -181,6 +184,11 @@ def _by_heading(table: Table) -> list[Column]:
         if len(found) == 1:
             return found
     raise _which_counts(table, said or [c for c in free if _has_numbers(c)], bool(said))
+
+
+def _heads_one_trap(column: Column) -> bool:
+    lettered = re.fullmatch(r"(trap|trampa) \w", words_of(column.heading))
+    return bool(lettered or _ONE_TRAP.fullmatch(folded(column.heading))) and not _derived(column)
 
 
 def _derived(column: Column) -> bool:
@@ -240,10 +248,14 @@ def _visits_across(table: Table) -> list[Column]:
     others = [column for column in table.columns if column not in visits]
     headed = [column for column in others if TIME.distance(column.heading) is not None]
     timed = any(is_numeral(cell) or looks_like_time(cell) for c in headed for cell in c.cells)
-    # Beside a column of different dates, bare numbers in the header are those of traps.
-    numbered = all(_time_in(column).isdigit() for column in visits)
-    dated = any(sum(bool(read_date(cell)) for cell in {*c.cells}) > 3 for c in others)
-    return visits if len(visits) > 2 and not timed and not (numbered and dated) else []
+    if len(visits) < 3 or timed:
+        return []
+    if all(_time_in(column).isdigit() for column in visits) and not table.candidates(_TRAP):
+        # Bare numbers are those of traps if they start past any week, or stand beside dates.
+        dated = any(sum(bool(read_date(cell)) for cell in {*c.cells}) > 3 for c in others)
+        if dated or len(_time_in(visits[0])) == 3:
+            return []
+    return visits
 
 
 def _time_in(column: Column) -> str:
