@@ -36,7 +36,9 @@ def findings(ledger: Ledger) -> list[Block]:
         *_origin_key(claims),
         *_disagreements(claims),
         *_assumptions(ledger.assumed),
-        f"{verdict}. The ensembles had seed {ledger.seed}. Values are in the equations' units.",
+        "Values are in the equations' units. Where a source prints a formula, the printed value is "
+        "what that formula gives with the model's parameters.",
+        f"{verdict}. The ensembles had seed {ledger.seed}.",
     ]
 
 
@@ -158,18 +160,25 @@ def _disagreements(claims: Sequence[Claim]) -> list[Block]:
         ("Where our model departs from the printed equations", ours, "differs", "expected"),
         ("Failures", claims, "fails", "expected"),
     ):
-        if rows := [_explained(claim) for claim in among if claim.status == status]:
+        if rows := _explained([claim for claim in among if claim.status == status]):
             blocks.append(Table(title, ("claim", expected, "computed", "evidence"), rows, [1, 2]))
     return blocks
 
 
-def _explained(claim: Claim) -> tuple[str, ...]:
-    place = _origin_and_place(claim) if claim.origin in _OURS else claim.where
-    evidence = claim.evidence
-    if claim.contradicts:
-        evidence = f"It contradicts {claim.contradicts}. {evidence}"
-    what = f"{', '.join(filter(None, (claim.model, place)))}. {claim.claim}"
-    return what, claim.printed, _computed(claim), evidence
+def _explained(claims: Sequence[Claim]) -> list[tuple[str, ...]]:
+    """A table's rows. Evidence that several rows in turn share is written once."""
+    rows: list[tuple[str, ...]] = []
+    previous = None
+    for claim in claims:
+        evidence = claim.evidence
+        if claim.contradicts:
+            evidence = f"It contradicts {claim.contradicts}. {evidence}"
+        place = _origin_and_place(claim) if claim.origin in _OURS else claim.where
+        what = f"{', '.join(filter(None, (claim.model, place)))}: {claim.claim}"
+        shown = "As above." if evidence == previous else evidence
+        rows.append((what, claim.printed, _computed(claim), shown))
+        previous = evidence
+    return rows
 
 
 def _assumptions(assumed: Mapping[str, Sequence[str]]) -> list[Block]:

@@ -154,8 +154,8 @@ def _in_the_text() -> Iterator[_RegressionClaim]:
         value="194",
         right="195",
         contradicts="the same section's 39 states with complete records",
-        evidence="39 states over five years make 195 rows. In the authors' data the first window "
-        "has only four years, and 156 rows.",
+        evidence="Over five years those states make 195 rows. In the authors' data the first "
+        "window has only four years, and 156 rows.",
     )
     yield text("rows in a window", rows, lambda found: _window(found, 2015).n)
     yield text(
