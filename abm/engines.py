@@ -11,6 +11,7 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Protocol
 
+from abm.agents import SUPPORTS as LIFE_CYCLES
 from abm.batch import Batch, FirstPassages
 from lifecycles.arrays import Floats
 from lifecycles.features import Feature
@@ -143,16 +144,7 @@ LEAP = Engine(
 )
 AGENTS = Engine(
     "agents",
-    frozenset(
-        {
-            Feature.FIXED_DELAYS,
-            Feature.PULSES,
-            Feature.RANDOM_LITTERS,
-            Feature.INDIVIDUAL_HAZARDS,
-            Feature.INDIVIDUAL_DURATIONS,
-            Feature.MESA_CLASS,
-        }
-    ),
+    LIFE_CYCLES | {Feature.MESA_CLASS},
     _Agents,
     max_events=10**9,
     has_individuals=True,

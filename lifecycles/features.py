@@ -27,6 +27,10 @@ class Feature(Enum):
     DETERMINISTIC = auto()
 
 
+# The features by which the members of one stage differ.
+PERSONAL = {Feature.INDIVIDUAL_HAZARDS, Feature.INDIVIDUAL_DURATIONS}
+
+
 def features_of(definition: Definition) -> dict[Feature, str]:
     """Each feature that a model uses, with a clause that says so, such as "it has pulses"."""
     transitions, found = definition.transitions, {}
@@ -57,8 +61,7 @@ def unsupported(definition: Definition, supported: Container[Feature]) -> str:
 
 def differences(definition: Definition) -> str:
     """How a model's individuals differ, as in "its hazards depend on age", or nothing."""
-    alike = set(Feature) - {Feature.INDIVIDUAL_HAZARDS, Feature.INDIVIDUAL_DURATIONS}
-    return unsupported(definition, alike)
+    return unsupported(definition, set(Feature) - PERSONAL)
 
 
 def counterpart_note(definition: Definition) -> str:

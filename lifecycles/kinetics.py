@@ -9,7 +9,7 @@ from lifecycles.distributions import FIXED, Distribution
 from lifecycles.errors import BroodcastError, located
 from lifecycles.expressions.graph import INDIVIDUAL, Node, apply, select
 from lifecycles.expressions.parser import Expression
-from lifecycles.features import Feature, differences, features_of, traits_read
+from lifecycles.features import PERSONAL, Feature, features_of, traits_read
 from lifecycles.format.schema import Transition
 from lifecycles.format.scope import Scope, trait_distributions
 from lifecycles.format.validation import transition_place
@@ -73,9 +73,10 @@ class Kinetics:
 
     def require_countable(self) -> None:
         if not self.countable:
+            how = (clause for feature, clause in self.features.items() if feature in PERSONAL)
             raise BroodcastError(
-                f"counts alone cannot follow this model: {differences(self.model.definition)}. "
-                "Run it with `engine='agents'`."
+                f"counts alone cannot follow this model: {', and '.join(how)}. Run it with "
+                "`engine='agents'`."
             )
 
     def is_plain(self, channel: Channel) -> bool:

@@ -12,3 +12,15 @@ Read it in this order:
 
 Importing any of these imports Mesa, which takes a second.
 """
+
+from lifecycles.features import Feature
+
+SUPPORTS = frozenset(
+    {
+        Feature.FIXED_DELAYS,
+        Feature.PULSES,
+        Feature.RANDOM_LITTERS,
+        Feature.INDIVIDUAL_HAZARDS,
+        Feature.INDIVIDUAL_DURATIONS,
+    }
+)

@@ -5,6 +5,7 @@ from functools import lru_cache
 from math import inf
 from operator import itemgetter
 
+from abm.agents import SUPPORTS
 from abm.groups import Groups, find_groups
 from abm.thinning import Thinning
 from lifecycles.channels import ROUNDING, Channel
@@ -17,6 +18,7 @@ from lifecycles.format.fields import MAX_COUNT
 from lifecycles.format.scope import trait_distributions
 from lifecycles.kinetics import Kinetics
 from lifecycles.loading import from_toml
+from lifecycles.model import require_support
 
 # Bounds on a hazard that are this close, as a share of the upper one, are tight enough for a window
 # of any length. An envelope that a whole stage shares is worth making tighter.
@@ -34,6 +36,7 @@ class Formulas:
 
     def __init__(self, model_file: str) -> None:
         self._model_file, model = model_file, from_toml(model_file)
+        require_support(model, SUPPORTS, "a Population", "Use run, which chooses an engine.")
         self.kinetics = kinetics = Kinetics(model)
         self.thinning = thinning = Thinning(
             kinetics, [channel for channel in kinetics.channels if channel.bearer is None]

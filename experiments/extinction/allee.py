@@ -79,8 +79,8 @@ def allee_threshold(
 class SurvivalSearch:
     """The chance of surviving from each total that has been asked about, then its two ends.
 
-    The question is about a typical start, and forecasts the time. About
-    `expected` starts will be asked about.
+    `exact` is whether to try the master equation. To forecast the wait, `question` is about a
+    typical start, and `expected` is about how many starts there will be.
     """
 
     def __init__(
@@ -125,8 +125,8 @@ class SurvivalSearch:
         return self._seconds_anyway + self._seconds_each * work * self._replicates(question)
 
     def _report(self) -> None:
-        """The first starts are tiny and quick, so those to come are taken to be typical,
-        until the search has reached the range that it stays in."""
+        # The first starts are tiny and quick. So until the search is half done, those to come are
+        # taken to be like the typical one, and not like the last few.
         usual = self._forecast(self._question)
         if len(self.found) > self._expected / 2 and self._forecasts:
             usual = float(np.mean(self._forecasts[-5:]))

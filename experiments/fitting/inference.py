@@ -9,6 +9,7 @@ from types import MappingProxyType
 import numpy as np
 
 from experiments.execution.cost import refuse_runaway
+from experiments.execution.engines import ODE, require_engine
 from experiments.execution.options import Options
 from experiments.execution.progress import Progress, silent
 from experiments.execution.waiting import solve_shown
@@ -38,6 +39,7 @@ _SOLUTIONS, _SOLUTIONS_ANYWAY = {"least-squares": 60, "likelihood": 120, "mcmc":
 
 
 def require_equations(model: Model) -> None:
+    require_engine(model, ODE)
     if isinstance(model, MesaModel) and not has_equations(model):
         if model.code is None:
             raise model.no_code()

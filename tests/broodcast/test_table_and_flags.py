@@ -3,6 +3,7 @@
 import ast
 import inspect
 import re
+from functools import partial
 from pathlib import Path
 
 import pytest
@@ -97,6 +98,13 @@ def test_a_new_feature_is_refused_until_it_is_supported(monkeypatch):
     for ask in (bc.run, bc.compare, bc.risk, bc.allee, bc.analyse):
         with pytest.raises(bc.BroodcastError, match="it has weather"):
             ask("honey")
+    for ask in (
+        partial(bc.fit, counts="unread.csv"),
+        partial(bc.export, file="unwritten.xml"),
+        bc.Population,
+    ):
+        with pytest.raises(bc.BroodcastError, match="it has weather"):
+            ask(bc.load("honey").replace(until=7.77))
 
 
 def test_a_refusal_names_an_engine_that_can():
