@@ -8,12 +8,13 @@ A table's year is only in its title.
 import re
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
-from itertools import chain, islice, zip_longest
+from itertools import chain, islice, takewhile, zip_longest
 
 from broodcast.sheets.cells import Cell, folded, is_numeral, shown, without_footnote_marks
 from broodcast.sheets.grids import Grid, Row
 from broodcast.sheets.headings import Role
 from broodcast.sheets.wording import first_few, several
+from lifecycles.errors import BroodcastError
 
 _LETTERS = ("t", "h", "u", "d", "c", "f")
 # Withheld, not available, too few reports, and not applicable.
@@ -49,10 +50,9 @@ def as_plain_grid(grid: Grid, roles: Sequence[Role]) -> Grid:
     """A NASS file's tables that best fit the roles, under one header. Other grids are unchanged."""
     head = list(islice(grid.rows, 50))
     rows = chain(head, grid.rows)
-    letters = [_letter(cells) for _, cells in head if any(cells)]
-    if None in letters or not {"h", "d"} <= set(letters) or letters[0] not in ("t", "h"):
+    if not _is_nass(head):
         return replace(grid, rows=rows)
-    tables = [table for table in _tables(rows) if table.header and table.records]
+    tables = [table for table in _tables(rows, grid.file) if table.header and table.records]
     if not tables:
         return replace(grid, rows=iter(head))
 
@@ -83,15 +83,32 @@ def as_plain_grid(grid: Grid, roles: Sequence[Role]) -> Grid:
 
 
 def _letter(cells: Sequence[Cell]) -> Cell:
-    return cells[1] if len(cells) > 1 and is_numeral(cells[0]) and cells[1] in _LETTERS else None
+    return cells[1] if len(cells) > 1 and cells[1] in _LETTERS else None
 
 
-def _tables(rows: Iterable[Row]) -> list[_Table]:
+def _is_nass(head: list[Row]) -> bool:
+    """Whether the rows marked h open with headings, and the rows marked d have numbers."""
+    above = takewhile(lambda row: _letter(row[1]) != "d", head)
+    headers = [cells for _, cells in above if _letter(cells) == "h"]
+    records = [cells for _, cells in head if _letter(cells) == "d"]
+    return (
+        any(is_numeral(cells[0]) and sum(map(bool, cells[2:])) > 1 for cells in headers)
+        and not any(map(is_numeral, headers[0][2:]))
+        and any(is_numeral(cell) for cells in records for cell in cells[2:])
+    )
+
+
+def _tables(rows: Iterable[Row], file: str) -> list[_Table]:
     tables = [_Table()]
     # The first line of a name that takes two.
     begun = ""
     for number, row in rows:
         letter, cells = _letter(row), row[2:]
+        if letter is None and sum(map(is_numeral, cells)) > 1:
+            raise BroodcastError(
+                f"{file}, row {number}: in a NASS table, a row of data has d in its second column. "
+                "Add it, or delete the row"
+            )
         if letter in ("t", "h") and tables[-1].records:
             tables.append(_Table())
         table = tables[-1]

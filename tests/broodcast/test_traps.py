@@ -316,6 +316,11 @@ def test_the_same_dated_catches_under_other_headings(traps, text):
     assert (found.catches, found.first_catch) == (CATCHES, DATES[0])
 
 
+def test_traps_named_h_and_d_are_no_usda_table(traps):
+    text = table("week,trap,count,by", [*WEEKS] * 2, "hhhhhddddd", NORTH + SOUTH, "a" * 10)
+    assert traps(text).catches == CATCHES
+
+
 def test_the_day_the_lure_was_changed_is_not_the_first_catch(traps):
     assert traps(table("Week,LureDate,catch", WEEKS, [STARTS[0]] * 5, CATCHES)).first_catch is None
 

@@ -286,6 +286,15 @@ def test_several_years_of_usda_files(twelve, tmp_path):
         bc.honey_yield([old, both])
 
 
+def test_a_usda_file_that_was_edited(twelve, tmp_path):
+    path = tmp_path / "honey.csv"
+    path.write_text("Our copy\n\n" + as_nass(twelve, 2010))
+    assert bc.honey_yield(path).windows[0].n == 13
+    path.write_text(as_nass(twelve, 2010) + ",,Nevada,8,300,9\n")
+    with pytest.raises(bc.BroodcastError, match=r"row 24.*has d in its second column"):
+        bc.honey_yield(path)
+
+
 def test_files_that_do_not_belong_together(twelve):
     with pytest.raises(bc.BroodcastError, match="different units"):
         bc.honey_yield([twelve, twelve.assign(y=2018, col=1000 * twelve.col)])
