@@ -87,17 +87,18 @@ class Adams:
     def _attempt(self, reached: float, weights: Vector) -> float:
         """Predict, correct twice, and move on if the error is small. Returns it in tolerances."""
         formula, width = _formula(len(self.nordsieck) - 1), self.width
-        predicted = formula.predictor @ self.nordsieck
+        predicted = formula.predictor.dot(self.nordsieck)
         state, slope = predicted[0], predicted[1]
         first = width * self._velocity(reached, state) - slope
-        second = width * self._velocity(reached, state + formula.corrector[0] * first) - slope
+        second = width * self._velocity(reached, state + formula.corrector[0, 0] * first) - slope
         # What the second pass changes is what the iteration may have left undone.
         errors = np.abs(second) + 4 * np.abs(second - first)
-        error = formula.error * float((errors * weights).max())
+        shares: list[float] = (errors * weights).tolist()
+        error = formula.error * max(shares) if math.isfinite(sum(shares)) else math.inf
         if error <= 1:
             self.time, self.nordsieck = reached, predicted + formula.corrector * second
             self._corrections.append(second)
-        return math.inf if math.isnan(error) else error
+        return error
 
     def _choose_step_and_order(self, weights: Vector) -> None:
         """Take whichever of this order and its two neighbours allows the longest step."""
@@ -110,7 +111,7 @@ class Adams:
             leading[order + 1] = latest - earlier, 1.5
         factors = {}
         for other, (derivative, margin) in leading.items():
-            error = _formula(other).error * float(np.abs(derivative * weights).max())
+            error = _formula(other).error * max(np.abs(derivative * weights).tolist())
             factors[other] = 1 / (margin * error ** (1 / (other + 1)) + 0.1)
         best = max(factors, key=factors.__getitem__)
         if best > order:

@@ -108,8 +108,9 @@ class Discontinuities:
                 counts[stage] = 0
             elif (
                 stage in self._peaks
-                and counts[stage] < self._recount_at[stage] * self._peaks[stage]
+                and counts[stage] < self._recount_at[stage] ** 0.5 * self._peaks[stage]
             ):
+                # Half way to a recount is enough, since that spares a restart of its own.
                 counts[stage] = self._peaks[stage] = history.count(now, self._sliver)
             elif counts[stage] <= 0:
                 history.clear(now)
@@ -149,14 +150,13 @@ class Discontinuities:
     def remember(self, end: float, origin: float, dense: DenseOutput, entered: Vector) -> None:
         """Add a step to each history. The times of `dense` are counted from the origin."""
         delays, first = len(self.histories), len(self._kinetics.counts)
-        for row, history in enumerate(self.histories.values(), first):
-            exposure = dense.coefficients[row, ::-1].tolist()
+        centre, width = float(origin + dense.centre), float(dense.width)
+        polynomials = dense.coefficients[first:].tolist()
+        for row, history in enumerate(self.histories.values()):
+            exposure, entries = polynomials[row][::-1], polynomials[row + delays]
             exposure[-1] += history.exposure
-            inflow = (dense.coefficients[row + delays] * np.arange(len(exposure)) / dense.width)[
-                :0:-1
-            ].tolist()
-            centre, total = float(origin + dense.centre), float(entered[row - first])
-            history.add(end, Segment(centre, float(dense.width), inflow, exposure, total))
+            inflow = [entries[power] * power / width for power in range(len(entries) - 1, 0, -1)]
+            history.add(end, Segment(centre, width, inflow, exposure, float(entered[row])))
 
     def _propagate(self, time: float, history: History) -> None:
         heapq.heappush(self._propagated, time + history.duration)

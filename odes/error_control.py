@@ -5,6 +5,7 @@ integrator's tolerances are fixed, so the solver starts a new one when a stage l
 """
 
 from collections.abc import Callable
+from operator import gt, lt
 
 import numpy as np
 from numpy.typing import NDArray
@@ -50,7 +51,8 @@ class Tolerances:
 
     def are_outgrown(self, counts: Vector) -> bool:
         """Whether a count has left the range that its tolerance suits."""
-        return bool(((counts < self._floors) | (counts > self._ceilings)).any())
+        now = counts.tolist()
+        return any(map(lt, now, self._floors)) or any(map(gt, now, self._ceilings))
 
     def are_too_coarse(self, step: int, counts: Vector, flows_at: FlowsAt, span: float) -> bool:
         """Whether a stage that was never resolved could be. It is looked into every few steps."""
@@ -129,5 +131,7 @@ class Tolerances:
             [of_counts, np.full(len(delayed), RELATIVE), of_counts[delayed], [1e-3]]
         )
         floors = _RESOLVED * of_counts
-        self._floors = np.where((counts > floors) & ~self.relaxed, floors, 0)
-        self._ceilings = np.where(of_counts < self._coarsest, _OUTGROWN * of_counts, np.inf)
+        self._floors = np.where((counts > floors) & ~self.relaxed, floors, 0).tolist()
+        self._ceilings = np.where(
+            of_counts < self._coarsest, _OUTGROWN * of_counts, np.inf
+        ).tolist()

@@ -26,7 +26,7 @@ class DenseOutput(NamedTuple):
 
     def __call__(self, time: float) -> Vector:
         powers = np.arange(self.coefficients.shape[1])
-        return np.asarray(self.coefficients @ ((time - self.centre) / self.width) ** powers)
+        return np.asarray(self.coefficients.dot(((time - self.centre) / self.width) ** powers))
 
 
 class Integrator:

@@ -50,9 +50,12 @@ class History:
             [0.0],
             [Segment(0.0, 1.0, [founders / duration], [0.0], founders)],
         )
+        self._asked, self._answer = math.nan, (0.0, 0.0)
         self._last_entry, self._cleared = 0.0 if founders else -math.inf, -math.inf
 
     def add(self, end: float, segment: Segment) -> None:
+        if self._asked >= self._ends[-1]:
+            self._asked = math.nan
         self._ends.append(end)
         self._segments.append(segment)
         if segment.entered > 0:
@@ -101,10 +104,13 @@ class History:
         """The flow of completions among those who came in at the time `entry`."""
         if entry < self._cleared:
             return 0.0
-        segment = self._segment_at(entry)
-        x = (entry - segment.centre) / segment.scale
-        exposure = self.exposure + since_restart - _value(segment.exposure, x)
-        return max(_value(segment.inflow, x), 0.0) * math.exp(-max(exposure, 0.0))
+        # The solver asks several times in a row about the same time.
+        if entry != self._asked:
+            centre, scale, inflow, exposure, _ = self._segment_at(entry)
+            x = (entry - centre) / scale
+            self._asked, self._answer = entry, (max(_value(inflow, x), 0.0), _value(exposure, x))
+        entering, exposure_then = self._answer
+        return entering * math.exp(min(exposure_then - (self.exposure + since_restart), 0.0))
 
     def missed_spike(self, start: float, end: float, tolerance: float) -> float | None:
         """A time in a burst of entries that a few samples between these two times do not show."""

@@ -74,7 +74,7 @@ class SmoothPiece:
 
     def has_ended(self, time: float, state: Vector, tolerances: Vector) -> bool:
         """Whether a stage is overdrawn or the mode has ceased to hold."""
-        if (state + tolerances)[self._held].min() < 0:
+        if min((state + tolerances).tolist()[self._held]) < 0:
             return True
         if not (self.mode.sides or self.mode.empty):
             return False

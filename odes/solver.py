@@ -270,7 +270,7 @@ class _Path:
     def _note_progress(self) -> None:
         self.steps.append((self.time, self.state[-1]))
         self.peak = np.maximum(self.peak, self.state[self._held])
-        if self.peak.max() > UNBOUNDED:
+        if max(self.peak.tolist()) > UNBOUNDED:
             raise Runaway
         if self._observer:
             self._observer(self.time, self.state[self._held])

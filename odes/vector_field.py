@@ -65,8 +65,9 @@ class VectorField:
         self.stoichiometry = np.vstack(
             [terms.stoichiometry, 0 * terms.entries, terms.entries, events]
         )
-        self._overdrawing_losses = terms.losses * terms.overdrawing[terms.delayed]
-        self._other_losses = terms.losses - self._overdrawing_losses
+        # Each delayed stage's losses that shrink with it, and then its losses that do not.
+        overdrawing = terms.losses * terms.overdrawing[terms.delayed]
+        self._losses = np.vstack([terms.losses - overdrawing, overdrawing])
         self._exposed = bool(terms.losses.any())
         self._regulariser = _REGULARISER * min(1, kinetics.model.size)
 
@@ -100,7 +101,7 @@ class VectorField:
 
     def check_signs(self, time: float, counts: Vector) -> None:
         """Raise if a flow is negative by more than the solver's own error can explain."""
-        state = np.maximum(counts, 0).tolist()
+        state = [0.0 if x < 0 else x for x in counts.tolist()]
         if not min(self._written_flows(time, *state), default=0) < -ROUNDING:
             return
         low, high = ([x * (1 + sign * _SOLVER_ERROR) for x in (time, *state)] for sign in (-1, 1))
@@ -134,12 +135,13 @@ class VectorField:
             wanted = self._without_traces(time, state, sides, wanted)
         supplied = self._supply_shares(wanted, sorted(empty)) if empty else 1.0
         flows = wanted * supplied if empty else wanted
-        velocity = self.stoichiometry @ flows
+        velocity = self.stoichiometry.dot(flows)
         if self._exposed:
-            held, taking = np.array(state)[self.terms.delayed], unrounded * supplied
-            hazards = self._other_losses @ taking / held
-            hazards += self._overdrawing_losses @ taking / (held + self._regulariser)
-            velocity[self.stages :][: len(held)] = hazards
+            taking = unrounded * supplied if empty else unrounded
+            losses, delays = self._losses.dot(taking).tolist(), len(self.terms.delayed)
+            for row, stage in enumerate(self.terms.delayed):
+                overdrawn = losses[delays + row] / (state[stage] + self._regulariser)
+                velocity[self.stages + row] = losses[row] / state[stage] + overdrawn
         return Derivative(velocity, wanted, flows)
 
     def _without_traces(
