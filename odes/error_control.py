@@ -58,7 +58,7 @@ class Tolerances:
         """Whether a stage that was never resolved could be. It is looked into every few steps."""
         if step % _STEPS_BETWEEN_REVIEWS:
             return False
-        self._adopt(self._of_counts, counts)
+        self._floors = np.where(self._floors, self._floors, self._floors_at(counts)).tolist()
         small = (counts > 0) & (counts < 10 * _ENOUGH * self._of_counts)
         if not small.any():
             return False
@@ -130,8 +130,17 @@ class Tolerances:
         self.absolute = np.concatenate(
             [of_counts, np.full(len(delayed), RELATIVE), of_counts[delayed], [1e-3]]
         )
-        floors = _RESOLVED * of_counts
-        self._floors = np.where((counts > floors) & ~self.relaxed, floors, 0).tolist()
+        self._floors: list[float] = self._floors_at(counts).tolist()
         self._ceilings = np.where(
             of_counts < self._coarsest, _OUTGROWN * of_counts, np.inf
         ).tolist()
+
+    def _floors_at(self, counts: Vector) -> Vector:
+        """The count below which each stage needs a finer tolerance, or 0 if it is not resolved."""
+        floors = _RESOLVED * self._of_counts
+        resolved = (counts > floors) & ~self.relaxed
+        # A stage that is draining away would otherwise restart the solver for very little gain.
+        floors[self._delayed] = _ENOUGH * self._of_counts[self._delayed]
+        limited = self._of_counts < self._coarsest
+        floors[limited] = np.minimum(floors, counts / 100)[limited]
+        return np.where(resolved, floors, 0)

@@ -53,15 +53,16 @@ def test_a_stiff_model_has_no_equilibrium_on_the_wrong_side_of_a_switch(rate):
 
 
 def test_a_stiff_model_keeps_a_true_continuum():
-    found = bc.analyse(
-        make(
-            {"A": 9, "B": 0, "C": 1},
-            *exchange(1e10),
-            {"to": "A", "rate": "C"},
-            {"source": "C", "each": 1},
-        )
-    )
+    """Once the predator C has gone, A and B may rest at any total."""
+    predation = {"source": "A", "to": "C", "rate": "A * C / 100"}, {"source": "C", "each": 1}
+    found = bc.analyse(make({"A": 90, "B": 0, "C": 1}, *exchange(1e10), *predation))
     assert any("continuum" in note for note in found.notes)
+
+
+def test_a_stiff_model_keeps_a_total_that_holds_on_average():
+    slow = {"to": "A", "rate": "C"}, {"source": "C", "each": 1}
+    found = bc.analyse(make({"A": 9, "B": 0, "C": 1}, *exchange(1e10), *slow))
+    assert states(found) == pytest.approx(np.array([[5, 5, 0]]))
 
 
 def test_a_stiff_path_that_starts_with_its_fast_modes_at_rest():
