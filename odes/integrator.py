@@ -1,11 +1,11 @@
 """One step at a time of LSODA (Petzold 1983), with the dense output of each step."""
 
 import threading
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from odes.adams import Adams, Velocity
 from odes.terms import Vector
 
 # Older versions of SciPy keep LSODA's state in globals, so two threads must not interleave their
@@ -15,6 +15,9 @@ LSODA_LOCK = threading.RLock()
 # the large components would swamp it in the linear algebra of a stiff step.
 _SCALED_BELOW, _SCALED_TOLERANCE = 1e-24, 1e-16
 _STEPS_BETWEEN_CHECKS = 200
+
+
+Velocity = Callable[[float, Vector], Vector]
 
 
 class DenseOutput(NamedTuple):
@@ -30,11 +33,7 @@ class DenseOutput(NamedTuple):
 
 
 class Integrator:
-    """Integrates from time 0 to `end`. The caller holds `LSODA_LOCK`.
-
-    With `try_adams`, it begins without SciPy, which an easy problem then never imports. Those first
-    steps take no heed of `longest_step`.
-    """
+    """Integrates from time 0 to `end`. The caller holds `LSODA_LOCK`."""
 
     def __init__(
         self,
@@ -45,7 +44,6 @@ class Integrator:
         relative: float,
         absolute: Vector,
         longest_step: float,
-        try_adams: bool,
     ) -> None:
         self.time, self.state, self.finished = 0.0, state, False
         self._dense: DenseOutput | None = None
@@ -59,21 +57,11 @@ class Integrator:
         self._velocity = velocity if (scales == 1).all() else scaled_velocity
         self._relative, self._absolute = relative, absolute / scales
         self._end, self._longest_step, self._typical = end, longest_step, absolute / relative
-        self._steps, self._jacobians = 0, 0
-        self._adams: Adams | None = None
-        if try_adams:
-            self._adams = Adams(self._velocity, state / scales, end, relative, self._absolute)
-        else:
-            self._start_lsoda()
+        self._steps = 0
+        self._start_lsoda()
 
     def step(self) -> bool:
         """Take a step, and return whether the time has advanced."""
-        if adams := self._adams:
-            if adams.step():
-                self.time, self.state = adams.time, adams.nordsieck[0] * self._scales
-                self.finished, self._dense = adams.time == self._end, None
-                return True
-            self._start_lsoda()
         self._steps += 1
         if self._steps % _STEPS_BETWEEN_CHECKS == 0:
             self._restart_if_stiffness_is_missed()
@@ -103,7 +91,7 @@ class Integrator:
     def _start_lsoda(self, first_step: float | None = None) -> None:
         from scipy.integrate import LSODA  # It imports most of SciPy.
 
-        self._adams, self._jacobians = None, 0
+        self._jacobians = 0
         self._solver = LSODA(
             self._velocity,
             self.time,
@@ -117,9 +105,7 @@ class Integrator:
 
     def dense_output(self) -> DenseOutput:
         """The interpolant of the last step."""
-        if self._dense is None and (adams := self._adams):
-            self._dense = DenseOutput(adams.time, adams.width, (adams.nordsieck * self._scales).T)
-        elif self._dense is None:
+        if self._dense is None:
             dense: Any = self._solver.dense_output()
             self._dense = DenseOutput(dense.t, dense.h, dense.yh * self._scales[:, None])
         return self._dense

@@ -107,9 +107,6 @@ class _Path:
         self.steps, self.peak = [(0.0, 0.0)], np.array(start, float)
         self._mode: Mode | None = None
         self._piece: SmoothPiece
-        # A smooth path may not need SciPy at all. A caller that asks only for the end is one that
-        # solves many times over, and for it LSODA's speed repays the import.
-        self._is_plain = len(times) > 1 and not (delays or field.surfaces)
         self._tolerances, self.lost = Tolerances(field), LostStages(stages)
         self._large_start = 1e3 * max(*start, self._model.size)
         self._resolution, self._sliver = (x * self._model.until for x in (RESOLUTION, SLIVER))
@@ -193,7 +190,6 @@ class _Path:
                 relative=RELATIVE,
                 absolute=self._tolerances.absolute,
                 longest_step=discontinuities.shortest_delay,
-                try_adams=self._is_plain and origin == 0 and end == self._model.until,
             )
             checked_at = origin
             for step in range(1, _MOST_STEPS):

@@ -55,7 +55,6 @@ class Terms:
             return numbers
 
         self.stoichiometry, self.needs = matrix("stoichiometry"), matrix("needs") > 0
-        self.effects = self.stoichiometry
         # For each delayed stage: what enters it, and what takes from it before the delay ends.
         self.entries, self.losses = matrix("gains")[self.delayed], matrix("losses")[self.delayed]
         # Where a term needs a stage, and would not stop by itself when the stage is empty.

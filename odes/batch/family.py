@@ -104,7 +104,7 @@ class Paths:
     def _survives_trough(self, values: list[float], found: Floats) -> bool:
         """Whether the compiled solver's counts can be trusted, however low they fall.
 
-        Its absolute tolerance is fixed, so it loses the digits of a very small stage. Each time
+        It loses the digits of a very small delayed stage, and of any that underflows. Each time
         that a trough is twice as deep, in logarithms, as any that has been checked, it is checked
         against the general solver. After a failure, no trough is trusted.
         """

@@ -1,6 +1,4 @@
 import math
-import subprocess
-import sys
 
 import numpy as np
 import pytest
@@ -132,19 +130,3 @@ def test_a_delay_that_outlasts_the_adults():
 def test_a_deep_trough_is_followed_in_a_very_long_run():
     model = bc.load("pesticide").replace(size=1, parameters={"m": 8}, until=1e6)
     assert bc.run(model, engine="ode", every=1e6).paths[0, -1, 0] == pytest.approx(40)
-
-
-@pytest.mark.parametrize("turns", [1, 100])
-def test_an_oscillator_with_and_without_the_handover_to_lsoda(turns):
-    """X is 2 + cos(t). A hundred turns take more steps than the Adams method is allowed."""
-    flows = [{"to": "X", "rate": "Y"}, {"to": "Y", "rate": 2}]
-    flows += [{"source": "X", "rate": 2}, {"source": "Y", "rate": "X"}]
-    model = make({"X": 3, "Y": 2}, *flows, until=2 * math.pi * turns)
-    times = np.linspace(0, model.until, 37)
-    assert solve(model, [3, 2], times).counts[:, 0] == pytest.approx(2 + np.cos(times), rel=1e-6)
-
-
-def test_a_small_smooth_model_is_solved_without_scipy():
-    code = "import sys, broodcast as bc; bc.run('honey', engine='ode'); print(*sys.modules)"
-    found = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True)
-    assert {"odes.solver", "scipy"} & set(found.stdout.split()) == {"odes.solver"}
