@@ -14,7 +14,7 @@ from dataclasses import dataclass
 from itertools import pairwise
 
 import broodcast
-from benchmarks.measure import Measurement, Table
+from benchmarks.measure import Loss, Measurement, Table
 
 _COMMANDS = ("run", "compare", "risk", "allee", "analyse")
 _LIMIT_SECONDS, _PATIENCE = 300.0, 10.0
@@ -53,7 +53,7 @@ class Wait:
             return None
         return max(self.estimate / self.seconds, self.seconds / self.estimate)
 
-    def row(self) -> list[str]:
+    def row(self) -> list[str | Loss]:
         taken = f"{self.seconds:.0f}" if self.finished else f"over {self.seconds:.0f}"
         estimate = "none" if self.estimate is None else f"{self.estimate:.0f}"
         return [self.command, taken, estimate, f"{self.longest_silence:.1f}"]
@@ -89,4 +89,8 @@ def measurements() -> Iterator[Measurement | Table]:
 if __name__ == "__main__":
     for typed in sys.argv[2:]:
         found = wait_for(typed, float(sys.argv[1]))
-        print(" | ".join(found.row()), *(f"{t:7.1f}  {line}" for t, line in found.lines), sep="\n")
+        print(
+            " | ".join(map(str, found.row())),
+            *(f"{t:7.1f}  {line}" for t, line in found.lines),
+            sep="\n",
+        )

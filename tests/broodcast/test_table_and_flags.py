@@ -42,7 +42,7 @@ def test_no_layer_below_the_front_ends_spells_a_flag():
     assert [place for place, text, _ in strings(*PRIVATE) if re.search(r"--[a-z]{2}", text)] == []
 
 
-def test_every_option_that_a_message_names_has_a_flag():
+def test_every_option_that_a_message_names_exists():
     named = [
         (place, option)
         for place, text, is_docstring in strings(*PRIVATE, "broodcast")
@@ -51,7 +51,11 @@ def test_every_option_that_a_message_names_has_a_flag():
         for option in re.findall(r"(?<!\S)`([a-z_]+)[`=]", text)
     ]
     assert len(named) > 100
-    assert [mention for mention in named if mention[1] not in OPTIONS] == []
+    python_only = {
+        *inspect.signature(bc.Population).parameters,
+        *inspect.signature(bc.from_mesa).parameters,
+    }
+    assert [mention for mention in named if mention[1] not in OPTIONS | python_only] == []
 
 
 @pytest.mark.parametrize("row", [row for row in COMMANDS if row.function], ids=lambda r: r.name)
