@@ -8,6 +8,7 @@ import os
 import signal
 import sys
 import threading
+import time
 import warnings
 from collections.abc import Callable, Container, Iterator
 from contextlib import contextmanager
@@ -16,6 +17,11 @@ from typing import Any, NoReturn
 
 from broodcast.output.spelling import as_flags
 from lifecycles.errors import BroodcastError
+
+# `timeout` and Slurm signal a process and then its group. The echo must not cut the tidying short.
+_ECHO_SECONDS = 1.0
+# The number and the time of each signal that has been acted on.
+_received: list[tuple[int, float]] = []
 
 
 @contextmanager
@@ -32,7 +38,8 @@ def clean_exits(options: Container[str]) -> Iterator[None]:
     # Python's last collections, over all that the libraries hold, are a quarter of a short run.
     atexit.register(gc.freeze)
     try:
-        yield
+        with _blaming_the_signal():
+            yield
     except BroodcastError as error:
         _leave(f"Error: {spelt(str(error))}", 2)
     except MemoryError:
@@ -45,14 +52,30 @@ class _Interrupted(BaseException):
     """Not KeyboardInterrupt, which libraries on the way out would catch and act on."""
 
 
+@contextmanager
+def _blaming_the_signal() -> Iterator[None]:
+    """A library that is interrupted may fail as it unwinds, and that failure is not the cause."""
+    try:
+        yield
+    except Exception:
+        if _received:
+            raise _Interrupted(_received[0][0]) from None
+        raise
+
+
 def _interrupt(number: int, _frame: object) -> None:
+    if _received and time.monotonic() - _received[-1][1] < _ECHO_SECONDS:
+        return
+    _received.append((number, time.monotonic()))
+    threading.excepthook = lambda _failure: None
     raise _Interrupted(number)
 
 
 def _interrupt_again(unraisable: Any) -> None:
     """Python drops an exception raised in a finaliser, and dying agents run many."""
     if isinstance(unraisable.exc_value, _Interrupted):
-        _later(0.02, _thread.interrupt_main)
+        _received.clear()
+        _later(0.02, partial(_thread.interrupt_main, unraisable.exc_value.args[0]))
     else:
         sys.__unraisablehook__(unraisable)
 

@@ -1,17 +1,19 @@
 """Spread batches over threads or processes, and give their results back in order."""
 
+import math
+import os
 import pickle
 import signal
-import threading
+import sys
 import warnings
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Executor, Future, ThreadPoolExecutor
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from typing import TypeVar
 
-import loky
-
+from abm import cgroups
+from experiments.execution.signals import handling, uninterrupted
 from lifecycles.errors import BroodcastError
 
 Result = TypeVar("Result")
@@ -19,8 +21,17 @@ Result = TypeVar("Result")
 
 def usable_workers(wanted: int | None) -> int:
     """By default, the cores that this process may use. Far more would only cost memory."""
-    cores = int(loky.cpu_count())
+    cores = _usable_cores()
     return cores if wanted is None else min(wanted, max(cores, 8))
+
+
+def _usable_cores() -> int:
+    """Linux tells them directly, which saves importing loky for a run that uses only threads."""
+    if sys.platform == "linux" and "LOKY_MAX_CPU_COUNT" not in os.environ:
+        return math.ceil(min(len(os.sched_getaffinity(0)), cgroups.cores()))
+    import loky
+
+    return int(loky.cpu_count())
 
 
 @contextmanager
@@ -36,20 +47,28 @@ def threads(workers: int, stop: Callable[[], None]) -> Iterator[Executor]:
 @contextmanager
 def processes(workers: int) -> Iterator[Executor]:
     """Loky's, because they need no `__main__` guard, and take classes defined in a notebook."""
-    pool = loky.ProcessPoolExecutor(workers, timeout=60)
+    import loky
+
+    def shut_down() -> None:
+        with uninterrupted():
+            pool.shutdown(kill_workers=True)
+
     try:
-        with _interrupts_ignored():  # Workers inherit this, and leave Ctrl-C to their parent.
-            pool.submit(int)
-        with warnings.catch_warnings(), explaining_pickles("needs `workers=1`"):
-            # Loky renews a worker that has grown, as one does by compiling. No job is lost.
-            warnings.filterwarnings("ignore", "A worker (was restarted|stopped)", UserWarning)
-            yield pool
+        with ExitStack() as stack:
+            # A worker whose launch is cut short prints a traceback. Workers inherit the ignoring
+            # of Ctrl-C, and so leave it to their parent.
+            with uninterrupted(), handling(signal.SIG_IGN, signal.SIGINT):
+                pool = loky.ProcessPoolExecutor(workers, timeout=60)
+                stack.callback(shut_down)
+                pool.submit(int)
+            with warnings.catch_warnings(), explaining_pickles("needs `workers=1`"):
+                # Loky renews a worker that has grown, as one does by compiling. No job is lost.
+                warnings.filterwarnings("ignore", "A worker (was restarted|stopped)", UserWarning)
+                yield pool
     except loky.BrokenProcessPool as error:
         raise BroodcastError(
             "a worker process died, perhaps out of memory. Try `workers=1`."
         ) from error
-    finally:
-        pool.shutdown(kill_workers=True)
 
 
 @contextmanager
@@ -90,15 +109,3 @@ def in_order(
             yield oldest()
     while running:
         yield oldest()
-
-
-@contextmanager
-def _interrupts_ignored() -> Iterator[None]:
-    if threading.current_thread() is not threading.main_thread():
-        yield
-        return
-    before = signal.signal(signal.SIGINT, signal.SIG_IGN)
-    try:
-        yield
-    finally:
-        signal.signal(signal.SIGINT, before)
