@@ -8,9 +8,15 @@ import warnings
 from collections.abc import Callable, Iterator
 from concurrent.futures import CancelledError, Executor, Future
 from contextlib import ExitStack, contextmanager, suppress
-from importlib.metadata import version
 from typing import Any
 
+from experiments.execution.installations import (
+    Installation,
+    describing,
+    here,
+    only_on,
+    require_alike,
+)
 from experiments.execution.workers import explaining_pickles
 from lifecycles.errors import BroodcastError, quoted, require_extra
 
@@ -23,9 +29,12 @@ class Cluster(Executor):
     """Jobs travel as bytes, so only the workers need Broodcast, and the scheduler does not."""
 
     def __init__(self, client: Any) -> None:
-        self._client, self._version = client, version("broodcast")
+        self._client, self._installation = client, here()
         self._executor = client.get_executor(pure=False)
         self._open: set[Future[Any]] = set()
+        # A worker that joins later, or that fails to answer, is checked by each job that it takes.
+        for found in client.run(describing(), on_error="ignore").values():
+            require_alike(self._installation, Installation(*found))
         if not client.nthreads():
             warnings.warn("the scheduler has no workers yet. Waiting for one.", stacklevel=1)
 
@@ -36,28 +45,19 @@ class Cluster(Executor):
     def submit(self, job: Callable[[], Any], /) -> Future[Any]:  # type: ignore[override]
         import cloudpickle
 
-        # Being local, this is sent whole, and runs on a worker that has no Broodcast too.
-        def broodcast(wanted: str, payload: bytes) -> Any:
-            from importlib import metadata
-
-            found = next((one.version for one in metadata.distributions(name="broodcast")), "none")
-            return pickle.loads(payload)() if found == wanted else LookupError(found)
-
         with explaining_pickles("cannot be sent to the cluster"):
             try:
                 payload = cloudpickle.dumps(job)
             except TypeError as error:
                 raise pickle.PicklingError(error) from error
-        future: Future[Any] = self._executor.submit(broodcast, self._version, payload)
+        future: Future[Any] = self._executor.submit(only_on(self._installation, payload))
         self._open.add(future)
         future.add_done_callback(self._open.discard)
         return future
 
     def checked(self, result: Any) -> Any:
         if isinstance(result, LookupError):
-            raise BroodcastError(
-                f"every worker needs Broodcast {self._version}, and one has {result.args[0]}"
-            )
+            require_alike(self._installation, Installation(*result.args))
         return result
 
     def cancel(self) -> None:
@@ -74,6 +74,7 @@ def connected(scheduler: object) -> Iterator[Cluster]:
     """To an address, or through a client of the user's own, which is left open."""
     require_extra("cluster", "distributed", "`scheduler`")
     from distributed import Client, KilledWorker
+    from distributed.versions import VersionMismatchWarning
 
     if not isinstance(scheduler, Client) and not (isinstance(scheduler, str) and scheduler.strip()):
         raise BroodcastError(
@@ -81,9 +82,15 @@ def connected(scheduler: object) -> Iterator[Cluster]:
             f"client, not {quoted(scheduler)}"
         )
     with ExitStack() as stack:
-        client = scheduler if isinstance(scheduler, Client) else _connect(scheduler, stack)
+        # Dask's table of differing versions would only bury the refusal of a worker.
+        with warnings.catch_warnings(record=True) as cautions:
+            warnings.simplefilter("always", VersionMismatchWarning)
+            client = scheduler if isinstance(scheduler, Client) else _connect(scheduler, stack)
         try:
-            yield Cluster(client)
+            cluster = Cluster(client)
+            for caution in cautions:
+                warnings.warn(caution.message, stacklevel=1)
+            yield cluster
         except KilledWorker as error:
             raise BroodcastError(
                 "several workers in turn died on the same job, perhaps out of memory"
@@ -97,8 +104,8 @@ def connected(scheduler: object) -> Iterator[Cluster]:
 def _connect(address: str, stack: ExitStack) -> Any:
     from distributed import Client
 
-    # What Dask logs of a failure is said again, in one line.
-    for name in ("distributed", "tornado", "asyncio"):
+    # What Dask logs of a failure is said again, in one line. Its client has a level of its own.
+    for name in ("distributed", "distributed.client", "tornado", "asyncio"):
         log = logging.getLogger(name)
         stack.callback(log.setLevel, log.level)
         log.setLevel(logging.CRITICAL + 1)

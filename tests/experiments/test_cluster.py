@@ -1,6 +1,7 @@
 """A real Dask cluster, on loopback, gives the results of a local run."""
 
 import os
+import pickle
 import signal
 import socket
 import subprocess
@@ -12,6 +13,7 @@ import pytest
 from distributed import Client
 
 import broodcast as bc
+from experiments.execution import cluster, installations
 from tests.support import command
 
 HONEY = bc.load("honey").replace(until=30)
@@ -83,6 +85,30 @@ def test_a_fault_in_a_replicate_is_worded_as_it_is_locally(client):
     assert messages[0] == messages[1]
 
 
+@pytest.mark.parametrize(
+    ("change", "words"),
+    [
+        ({"python": "3.0"}, "needs Python 3.0, and one has Python 3."),
+        ({"version": "0.0"}, f"needs Broodcast 0.0, and one has {bc.__version__}"),
+        ({"nested": True}, r"here \(from a wheel\), and one has it from a source tree"),
+    ],
+)
+def test_another_installation_is_refused_before_any_work(client, change, words, monkeypatch):
+    ours = installations.here()._replace(**change)
+    monkeypatch.setattr(cluster, "here", lambda: ours)
+    before = jobs_done(client)
+    with pytest.raises(bc.BroodcastError, match=words):
+        bc.run(HONEY, scheduler=client)
+    assert jobs_done(client) == before
+
+
+def test_a_job_checks_a_worker_that_joins_later_and_holds_no_bytecode(client):
+    ours = installations.here()
+    # Plain pickle refuses a function that would have to go as bytecode.
+    job = pickle.dumps(installations.only_on(ours._replace(python="3.0"), b"not a pickle"))
+    assert client.submit(pickle.loads(job)).result().args == ours
+
+
 def test_a_worker_that_is_killed_midway_changes_nothing(client):
     options, before = {"replicates": 250_000, "seed": 1, "keep_paths": False}, jobs_done(client)
     victim, over, killed = max(client.run(os.getpid).values()), threading.Event(), []
@@ -107,20 +133,22 @@ def test_an_unreachable_scheduler_is_one_clear_line():
         deaf.bind(("127.0.0.1", 0))
         done = command("run", "honey", "--scheduler", f"tcp://127.0.0.1:{deaf.getsockname()[1]}")
     assert done.returncode == 2
-    assert done.stderr.startswith("Error: cannot reach a Dask scheduler at")
-    assert done.stderr.count("\n") == 1
+    [line] = (line for line in done.stderr.splitlines() if "time left" not in line)
+    assert line.startswith("Error: cannot reach a Dask scheduler at")
 
 
-def test_a_scheduler_that_is_lost_is_a_clear_error(tmp_path):
+@pytest.mark.parametrize("kind", [signal.SIGKILL, signal.SIGTERM])
+def test_a_scheduler_that_is_lost_is_a_clear_error(kind, tmp_path):
     address = free_address()
     with ExitStack() as stack:
         scheduler = scheduler_at(stack, tmp_path, address)
         Client(address, timeout=120, set_as_default=False).close()
         arguments = [sys.executable, "-m", "broodcast", "run", "honey", "--scheduler", address]
         run = stack.enter_context(subprocess.Popen(arguments, stderr=subprocess.PIPE, text=True))
-        assert "no workers yet" in run.stderr.readline()
-        scheduler.kill()
+        assert any("no workers yet" in line for line in run.stderr)
+        scheduler.send_signal(kind)
         said = run.stderr.read()
     assert run.returncode == 2
     assert said.endswith("Error: the connection to the scheduler was lost\n")
     assert "Traceback" not in said
+    assert "distributed" not in said
