@@ -1,10 +1,15 @@
 """What the page is set to, and the command line that says the same."""
 
 import shlex
-from dataclasses import dataclass, replace
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from pathlib import Path
 from typing import Any, Self
 
-from lifecycles.loading import load
+from broodcast.output.folders import checksum
+from lifecycles.errors import BroodcastError
+from lifecycles.inputs import noting_inputs, resolved
+from lifecycles.loading import load, locate
 from lifecycles.mesa_model import Code, MesaModel
 from lifecycles.model import Model
 from lifecycles.open_ended import end_of
@@ -21,13 +26,32 @@ class Choice:
     # The end for a file that gives none, and whether this is such a file.
     until: float | None = None
     open_ended: bool = False
+    # The checksums of the model's file, and of those beside it that it reads, when it was loaded.
+    checksums: Mapping[Path, str] = field(default_factory=dict)
 
     @classmethod
     def of(cls, source: str, preset: str | None, seed: int, until: float | None = None) -> Self:
-        model = load(source, preset=preset)
+        with noting_inputs() as read:
+            model = load(source, preset=preset)
+        file = resolved(locate(source))
+        beside = (one for one in {file, *read} if one.is_relative_to(file.parent))
+        checksums = {one: checksum(one) for one in beside if one.is_file()}
         if open_ended := end_of(model) is None:
             model = model.replace(until=until)
-        return cls(source, model, model, seed, until, open_ended)
+        return cls(source, model, model, seed, until, open_ended, checksums)
+
+    @classmethod
+    def as_typed(cls, source: str, settings: Mapping[str, Any], seed: int) -> Self:
+        """The model's file as it is at this moment, with the settings of a command line."""
+        changes = dict(settings)
+        choice = cls.of(source, changes.pop("preset", None), seed, changes.get("until"))
+        return choice.with_model(choice.original.replace(**changes))
+
+    def require_unedited(self) -> None:
+        """Refuse to go on from a file that has changed, since a command would read the new one."""
+        for file, loaded in self.checksums.items():
+            if not file.is_file() or checksum(file) != loaded:
+                raise BroodcastError(f"{file.name} has changed since it was read. Reload the page.")
 
     def with_model(self, model: Model) -> Self:
         return replace(self, model=model)

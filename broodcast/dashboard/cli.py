@@ -1,5 +1,7 @@
 """The command line of `dashboard`."""
 
+from functools import partial
+
 from broodcast.cli import flags, values
 from broodcast.cli.flags import Argument, Flag
 from broodcast.cli.invocation import Invocation
@@ -30,6 +32,7 @@ def command(given: Invocation) -> None:
     from broodcast.dashboard.choice import Choice
     from broodcast.dashboard.server import serve
 
-    model, seed = given.model(), choose_seed(given.take("seed"))
-    opening = Choice.of(given.model_name, model.preset, seed, model.until)
-    serve(opening.with_model(model), given.take("port", _PORT))
+    seed = choose_seed(given.take("seed"))
+    opening = partial(Choice.as_typed, given.model_name, given.settings, seed)
+    opening()  # A bad model or setting is refused here, before anything is served.
+    serve(opening, given.take("port", _PORT))

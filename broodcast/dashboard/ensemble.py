@@ -31,7 +31,7 @@ class Request:
 
 @dataclass(frozen=True, eq=False)
 class Estimate:
-    # The chance of having fallen by each time, and the ends of its interval.
+    # The chance of having dropped to the level by each time, and the ends of its interval.
     time: Floats
     curve: Floats
     low: Floats

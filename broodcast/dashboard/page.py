@@ -19,11 +19,12 @@ from broodcast.dashboard.settings import Change, Settings
 from broodcast.output.blocks import amount, at_time
 from broodcast.output.descriptions import heading, provenance
 from broodcast.output.drawing import equations_style, unit_of
+from lifecycles.errors import BroodcastError
 from lifecycles.format.typed_numbers import read_whole
 from lifecycles.loading import models
 
-# What each new page starts from. The server sets it.
-opening: Choice | None = None
+# Reads the model afresh, for each new page. The server sets it.
+opening: Callable[[], Choice] | None = None
 
 _STYLE = resources.files(__package__).joinpath("style.css").read_text("utf-8")
 _MOST_PANELS = 12
@@ -36,13 +37,36 @@ def Layout(children: list[Any]) -> None:
 
 @component
 def Page() -> None:
+    first = solara.use_memo(_opened, [])
+    if isinstance(first, Choice):
+        Dashboard(first)
+        return
+    with box("page"):
+        solara.Style(_STYLE)
+        with box("banner", "header"):
+            text("brand", "Broodcast")
+        with box("main", "main"):
+            parts.problem(first)
+            text("note", "Correct the model's file, and reload this page.")
+
+
+def _opened() -> Choice | str:
+    """What the page starts from, or why the model cannot be read."""
     assert opening is not None
+    try:
+        return opening()
+    except BroodcastError as error:
+        return str(error)
+
+
+@component
+def Dashboard(first: Choice) -> None:
     _, set_news = solara.use_state(object())
 
     def changed() -> None:
         set_news(object())
 
-    player = solara.use_memo(lambda: Player(opening, changed), [])
+    player = solara.use_memo(lambda: Player(first, changed), [])
     assessor = solara.use_memo(lambda: Assessor(changed), [])
 
     def close() -> None:
@@ -56,7 +80,7 @@ def Page() -> None:
     solara.use_effect(lambda: close, [])
     # The same function at each frame, so that the settings are not drawn again.
     change = solara.use_memo(lambda: apply, [])
-    sources = solara.use_memo(lambda: list(dict.fromkeys([*models(), opening.source])), [])
+    sources = solara.use_memo(lambda: list(dict.fromkeys([*models(), first.source])), [])
     choice, view = player.choice, player.view
 
     with box("page"):
@@ -128,7 +152,7 @@ def Panels(view: View) -> None:
         if view.equations is not None:
             text("key", equations_style(model)["label"])
     picture, shown = view.frame.picture if view.frame else b"", len(model.stages[:_MOST_PANELS])
-    with box("figures" + " bc-mapped" * bool(picture)):
+    with box("figures bc-mapped" if picture else "figures"):
         with box("panels"):
             for stage in range(shown):
                 StagePanel(view, stage)

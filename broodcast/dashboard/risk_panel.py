@@ -37,6 +37,7 @@ def RiskPanel(source: str, player: Player, assessor: Assessor, inquiry: Inquiry 
         try:
             level = values.number("`below`", below or "0")
             number = None if replicates is None else values.count("`replicates`", replicates)
+            player.choice.require_unedited()
             assessor.ask(Request(player.choice, of, level, number))
         except BroodcastError as error:
             set_refusal(str(error))
@@ -55,7 +56,8 @@ def RiskPanel(source: str, player: Player, assessor: Assessor, inquiry: Inquiry 
         elif inquiry is None:
             text(
                 "note",
-                "The agents above are one replicate. An ensemble gives the chance of a fall.",
+                "The agents above are one replicate. An ensemble gives the chance that they "
+                "drop to a level.",
             )
         elif inquiry.problem:
             parts.problem(inquiry.problem)

@@ -6,6 +6,7 @@ import socket
 import threading
 import time
 import warnings
+from collections.abc import Callable
 from importlib import metadata
 from pathlib import Path
 
@@ -26,8 +27,8 @@ _HOST = "127.0.0.1"
 _POLICY = "default-src 'self' 'unsafe-inline' 'unsafe-eval' data: blob:; frame-ancestors 'none'"
 
 
-def serve(opening: Choice, port: int) -> None:
-    """Until the program is interrupted."""
+def serve(opening: Callable[[], Choice], port: int) -> None:
+    """Serve until the program is interrupted. Each new page starts from a call of `opening`."""
     with _listen(port) as listener:
         config = uvicorn.Config(_application(opening), log_level="error", loop="asyncio")
         server = uvicorn.Server(config)
@@ -57,7 +58,7 @@ def _listen(port: int) -> socket.socket:
         ) from None
 
 
-def _application(opening: Choice) -> Starlette:
+def _application(opening: Callable[[], Choice]) -> Starlette:
     assets = _assets()
     _configure_solara(assets)
     # The session cookie need not work inside another site's frame.

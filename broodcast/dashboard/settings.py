@@ -98,7 +98,7 @@ def Setting(
         except BroodcastError as error:
             set_refusal(str(error))
 
-    with box("setting" + " bc-changed" * (value != usual), **{"data-name": name}):
+    with box("setting" if value == usual else "setting bc-changed", **{"data-name": name}):
         parts.slider(name, stops, value, slide_to)
         Field(f"value of {name}", f"{value:.6g}", lambda words: set_to(read_number(words)))
         text("about", about)
@@ -107,4 +107,4 @@ def Setting(
 
 
 def _about(meaning: str, unit: str, assumed: bool = False) -> str:
-    return " · ".join(filter(None, [meaning, unit, "assumed" * assumed]))
+    return " · ".join(filter(None, [meaning, unit, "assumed" if assumed else ""]))

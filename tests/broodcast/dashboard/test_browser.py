@@ -157,6 +157,37 @@ def test_a_visit(tmp_path):
         assert (faults, server.complaints, server.hosts_asked) == ([], "", "")
 
 
+@pytest.mark.slow
+def test_a_page_that_is_reloaded_shows_the_file_as_it_is(tmp_path):
+    def write(mu):
+        stages, death = {"N": {"initial": 5}}, {"source": "N", "each": "k * mu"}
+        file.write_text(model_text(stages, death, until=2, parameters={"mu": mu, "k": 1}))
+
+    file = tmp_path / "mine.toml"
+    write(mu=0.1)
+    with serving(tmp_path, file, "--set", "k=2") as server, browsing(server) as (page, faults):
+        expect(page.get_by_label("value of mu")).to_have_value("0.1")
+        write(mu=0.5)
+        press(page, "Run an ensemble")
+        expect(page.get_by_role("alert")).to_contain_text("mine.toml has changed")
+
+        page.reload()
+        expect(page.get_by_label("value of mu")).to_have_value("0.5")
+        expect(page.get_by_label("value of k")).to_have_value("2")
+        press(page, "Run an ensemble")
+        headline = page.locator(".bc-headline").inner_text()
+        line = page.locator(".bc-command").inner_text()
+        assert headline in " ".join(command(*shlex.split(line)[1:]).stdout.split())
+
+        file.write_text("until = ")
+        page.reload()
+        expect(page.get_by_role("alert")).to_contain_text("not valid TOML")
+        write(mu=0.3)
+        page.reload()
+        expect(page.get_by_label("value of mu")).to_have_value("0.3")
+        assert (faults, server.complaints, server.hosts_asked) == ([], "", "")
+
+
 def test_users_text_stays_text_and_ctrl_c_ends_everything(tmp_path):
     file = tmp_path / "<b>mine.toml"
     file.write_text(
