@@ -18,6 +18,8 @@ from importlib.machinery import ModuleSpec
 from importlib.util import find_spec, spec_from_file_location
 from pathlib import Path
 
+from lifecycles.inputs import note_input
+
 # By a module's name, its file's path and contents.
 Sources = dict[str, tuple[str, bytes]]
 
@@ -63,7 +65,9 @@ def importing_beside(script: Path) -> Iterator[None]:
     finally:
         _running.reset(token)
         if script.is_file():
-            _imported.update(_sources_beside(script))
+            _imported.update(sources := _sources_beside(script))
+            for file, _ in sources.values():
+                note_input(file)
 
 
 def current_neighbours() -> Neighbours:

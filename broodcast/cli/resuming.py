@@ -9,13 +9,14 @@ from pathlib import Path
 from typing import Any
 
 from abm.streams import choose_seed
-from broodcast.output.folders import DRAFT, checksum
-from broodcast.output.single_files import resolved
+from broodcast.output.drafts import DRAFT
+from broodcast.output.folders import checksum
 from broodcast.output.spelling import flag_of
 from broodcast.version import VERSION
 from experiments.execution.dispatch import saving_to
 from experiments.execution.journal import Attempt, Journal
 from lifecycles.errors import BroodcastError
+from lifecycles.inputs import resolved
 
 # Options that change no result. The model and the seed are compared apart.
 _FREE = {"model", "workers", "scheduler", "progress", "seed"}

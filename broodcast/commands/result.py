@@ -10,8 +10,10 @@ from types import ModuleType
 from typing import TYPE_CHECKING, Any, ClassVar, Self, TypeAlias
 
 from broodcast.cli.table import BY_NAME
+from broodcast.commands.inputs import inputs_of
 from broodcast.output.blocks import Block, as_text
 from broodcast.output.records import Record, frozen, plain
+from experiments.execution.progress import Progress, silent
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -35,6 +37,9 @@ class Result:
     _command: ClassVar[str]
     # The keys of `to_dict` that are needed to repeat the command.
     _options: ClassVar[tuple[str, ...]] = ()
+    # Files that its folder always has, and that an input might be. An input of such a name is then
+    # refused before the work, and not only when the results are saved.
+    _always_writes: ClassVar[tuple[str, ...]] = ()
 
     def to_dict(self) -> Record:
         """What the command prints with `--json`."""
@@ -50,8 +55,12 @@ class Result:
     def save(self, folder: str | os.PathLike[str], *, force: bool = False) -> Path:
         """Write a results folder, and return the path of its report.
 
-        Earlier results there are replaced. A folder that holds anything else needs `force`.
+        Earlier results there are replaced. A folder that holds anything else needs `force`. A file
+        that the result was made from, such as its model's, is never replaced.
         """
+        return self._save(folder, force, silent)
+
+    def _save(self, folder: str | os.PathLike[str], force: bool, progress: Progress) -> Path:
         from broodcast.output.results_folder import Contents, write_folder
 
         contents = Contents(
@@ -63,8 +72,9 @@ class Result:
             sketches=self._sketches(),
             tables=self._tables(),
             entries=self._stored(),
+            inputs=inputs_of(self),
         )
-        return write_folder(contents, folder, force)
+        return write_folder(contents, folder, force, progress)
 
     def __repr__(self) -> str:
         return as_text(self._findings())

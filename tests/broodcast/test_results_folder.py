@@ -1,5 +1,9 @@
 import json
 import re
+import shutil
+import subprocess
+import sys
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -7,10 +11,13 @@ import pytest
 from matplotlib import pyplot
 
 import broodcast as bc
-from broodcast.output import drawing
+from broodcast.output import results_folder
+from tests.released.command_line import printed_json
+from tests.released.pins import INPUTS, MODELS
 from tests.support import make
 
 SHORT = bc.load("honey", preset="collapse").replace(until=5)
+STORED = Path(__file__).parents[1] / "released/stored/format-1"
 
 
 @pytest.fixture(scope="module")
@@ -67,7 +74,7 @@ def test_an_interrupted_save_changes_nothing(runs, tmp_path, monkeypatch):
     def interrupt(*_):
         raise KeyboardInterrupt
 
-    monkeypatch.setattr(drawing, "write_figure", interrupt)
+    monkeypatch.setattr(results_folder, "write_figure", interrupt)
     for name in ("old", "new"):
         with pytest.raises(KeyboardInterrupt):
             runs.save(tmp_path / name)
@@ -83,6 +90,75 @@ def test_damage_is_reported(runs, tmp_path):
     paths.write_text(paths.read_text().replace("0,0.0,14,", "0,0.0,15,"))
     with pytest.raises(bc.BroodcastError, match=r"damaged: paths\.csv"):
         bc.open(tmp_path)
+
+
+@pytest.mark.parametrize(
+    ("folder", "name", "old", "new"),
+    [
+        ("run", "model.toml", "until = ", "until = 1"),
+        ("run", "summary.csv", "0.0", "0.5"),
+        ("risk", "risk.csv", "0.", "1."),
+        ("traps", "catches.csv", "1", "2"),
+    ],
+)
+def test_an_edited_file_is_named(folder, name, old, new, tmp_path):
+    file = shutil.copytree(STORED / folder, tmp_path / folder) / name
+    file.write_text(file.read_text().replace(old, new, 1))
+    with pytest.warns(UserWarning, match=f"{name} has been edited") as warned:
+        bc.open(file.parent)
+    assert [warning.filename for warning in warned] == [__file__]
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16"])
+def test_other_line_endings_are_no_edit(encoding, tmp_path):
+    folder = shutil.copytree(STORED / "run", tmp_path / "run")
+    for file in folder.iterdir():
+        file.write_text(file.read_text("utf-8").removesuffix("\n"), encoding, newline="\r\n")
+    assert bc.open(folder).to_dict() == bc.open(STORED / "run").to_dict()
+
+
+def test_a_fits_stored_result_is_what_json_prints(tmp_path):
+    files = (MODELS / "birth-death.toml", INPUTS / "counts.csv")
+    printed = printed_json("fit", *files, "--size", 10, "--free", "k", "--out", tmp_path)
+    del printed["report"]
+    stored = json.loads((tmp_path / "run.json").read_text())["result"]
+    assert stored == printed == bc.open(tmp_path).to_dict()
+    assert stored["estimates"] == stored["parameters"]
+
+
+_DRAFTING = """
+import pathlib, sys
+from broodcast.output.folders import drafting
+from broodcast.output.single_files import draft_of
+
+folder = pathlib.Path(sys.argv[1])
+with drafting(folder / "out", False, ()) as draft, draft_of(folder / "model.xml") as file:
+    (draft / "paths.csv").write_text("half")
+    file.write_text("half")
+    print(flush=True)
+    sys.stdin.read()
+"""
+
+
+@pytest.mark.parametrize("exists", [False, True])
+def test_a_draft_is_cleared_once_its_run_is_dead(exists, runs, tmp_path, monkeypatch):
+    monkeypatch.setattr(results_folder, "write_figure", lambda *_: b"")
+    if exists:
+        (tmp_path / "out").mkdir()
+
+    def hidden():
+        return sorted(tmp_path.rglob(".*"))
+
+    arguments = [sys.executable, "-c", _DRAFTING, tmp_path]
+    with subprocess.Popen(arguments, stdin=subprocess.PIPE, stdout=subprocess.PIPE) as writer:
+        writer.stdout.readline()
+        in_use = hidden()
+        runs.save(tmp_path / "out")
+        assert (len(in_use), hidden()) == (2, in_use)
+        writer.kill()
+    assert hidden() == in_use
+    runs.save(tmp_path / "out")
+    assert hidden() == []
 
 
 def test_users_text_stays_text(tmp_path):

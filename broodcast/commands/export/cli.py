@@ -17,8 +17,8 @@ def command(given: Invocation) -> None:
     """Write a model as SBML, for other simulators."""
     from broodcast.output.blocks import print_blocks
 
-    model = given.model()
-    path = broodcast.export(model, force=given.force, **given.options)
+    model, file = given.model(), given.take_output("file")
+    path = broodcast.export(model, file, force=given.force, **given.options)
     if given.json:
         print_json({"model": model.name, "preset": model.preset, "file": str(path)})
         return

@@ -65,6 +65,7 @@ class Fit(Result):
 
     _command = "fit"
     _options = ("method", "noise", "start", "priors", "steps")
+    _always_writes = ("model.toml", "estimates.csv", "counts.csv", "path.csv")
 
     @property
     def warnings(self) -> tuple[str, ...]:
@@ -78,6 +79,8 @@ class Fit(Result):
     def to_dict(self) -> Record:
         """What `broodcast fit --json` prints."""
         setting = of_model(self.model) | {"until": self.model.until}
+        # Programs that read run.json have always found the intervals under this key.
+        setting["estimates"] = plain(self.parameters)
         return setting | self._json(
             "method",
             "noise",
@@ -124,10 +127,9 @@ class Fit(Result):
             yield "draws", [pd.DataFrame(dict(self.draws))]
 
     def _stored(self) -> Record:
-        # In every stored result, `parameters` are the values in model.toml.
-        stored = super()._stored()
-        stored["result"] |= {"estimates": stored["result"]["parameters"]} | of_model(self.model)
-        return stored | {"draws": plain(self.draws)}
+        # The result's `parameters` are intervals, so the values in model.toml are kept beside it.
+        values = dict(self.model.parameters)
+        return super()._stored() | {"model_parameters": values, "draws": plain(self.draws)}
 
     @classmethod
     def _restore(cls, record: Record, model: Model | None, folder: Path) -> Self:

@@ -12,33 +12,32 @@ from abm.streams import choose_seed
 from broodcast.cli.invocation import Invocation
 from broodcast.commands.run.api import run
 from broodcast.output.csv_files import write_csv
-from broodcast.output.single_files import draft_of, require_free, resolved
+from broodcast.output.single_files import draft_of, require_free
 from experiments.ensemble import engine_of
 from experiments.execution.engines import ODE
 from experiments.fitting.counts import countable
 from experiments.fitting.noise import Noise, read_noise
 from experiments.fitting.simulated import simulated_counts
 from lifecycles.errors import BroodcastError, quoted, unknown
+from lifecycles.inputs import resolved
 from lifecycles.model import Model
 from odes.counterpart import has_equations
 
 if TYPE_CHECKING:
-    import pandas as pd
-
     from broodcast.commands.run.result import Runs
 
 
-def check_file(file: str, force: bool, out: str | None) -> Path:
-    """Someone's real counts may be there already."""
+def check_file(file: str, given: Invocation) -> Path:
+    """The path to write the counts to. Someone's real counts may be there already."""
     path = resolved(file)
     if path.suffix.lower() != ".csv":
         raise BroodcastError(
             f"--observe takes the name of a .csv file to write, not {quoted(file)}. Choose what is "
             "counted with --stages."
         )
-    if out is not None and resolved(out) in path.parents:
+    if given.out is not None and resolved(given.out) in path.parents:
         raise BroodcastError("the file of --observe must be outside the folder of --out")
-    require_free(path, force)
+    require_free(path, given.force, given.inputs)
     return path
 
 
@@ -61,8 +60,6 @@ def observe(
         observe(run("foulbrood", engine="ode", every=7))  # what fit supposes: error in counting
         observe(run("foulbrood", every=7))                # a colony's luck too: fit is too sure
     """
-    import pandas as pd
-
     if (paths := getattr(runs, "paths", None)) is None:
         raise BroodcastError("observe takes the result of run, with its paths kept")
     names, counting = what_to_count(runs.model, stages, noise)
@@ -90,10 +87,10 @@ def run_and_observe(given: Invocation) -> None:
     """The command `run --observe`. With no engine named, the equations are observed."""
     if given.resume:
         raise BroodcastError("a run with --observe keeps no work, so it cannot take --resume")
-    model, options, file = given.model(), given.options, given.take("observe")
-    given.check_folder()
+    model, options, file = given.model(), given.options, given.take_output("observe")
+    given.check_folder(run, model)
     names, noise = what_to_count(model, given.take("stages"), given.take("noise") or "poisson")
-    path = check_file(file, given.force, given.out)
+    path = check_file(file, given)
     seed = options["seed"] = choose_seed(options.get("seed"))
     options.setdefault("replicates", 1)
     if has_equations(model) and "histories" not in options:
