@@ -142,7 +142,8 @@ def _files_of(top: str, folder: Path) -> list[Path]:
     return [module] if spec.origin and Path(spec.origin).resolve() == module.resolve() else []
 
 
-class _Importer(MetaPathFinder, SourceLoader):
+# Some releases of the standard library's stubs find SourceLoader at odds with its own bases.
+class _Importer(MetaPathFinder, SourceLoader):  # type: ignore[misc, unused-ignore]
     """Imports from the sources that this process has received last."""
 
     def __init__(self) -> None:

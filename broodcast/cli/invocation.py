@@ -5,11 +5,11 @@ from __future__ import annotations
 import inspect
 import json
 from collections.abc import Callable, Mapping, Sequence
-from typing import TYPE_CHECKING, Any, TypeVar
+from typing import TYPE_CHECKING, Any, ClassVar, Protocol, TypeVar
 
 from broodcast.cli.flags import SETTINGS, Argument, Flag
 from broodcast.cli.table import COMMANDS
-from broodcast.commands.inputs import files_behind, made_from
+from broodcast.output.provenance import files_behind, made_from
 from broodcast.output.spelling import as_flags
 from lifecycles.errors import BroodcastError
 from lifecycles.inputs import noting_inputs, resolved
@@ -17,11 +17,24 @@ from lifecycles.inputs import noting_inputs, resolved
 if TYPE_CHECKING:
     from pathlib import Path
 
-    from broodcast.commands.result import Result
+    from broodcast.output.blocks import Block
+    from experiments.execution.progress import Progress
     from lifecycles.model import Model
 
 
-Found = TypeVar("Found", bound="Result")
+class Deliverable(Protocol):
+    """What the command line needs of a result."""
+
+    _always_writes: ClassVar[tuple[str, ...]]
+
+    def to_dict(self) -> dict[str, Any]: ...
+
+    def _save(self, folder: str, force: bool, progress: Progress) -> Path: ...
+
+    def _findings(self) -> list[Block]: ...
+
+
+Found = TypeVar("Found", bound=Deliverable)
 
 
 class Invocation:
@@ -92,7 +105,9 @@ class Invocation:
             self.options["seed"] = seed
             return self.deliver(self.call(function, *arguments))
 
-    def check_folder(self, function: Callable[..., Result] | None = None, *arguments: Any) -> None:
+    def check_folder(
+        self, function: Callable[..., Deliverable] | None = None, *arguments: Any
+    ) -> None:
         """Refuse a results folder that cannot be written, before any work is done.
 
         Given the call that is to come, it knows of more files that would replace an input.
@@ -146,7 +161,7 @@ class Invocation:
                 print(f"\nThe report is {report.absolute()}")
         return result
 
-    def _save(self, result: Result, folder: str) -> Path:
+    def _save(self, result: Deliverable, folder: str) -> Path:
         from broodcast.output.progress import showing_progress
 
         made_from(result, self.inputs)
@@ -155,16 +170,16 @@ class Invocation:
             return result._save(folder, self.force, progress)
 
 
-def _result_of(function: Callable[..., Result] | None) -> type[Result] | None:
+def _result_of(function: Callable[..., Deliverable] | None) -> type[Deliverable] | None:
     """The class that a command's function returns."""
     for command in COMMANDS:
         if function is not None and command.function == function.__name__:
-            kind: type[Result] = getattr(command.module("result"), command.result)
+            kind: type[Deliverable] = getattr(command.module("result"), command.result)
             return kind
     return None
 
 
-def _has_a_model(kind: type[Result]) -> bool:
+def _has_a_model(kind: type[Deliverable]) -> bool:
     return hasattr(kind, "model") or "model" in getattr(kind, "__dataclass_fields__", ())
 
 

@@ -8,9 +8,9 @@ from pathlib import Path
 from typing import Any
 
 from broodcast.cli.table import BY_NAME
-from broodcast.commands.inputs import opened_from
 from broodcast.commands.result import Result
 from broodcast.output.folders import MODEL_FILE, RECORD, has_content
+from broodcast.output.provenance import opened_from
 from broodcast.output.records import FORMAT, Record
 from lifecycles.errors import BroodcastError, quoted
 from lifecycles.format.text_files import read_text

@@ -10,8 +10,8 @@ from types import ModuleType
 from typing import TYPE_CHECKING, Any, ClassVar, Self, TypeAlias
 
 from broodcast.cli.table import BY_NAME
-from broodcast.commands.inputs import inputs_of
 from broodcast.output.blocks import Block, as_text
+from broodcast.output.provenance import inputs_of
 from broodcast.output.records import Record, frozen, plain
 from experiments.execution.progress import Progress, silent
 

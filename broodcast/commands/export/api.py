@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
-from broodcast.commands.inputs import files_behind
+from broodcast.output.provenance import files_behind
 from broodcast.output.single_files import draft_of, require_free
 from lifecycles.errors import BroodcastError, located, quoted, require_extra
 from lifecycles.features import Feature, unsupported
