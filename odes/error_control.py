@@ -43,6 +43,7 @@ class Tolerances:
         self._resolution = RESOLUTION * model.until
         # The stages whose inflow is too noisy to be followed down.
         self.relaxed = np.zeros(field.stages, bool)
+        self._floors: list[float]
         self._adopt(np.full(field.stages, self._coarsest), np.zeros(field.stages))
 
     def choose(self, counts: Vector, flows_at: FlowsAt, span: float) -> None:
@@ -130,7 +131,7 @@ class Tolerances:
         self.absolute = np.concatenate(
             [of_counts, np.full(len(delayed), RELATIVE), of_counts[delayed], [1e-3]]
         )
-        self._floors: list[float] = self._floors_at(counts).tolist()
+        self._floors = self._floors_at(counts).tolist()
         self._ceilings = np.where(
             of_counts < self._coarsest, _OUTGROWN * of_counts, np.inf
         ).tolist()

@@ -57,8 +57,8 @@ class Integrator:
         self._velocity = velocity if (scales == 1).all() else scaled_velocity
         self._relative, self._absolute = relative, absolute / scales
         self._end, self._longest_step, self._typical = end, longest_step, absolute / relative
-        self._steps = 0
-        self._start_lsoda()
+        self._steps, self._jacobians = 0, 0
+        self._solver: Any = self._new_lsoda()
 
     def step(self) -> bool:
         """Take a step, and return whether the time has advanced."""
@@ -86,13 +86,12 @@ class Integrator:
             return
         curvature = np.abs(dense.coefficients[:, 2:]).sum(axis=1)
         if (curvature < 1e-8 * (np.abs(self.state) + self._typical)).all():
-            self._start_lsoda(longer)
+            self._solver, self._jacobians = self._new_lsoda(longer), 0
 
-    def _start_lsoda(self, first_step: float | None = None) -> None:
+    def _new_lsoda(self, first_step: float | None = None) -> Any:
         from scipy.integrate import LSODA  # It imports most of SciPy.
 
-        self._jacobians = 0
-        self._solver = LSODA(
+        return LSODA(
             self._velocity,
             self.time,
             self.state / self._scales,
@@ -106,6 +105,6 @@ class Integrator:
     def dense_output(self) -> DenseOutput:
         """The interpolant of the last step."""
         if self._dense is None:
-            dense: Any = self._solver.dense_output()
+            dense = self._solver.dense_output()
             self._dense = DenseOutput(dense.t, dense.h, dense.yh * self._scales[:, None])
         return self._dense
