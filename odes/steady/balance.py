@@ -214,6 +214,8 @@ class Balance:
         stoichiometry[held] = pooled
         # A net rate, such as k (A - B), has too few digits left to be put in a ratio.
         smooth = np.abs(stoichiometry) @ speeds < SEPARATION * np.abs(stoichiometry) @ np.abs(flows)
+        if smooth.all() and np.array_equal(stoichiometry, self.terms.stoichiometry[self.kept]):
+            return None
         return _Pooling(stoichiometry, smooth)
 
     def _residual(self, point: Point, pooling: _Pooling | None) -> tuple[Vector, Vector]:

@@ -27,6 +27,8 @@ def slow_pools(stoichiometry: Vector, speeds: Vector, counts: Vector) -> tuple[V
     alone = np.hstack([np.eye(stages), stoichiometry])
     pooled, free = alone.copy(), np.ones(stages, bool)
     for term in np.argsort(-speeds, kind="stable").tolist():
+        if np.count_nonzero(free) < 2 or not speeds[term]:
+            break
         column = pooled[:, stages + term] * free
         if np.count_nonzero(column):
             # The smallest stage is the one that a fast term holds in a quasi-steady state.
