@@ -151,7 +151,7 @@ class _Module:
         code, source = function.__code__, "".join(MARKED[function].lines)
         if source not in self._files:
             self._files[source] = {
-                (node.name, (node.decorator_list or [node])[0].lineno): node
+                (node.name, min([node.lineno, *(one.lineno for one in node.decorator_list)])): node
                 for node in _definitions(ast.parse(source).body)
             }
         found = self._files[source].get((code.co_name, code.co_firstlineno))

@@ -101,6 +101,8 @@ class Workspace(NamedTuple):
     step_times: Floats
     # By step, then exposures and entries, then the five terms of the dense output.
     history: Floats3D
+    # By delay: the step of the history that it read last.
+    last_read: Integers
 
 
 def make_workspace(stages: int, delays: int, pulses: int, steps: int) -> Workspace:
@@ -110,7 +112,20 @@ def make_workspace(stages: int, delays: int, pulses: int, steps: int) -> Workspa
         vectors=np.zeros((_PEAK + 1, stages + 2 * delays + 1)),
         step_times=np.empty(steps),
         history=np.empty((steps, 2 * delays, 5)),
+        last_read=np.zeros(delays, np.int64),
     )
+
+
+@inlined
+def _step_holding(workspace: Workspace, delay: int, time: float, taken: int) -> int:
+    """The last step that began by a past time. It is seldom far from the delay's previous one."""
+    step = min(workspace.last_read[delay], taken - 1)
+    while step > 0 and workspace.step_times[step] > time:
+        step -= 1
+    while step + 1 < taken and workspace.step_times[step + 1] <= time:
+        step += 1
+    workspace.last_read[delay] = step
+    return int(step)
 
 
 @inlined
@@ -122,10 +137,7 @@ def _completions(
     then, exposure = time - duration, workspace.vectors[_TRIAL, stages + delay]
     if then < 0 or taken == 0:
         return float(problem.start[problem.delayed[delay]] / duration * math.exp(-exposure))
-    step, after = 0, taken
-    while after - step > 1:
-        middle = (step + after) // 2
-        step, after = (middle, after) if workspace.step_times[middle] <= then else (step, middle)
+    step = _step_holding(workspace, delay, then, taken)
     length = workspace.step_times[step + 1] - workspace.step_times[step]
     x = min((then - workspace.step_times[step]) / length, 1.0)
     old, flow = (
