@@ -10,10 +10,7 @@ import math
 from abm.exact.layout import SCHEDULED, SLOT, Lanes
 from abm.exact.variates import uniform
 from lifecycles.arrays import Floats
-from lifecycles.codegen.subset import (
-    compiled,
-    inlined,
-)
+from lifecycles.codegen.subset import compiled, inlined
 
 _HEAD, _TAIL, _GAP = 0, 1, -1.0
 

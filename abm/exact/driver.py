@@ -32,11 +32,7 @@ from abm.exact.layout import (
 )
 from abm.exact.outcomes import BAD_PROPENSITY, FINISHED, RUNAWAY, RUNNING, STOPPED, TOO_MANY_EVENTS
 from abm.exact.tables import Code, Tables
-from abm.thinning import (
-    CLOCK_STALLS,
-    SQUEEZE_FAILURES_TO_REOPEN,
-    choose_window,
-)
+from abm.thinning import CLOCK_STALLS, SQUEEZE_FAILURES_TO_REOPEN, choose_window
 from lifecycles.arrays import Floats, Integers
 from lifecycles.codegen.entry_point import EntryPoint
 from lifecycles.codegen.ir import LANES
@@ -179,10 +175,10 @@ def _handle_stop(
         reals[END, lane],
         reals[SCHEDULED, lane],
     )
-    output, outcome, reopen = int(reals[OUTPUT, lane]), RUNNING, False
+    output, outcome, reopen, due = int(reals[OUTPUT, lane]), RUNNING, False, False
     if scheduled <= reals[TIME, lane]:
         # What is due at one time all happens before any rate is asked for.
-        outcome = fire_scheduled(code, tables, lanes, lane)
+        due = True
     elif code.watching and not reals[MARGIN, lane] > 0:
         reals[OUTPUT, lane] = len(times)
         return FINISHED
@@ -209,9 +205,11 @@ def _handle_stop(
                     code.bounds > 0 and reals[SQUEEZE_FAILURES, lane] >= SQUEEZE_FAILURES_TO_REOPEN
                 )
             elif scheduled <= end:
-                outcome = fire_scheduled(code, tables, lanes, lane)
+                due = True
             else:
                 reopen = True
+    if due:
+        outcome = fire_scheduled(code, tables, lanes, lane)
     if outcome != RUNNING:
         return outcome
     if reopen and not (code.bounds > 0 and _open_window(code, len(tables.start), lanes, lane)):

@@ -18,9 +18,7 @@ from abm.thinning import Thinning
 from lifecycles.arrays import Floats, Integers
 from lifecycles.codegen.ir import LANES
 from lifecycles.codegen.machine_code import load_library, vector_width
-from lifecycles.codegen.subset import (
-    Words2D,
-)
+from lifecycles.codegen.subset import Words2D
 from lifecycles.errors import BroodcastError
 from lifecycles.faults import check_constants, explain, runaway
 from lifecycles.kinetics import Kinetics

@@ -12,15 +12,31 @@ import numpy as np
 from abm.exact import delay_queues
 from abm.exact.layout import COUNTS, PULSE, SCHEDULED, STALE, TIME, Lanes
 from abm.exact.outcomes import BAD_COEFFICIENT, QUEUE_FULL, RUNAWAY, RUNNING
-from abm.exact.tables import ADD, CHANCE, LITTER, NEED, NONE, POISSON, TAKE, Code, Tables
+from abm.exact.tables import (
+    ADD,
+    BRANCH,
+    CHANCE,
+    END_CHANNEL,
+    END_ENTRY,
+    FIRST_CHANNEL,
+    FIRST_ENTRY,
+    KIND,
+    LITTER,
+    NEED,
+    NONE,
+    NUMBER,
+    POISSON,
+    QUEUE,
+    SIZE,
+    STAGE,
+    TAKE,
+    Code,
+    Tables,
+    has_litter,
+)
 from abm.exact.variates import binomial, poisson, uniform
 from lifecycles.channels import ROUNDING
-from lifecycles.codegen.subset import (
-    address,
-    call,
-    compiled,
-    inlined,
-)
+from lifecycles.codegen.subset import address, call, compiled, inlined
 from lifecycles.format.fields import MAX_COUNT
 
 
@@ -30,7 +46,7 @@ def start_schedule(tables: Tables, lanes: Lanes, lane: int) -> int:
     lanes.reals[SCHEDULED, lane] = tables.pulse_times[0]
     for queue in range(len(tables.durations)):
         delay_queues.clear(lanes, lane, queue)
-        founders, phase = tables.start[tables.scheduled[queue, 1]], uniform(lanes.words, lane)
+        founders, phase = tables.start[tables.scheduled[queue, STAGE]], uniform(lanes.words, lane)
         for place in range(int(founders)):
             due = (place + phase) / founders * tables.durations[queue]
             if not delay_queues.push(lanes, lane, queue, due, 1.0):
@@ -41,8 +57,7 @@ def start_schedule(tables: Tables, lanes: Lanes, lane: int) -> int:
 @inlined
 def fire_channel(code: Code, tables: Tables, lanes: Lanes, lane: int, channel: int) -> int:
     """Fire one event of a reaction channel that has a rate."""
-    last = tables.channels[channel, 1] - 1
-    if last >= tables.channels[channel, 0] and tables.stoichiometry[last, 0] == LITTER:
+    if has_litter(tables, channel):
         evaluate(code.coefficients, code, lanes, lane)
     lanes.numbers[channel] = 1.0
     return _apply(tables, lanes, lane, channel, channel + 1)
@@ -58,7 +73,7 @@ def fire_scheduled(code: Code, tables: Tables, lanes: Lanes, lane: int) -> int:
     if row < len(tables.durations):
         evaluate(code.coefficients, code, lanes, lane)
         delay_queues.pop(lanes, lane, row)
-        reals[COUNTS + tables.scheduled[row, 1], lane] -= 1
+        reals[COUNTS + tables.scheduled[row, STAGE], lane] -= 1
         outcome = _fire_branches(tables, lanes, lane, row, 1.0)
     elif tables.pulse_times[int(reals[PULSE, lane])] <= now:
         evaluate(code.coefficients, code, lanes, lane)
@@ -88,9 +103,9 @@ def _in_range(lanes: Lanes, channel: int, value: float, most: float) -> bool:
 @compiled
 def _pulse(tables: Tables, lanes: Lanes, lane: int, row: int) -> int:
     """Draw the size of a pulse, cut it to what the stages can supply, and fire it."""
-    kind, channel = tables.scheduled[row, 0], tables.scheduled[row, 2]
-    amount = lanes.scratch[tables.scheduled[row, 4]]
-    present = lanes.reals[COUNTS + tables.scheduled[row, 1], lane]
+    kind, channel = tables.scheduled[row, KIND], tables.scheduled[row, FIRST_CHANNEL]
+    amount = lanes.scratch[tables.scheduled[row, SIZE]]
+    present = lanes.reals[COUNTS + tables.scheduled[row, STAGE], lane]
     if kind == CHANCE and present == 0:
         return RUNNING
     if not _in_range(lanes, channel, amount, 1.0 if kind == CHANCE else MAX_COUNT):
@@ -102,20 +117,20 @@ def _pulse(tables: Tables, lanes: Lanes, lane: int, row: int) -> int:
     else:
         number = float(np.floor(amount))
         number += uniform(lanes.words, lane) < amount - number
-    for entry in range(tables.channels[channel, 0], tables.channels[channel, 1]):
-        if tables.stoichiometry[entry, 0] == NEED:
-            held = lanes.reals[COUNTS + tables.stoichiometry[entry, 1], lane]
-            number = min(number, held // tables.stoichiometry[entry, 2])
+    for entry in range(tables.channels[channel, FIRST_ENTRY], tables.channels[channel, END_ENTRY]):
+        if tables.stoichiometry[entry, KIND] == NEED:
+            held = lanes.reals[COUNTS + tables.stoichiometry[entry, STAGE], lane]
+            number = min(number, held // tables.stoichiometry[entry, NUMBER])
     return _fire_branches(tables, lanes, lane, row, number) if number > 0 else RUNNING
 
 
 @inlined
 def _fire_branches(tables: Tables, lanes: Lanes, lane: int, row: int, number: float) -> int:
     """Split a scheduled transition's events multinomially among its channels, and fire them."""
-    first, last = tables.scheduled[row, 2], tables.scheduled[row, 3]
+    first, last = tables.scheduled[row, FIRST_CHANNEL], tables.scheduled[row, END_CHANNEL]
     unspent = 1.0
     for channel in range(first, last):
-        chance = lanes.scratch[tables.channels[channel, 2]]
+        chance = lanes.scratch[tables.channels[channel, BRANCH]]
         if not _in_range(lanes, channel, chance, math.inf):
             return BAD_COEFFICIENT
         if channel == last - 1 or chance >= unspent - ROUNDING or number == 0:
@@ -138,33 +153,37 @@ def _apply(tables: Tables, lanes: Lanes, lane: int, first: int, last: int) -> in
     reals[STALE, lane] = 0.0
     for channel in range(first, last):
         lanes.events[0] += int(lanes.numbers[channel])
-        for entry in range(tables.channels[channel, 0], tables.channels[channel, 1]):
+        for entry in range(
+            tables.channels[channel, FIRST_ENTRY], tables.channels[channel, END_ENTRY]
+        ):
             kind, row, queue = (
-                stoichiometry[entry, 0],
-                COUNTS + stoichiometry[entry, 1],
-                stoichiometry[entry, 3],
+                stoichiometry[entry, KIND],
+                COUNTS + stoichiometry[entry, STAGE],
+                stoichiometry[entry, QUEUE],
             )
             if kind == TAKE:
-                taken = min(lanes.numbers[channel] * stoichiometry[entry, 2], reals[row, lane])
+                taken = min(lanes.numbers[channel] * stoichiometry[entry, NUMBER], reals[row, lane])
                 for gone in range(0 if queue == NONE else int(taken)):
                     delay_queues.take_at_random(lanes, lane, queue, reals[row, lane] - gone)
                 reals[row, lane] -= taken
             elif kind == LITTER and lanes.numbers[channel] > 0:
                 most = MAX_COUNT / lanes.numbers[channel]
-                if not _in_range(lanes, channel, lanes.scratch[stoichiometry[entry, 2]], most):
+                if not _in_range(lanes, channel, lanes.scratch[stoichiometry[entry, NUMBER]], most):
                     return BAD_COEFFICIENT
     for channel in range(first, last):
-        for entry in range(tables.channels[channel, 0], tables.channels[channel, 1]):
+        for entry in range(
+            tables.channels[channel, FIRST_ENTRY], tables.channels[channel, END_ENTRY]
+        ):
             kind, row, queue = (
-                stoichiometry[entry, 0],
-                COUNTS + stoichiometry[entry, 1],
-                stoichiometry[entry, 3],
+                stoichiometry[entry, KIND],
+                COUNTS + stoichiometry[entry, STAGE],
+                stoichiometry[entry, QUEUE],
             )
             if kind < ADD or lanes.numbers[channel] == 0:
                 continue
-            added = lanes.numbers[channel] * stoichiometry[entry, 2]
+            added = lanes.numbers[channel] * stoichiometry[entry, NUMBER]
             if kind == LITTER:
-                mean = lanes.numbers[channel] * lanes.scratch[stoichiometry[entry, 2]]
+                mean = lanes.numbers[channel] * lanes.scratch[stoichiometry[entry, NUMBER]]
                 added = poisson(lanes.words, lane, mean)
             reals[row, lane] += added
             if reals[row, lane] > MAX_COUNT:

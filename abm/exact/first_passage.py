@@ -11,12 +11,9 @@ import numpy as np
 from abm.exact import delay_queues
 from abm.exact.layout import COUNTS, MARGIN, PULSE, REPLICATE, SCHEDULED, TIME, Lanes
 from abm.exact.outcomes import FINISHED, QUEUE_FULL, RUNNING, STORE_FULL
-from abm.exact.tables import Tables
+from abm.exact.tables import STAGE, Tables
 from lifecycles.arrays import Floats, Integers
-from lifecycles.codegen.subset import (
-    Floats2D,
-    compiled,
-)
+from lifecycles.codegen.subset import Floats2D, compiled
 
 
 @dataclass(frozen=True)
@@ -71,7 +68,7 @@ def resume(tables: Tables, lanes: Lanes, lane: int, segment: Segment, replicate:
         reals[COUNTS + stage, lane] = segment.counts[replicate, stage]
     for queue in range(len(tables.durations)):
         delay_queues.clear(lanes, lane, queue)
-        for _ in range(int(segment.counts[replicate, tables.scheduled[queue, 1]])):
+        for _ in range(int(segment.counts[replicate, tables.scheduled[queue, STAGE]])):
             if not delay_queues.push(lanes, lane, queue, segment.completions[place], 1.0):
                 return QUEUE_FULL
             place += 1
@@ -88,7 +85,7 @@ def finish(tables: Tables, lanes: Lanes, lane: int, segment: Segment) -> int:
         segment.passage_times[replicate] = reals[TIME, lane]
     elif len(segment.kept_completions):
         for queue in range(len(tables.durations)):
-            if place + reals[COUNTS + tables.scheduled[queue, 1], lane] > len(
+            if place + reals[COUNTS + tables.scheduled[queue, STAGE], lane] > len(
                 segment.kept_completions
             ):
                 return STORE_FULL

@@ -3,12 +3,7 @@
 from typing import NamedTuple
 
 from lifecycles.arrays import Floats, Integers
-from lifecycles.codegen.subset import (
-    Floats2D,
-    Integers2D,
-    Integers3D,
-    Words2D,
-)
+from lifecycles.codegen.subset import Floats2D, Integers2D, Integers3D, Words2D
 
 # The lane's clock. The generated step fires a candidate only if it comes before HORIZON, which is
 # the next output time, scheduled time or end of a window.

@@ -7,9 +7,7 @@ import numpy as np
 
 from lifecycles.arrays import Floats, Integers
 from lifecycles.channels import Channel, Delay, Pulse
-from lifecycles.codegen.subset import (
-    Integers2D,
-)
+from lifecycles.codegen.subset import Integers2D, inlined
 from lifecycles.expressions.graph import Node
 from lifecycles.kinetics import Kinetics
 from lifecycles.timing import calendar, last_moment, ticks_per_unit
@@ -20,6 +18,14 @@ NEED, TAKE, ADD, LITTER = range(4)
 DELAY, CHANCE, COUNT, POISSON = range(4)
 # Marks a stage with no queue, or a channel with no coefficient.
 NONE = -1
+
+# The columns of `Tables.channels`: its range of entries, and the coefficient of its probability.
+FIRST_ENTRY, END_ENTRY, BRANCH = range(3)
+# Those of `Tables.stoichiometry`. A litter's NUMBER is the coefficient of its mean.
+KIND, STAGE, NUMBER, QUEUE = range(4)
+# Those of `Tables.scheduled` after its KIND and its source STAGE: its range of channels, and the
+# coefficient of a pulse's size.
+FIRST_CHANNEL, END_CHANNEL, SIZE = range(2, 5)
 
 
 class Code(NamedTuple):
@@ -49,13 +55,11 @@ class Tables(NamedTuple):
     """
 
     start: Floats
-    # For each of `Kinetics.all_channels`: its first entry, one past its last, and the coefficient
-    # of its branching probability.
+    # A row for each of `Kinetics.all_channels`.
     channels: Integers2D
-    # For each entry: its kind, its stage, its number or coefficient, and the stage's queue.
+    # A row for each entry. A channel's entries are together, in the order of their kinds.
     stoichiometry: Integers2D
-    # For each delay and then each pulse: its kind, its source, its first channel, one past its
-    # last, and the coefficient of its size.
+    # A row for each delay, and then for each pulse.
     scheduled: Integers2D
     durations: Floats
     # Completion times are rounded to this many parts of a unit, so that equal times compare equal.
@@ -63,6 +67,13 @@ class Tables(NamedTuple):
     # The calendar, which ends with an infinite time: when, and which row of `scheduled`.
     pulse_times: Floats
     pulse_rows: Integers
+
+
+@inlined
+def has_litter(tables: Tables, channel: int) -> bool:
+    """Whether a channel bears a Poisson number of young. Litters are its last entries."""
+    first, last = tables.channels[channel, FIRST_ENTRY], tables.channels[channel, END_ENTRY] - 1
+    return bool(last >= first and tables.stoichiometry[last, KIND] == LITTER)
 
 
 def tabulate(kinetics: Kinetics, start: list[float]) -> tuple[Tables, list[Node]]:

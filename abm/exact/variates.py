@@ -5,11 +5,7 @@ import math
 import numpy as np
 
 from abm.exact.layout import STREAM
-from lifecycles.codegen.subset import (
-    Words2D,
-    compiled,
-    inlined,
-)
+from lifecycles.codegen.subset import Words2D, compiled, inlined
 
 # Above this variance, a rounded normal with the same moments stands in for a hypergeometric.
 _NEARLY_NORMAL = 16.0

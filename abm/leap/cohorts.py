@@ -37,10 +37,7 @@ from abm.leap.layout import (
     Workspace,
 )
 from abm.leap.rules import CRITICAL_COUNT
-from lifecycles.codegen.subset import (
-    compiled,
-    inlined,
-)
+from lifecycles.codegen.subset import compiled, inlined
 
 # A cohort's fields. For the founders, _OLDER is how many they were.
 _FIRST, _LAST, _NUMBER, _OLDER = range(4)

@@ -11,7 +11,7 @@ import math
 import numpy as np
 
 from abm.exact.outcomes import BAD_PROPENSITY, FINISHED, RUNAWAY, RUNNING, STOPPED, TOO_MANY_EVENTS
-from abm.exact.tables import LITTER, Tables
+from abm.exact.tables import END_CHANNEL, FIRST_CHANNEL, STAGE, Tables, has_litter
 from abm.exact.variates import earliest_uniform, uniform
 from abm.leap.firing import affordable, complete_delays, evaluate, evaluate_at, give, take
 from abm.leap.layout import (
@@ -54,11 +54,7 @@ from abm.thinning import (
     SQUEEZE_FAILURES_TO_REOPEN,
     choose_window,
 )
-from lifecycles.codegen.subset import (
-    Floats2D,
-    compiled,
-    inlined,
-)
+from lifecycles.codegen.subset import Floats2D, compiled, inlined
 
 
 @compiled
@@ -69,12 +65,13 @@ def step_critical_reactions(
 
     Returns the outcome, which is FINISHED at a first passage.
     """
-    cells, start = workspace.cells, workspace.cells[SCALARS, NOW]
+    cells, words, start = workspace.cells, workspace.words, workspace.cells[SCALARS, NOW]
     listed, waiting = _list_critical(code, cells), _count_deferred(code, cells)
-    deferred = earliest_uniform(workspace.words, PATH, waiting, start, end) if waiting else math.inf
+    deferred = earliest_uniform(words, PATH, waiting, start, end) if waiting else math.inf
     now, squeeze_failures, candidates = start, 0, 0
     window_end = start if code.forcings else math.inf
     while leaping or candidates < EXACT_STEPS:
+        # Bound the propensities at the present counts, in a new window if need be.
         reopen = window_end <= now or squeeze_failures >= SQUEEZE_FAILURES_TO_REOPEN
         if not reopen:
             evaluate(code.envelope, code, cells)
@@ -89,35 +86,32 @@ def step_critical_reactions(
         for place in range(listed):
             upper_bound += max(cells[UPPER, int(cells[CRITICAL_LIST, place])], 0.0)
         for queue in range(len(tables.durations)):
-            if not cells[LARGE, tables.scheduled[queue, 1]]:
+            if not cells[LARGE, tables.scheduled[queue, STAGE]]:
                 due = min(due, cells[DUE, queue])
         if upper_bound * now > CLOCK_STALLS:
             return RUNAWAY
-        barrier = min(min(end, window_end), min(due, deferred))
-        later = (
-            now - math.log(uniform(workspace.words, PATH)) / upper_bound
-            if upper_bound > 0
-            else math.inf
-        )
-        later = min(later, barrier)
+
+        # Wait for the next candidate, unless something else comes first.
+        later = barrier = min(end, window_end, due, deferred)
+        if upper_bound > 0:
+            later = min(now - math.log(uniform(words, PATH)) / upper_bound, barrier)
         write_output(tables, cells, job, later, False)
         if leaping:
             for channel in range(code.rate_channels):
                 cells[EXPECTED, channel] += cells[MIDWAY, channel] * (later - now)
         cells[SCALARS, NOW] = now = later
 
+        # Select the channel that fires, or -1 if the candidate is rejected or there is none.
         channel, outcome = -1, RUNNING
         if now == deferred:
             channel, waiting = _pick_deferred(tables, workspace, waiting), waiting - 1
-            deferred = (
-                earliest_uniform(workspace.words, PATH, waiting, now, end) if waiting else math.inf
-            )
+            deferred = earliest_uniform(words, PATH, waiting, now, end) if waiting else math.inf
         elif now == end:
             break
         elif now == due:
             outcome = complete_delays(code, tables, workspace)
         elif now < barrier:
-            channel = _pick(cells, listed, uniform(workspace.words, PATH) * upper_bound)
+            channel = _pick(cells, listed, uniform(words, PATH) * upper_bound)
             excess = cells[SCALARS, EXCESS]
             if code.forcings and excess >= cells[LOWER, channel]:
                 squeeze_failures += 1
@@ -128,8 +122,7 @@ def step_critical_reactions(
             if channel >= 0 and affordable(tables, cells, channel, 1.0) == 0:
                 channel = -1
         if channel >= 0:
-            last = tables.channels[channel, 1] - 1
-            if last >= tables.channels[channel, 0] and tables.stoichiometry[last, 0] == LITTER:
+            if has_litter(tables, channel):
                 evaluate_at(code.coefficients, code, cells, now)
             cells[SCALARS, EVENTS] += 1
             take(tables, workspace, channel, 1.0)
@@ -208,12 +201,14 @@ def _pick_deferred(tables: Tables, workspace: Workspace, waiting: float) -> int:
     """Take one of the deferred completions at random, and return its channel."""
     cells, pick = workspace.cells, np.floor(uniform(workspace.words, PATH) * waiting)
     for queue in range(len(tables.durations)):
-        for channel in range(tables.scheduled[queue, 2], tables.scheduled[queue, 3]):
+        for channel in range(
+            tables.scheduled[queue, FIRST_CHANNEL], tables.scheduled[queue, END_CHANNEL]
+        ):
             pick -= 0.0 if cells[NONCRITICAL, channel] else cells[PENDING, channel]
             if pick < 0:
                 cells[PENDING, channel] -= 1
-                cells[COUNT, tables.scheduled[queue, 1]] -= 1
-                cells[LEAVING, tables.scheduled[queue, 1]] -= 1
+                cells[COUNT, tables.scheduled[queue, STAGE]] -= 1
+                cells[LEAVING, tables.scheduled[queue, STAGE]] -= 1
                 return channel
     return -1
 

@@ -9,7 +9,19 @@ the outputs in a leap thus lie on one path, and asking for them changes no leap.
 import numpy as np
 
 from abm.exact.layout import STREAM
-from abm.exact.tables import ADD, LITTER, NONE, TAKE, Tables
+from abm.exact.tables import (
+    ADD,
+    END_CHANNEL,
+    END_ENTRY,
+    FIRST_ENTRY,
+    KIND,
+    LITTER,
+    NONE,
+    NUMBER,
+    STAGE,
+    TAKE,
+    Tables,
+)
 from abm.exact.variates import binomial
 from abm.leap.layout import (
     BORN,
@@ -25,11 +37,7 @@ from abm.leap.layout import (
     Job,
     Workspace,
 )
-from lifecycles.codegen.subset import (
-    Words2D,
-    compiled,
-    inlined,
-)
+from lifecycles.codegen.subset import Words2D, compiled, inlined
 
 # The constants of SplitMix64 (Steele, Lea and Flood 2014).
 _STEP = np.uint64(0x9E3779B97F4A7C15)
@@ -52,15 +60,17 @@ def add_partial_leap(
             first = min(2 * cells[EARLY, channel] / cells[EXPECTED, channel], 2.0)
         number = _bridge(workspace, channel, NONE, first, elapsed)
         if channel >= code.rate_channels:
-            while tables.scheduled[queue, 3] <= channel:
+            while tables.scheduled[queue, END_CHANNEL] <= channel:
                 queue += 1
-            paths[row, tables.scheduled[queue, 1]] -= number
-        for entry in range(tables.channels[channel, 0], tables.channels[channel, 1]):
-            kind, stage = stoichiometry[entry, 0], stoichiometry[entry, 1]
+            paths[row, tables.scheduled[queue, STAGE]] -= number
+        for entry in range(
+            tables.channels[channel, FIRST_ENTRY], tables.channels[channel, END_ENTRY]
+        ):
+            kind, stage = stoichiometry[entry, KIND], stoichiometry[entry, STAGE]
             if kind == TAKE:
-                paths[row, stage] -= number * stoichiometry[entry, 2]
+                paths[row, stage] -= number * stoichiometry[entry, NUMBER]
             elif kind == ADD:
-                paths[row, stage] += number * stoichiometry[entry, 2]
+                paths[row, stage] += number * stoichiometry[entry, NUMBER]
             elif kind == LITTER:
                 paths[row, stage] += _bridge(workspace, channel, entry, first, elapsed)
     for stage in range(len(tables.start)):

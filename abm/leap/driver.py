@@ -17,7 +17,7 @@ import math
 
 from abm.exact.layout import STREAM
 from abm.exact.outcomes import FINISHED, RUNNING, STOPPED, TOO_MANY_EVENTS
-from abm.exact.tables import Tables
+from abm.exact.tables import STAGE, Tables
 from abm.leap import cohorts
 from abm.leap.critical_reactions import has_reached_level, step_critical_reactions, write_output
 from abm.leap.dense_output import add_partial_leap
@@ -121,7 +121,7 @@ def _start(tables: Tables, workspace: Workspace, job: Job, replicate: int) -> No
     for stage in range(len(tables.start)):
         cells[COUNT, stage], cells[CLEARANCE, stage] = tables.start[stage], 1.0
     for queue in range(len(tables.durations)):
-        founders = tables.start[tables.scheduled[queue, 1]]
+        founders = tables.start[tables.scheduled[queue, STAGE]]
         cohorts.add_founders(workspace, queue, founders, tables.durations[queue])
 
 

@@ -21,9 +21,7 @@ from abm.streams import stream_states
 from abm.thinning import Thinning
 from lifecycles.arrays import Floats
 from lifecycles.codegen.machine_code import load_library
-from lifecycles.codegen.subset import (
-    Floats2D,
-)
+from lifecycles.codegen.subset import Floats2D
 from lifecycles.errors import BroodcastError
 from lifecycles.faults import check_constants, explain, runaway
 from lifecycles.kinetics import Kinetics

@@ -5,7 +5,25 @@ import math
 import numpy as np
 
 from abm.exact.outcomes import BAD_COEFFICIENT, QUEUE_FULL, RUNAWAY, RUNNING
-from abm.exact.tables import ADD, CHANCE, LITTER, NONE, POISSON, TAKE, Tables
+from abm.exact.tables import (
+    ADD,
+    BRANCH,
+    CHANCE,
+    END_CHANNEL,
+    END_ENTRY,
+    FIRST_CHANNEL,
+    FIRST_ENTRY,
+    KIND,
+    LITTER,
+    NONE,
+    NUMBER,
+    POISSON,
+    QUEUE,
+    SIZE,
+    STAGE,
+    TAKE,
+    Tables,
+)
 from abm.exact.variates import binomial, poisson, uniform
 from abm.leap import cohorts
 from abm.leap.layout import (
@@ -30,13 +48,7 @@ from abm.leap.layout import (
 )
 from abm.leap.rules import CRITICAL_COUNT
 from lifecycles.channels import ROUNDING
-from lifecycles.codegen.subset import (
-    Floats2D,
-    address,
-    call,
-    compiled,
-    inlined,
-)
+from lifecycles.codegen.subset import Floats2D, address, call, compiled, inlined
 from lifecycles.format.fields import MAX_COUNT
 
 # In tolerances: the share of a delay within which single arrivals at a large stage are one cohort.
@@ -65,9 +77,9 @@ def _in_range(cells: Floats2D, channel: int, value: float, most: float) -> bool:
 @inlined
 def affordable(tables: Tables, cells: Floats2D, channel: int, number: float) -> float:
     """The most of `number` events that there are reactants for. So no count is ever negative."""
-    for entry in range(tables.channels[channel, 0], tables.channels[channel, 1]):
-        if tables.stoichiometry[entry, 0] <= TAKE:
-            stage, each = tables.stoichiometry[entry, 1], tables.stoichiometry[entry, 2]
+    for entry in range(tables.channels[channel, FIRST_ENTRY], tables.channels[channel, END_ENTRY]):
+        if tables.stoichiometry[entry, KIND] <= TAKE:
+            stage, each = tables.stoichiometry[entry, STAGE], tables.stoichiometry[entry, NUMBER]
             held = cells[COUNT, stage] - cells[LEAVING, stage]
             if number * each > held:
                 number = float(np.floor(held / each))
@@ -78,11 +90,11 @@ def affordable(tables: Tables, cells: Floats2D, channel: int, number: float) -> 
 def take(tables: Tables, workspace: Workspace, channel: int, number: float) -> None:
     """Remove the reactants of a number of a channel's events."""
     cells, stoichiometry = workspace.cells, tables.stoichiometry
-    for entry in range(tables.channels[channel, 0], tables.channels[channel, 1]):
-        if stoichiometry[entry, 0] == TAKE:
-            stage, queue = stoichiometry[entry, 1], stoichiometry[entry, 3]
+    for entry in range(tables.channels[channel, FIRST_ENTRY], tables.channels[channel, END_ENTRY]):
+        if stoichiometry[entry, KIND] == TAKE:
+            stage, queue = stoichiometry[entry, STAGE], stoichiometry[entry, QUEUE]
             taken = min(
-                number * stoichiometry[entry, 2], cells[COUNT, stage] - cells[LEAVING, stage]
+                number * stoichiometry[entry, NUMBER], cells[COUNT, stage] - cells[LEAVING, stage]
             )
             cells[COUNT, stage] -= taken
             if queue != NONE and cells[LARGE, stage]:
@@ -97,17 +109,17 @@ def give(
 ) -> int:
     """Add the products of a number of a channel's events. The row `means` has litters' means."""
     cells, stoichiometry = workspace.cells, tables.stoichiometry
-    for entry in range(tables.channels[channel, 0], tables.channels[channel, 1]):
+    for entry in range(tables.channels[channel, FIRST_ENTRY], tables.channels[channel, END_ENTRY]):
         kind, stage, queue = (
-            stoichiometry[entry, 0],
-            stoichiometry[entry, 1],
-            stoichiometry[entry, 3],
+            stoichiometry[entry, KIND],
+            stoichiometry[entry, STAGE],
+            stoichiometry[entry, QUEUE],
         )
         if kind < ADD:
             continue
-        added = number * stoichiometry[entry, 2]
+        added = number * stoichiometry[entry, NUMBER]
         if kind == LITTER:
-            mean = cells[means, stoichiometry[entry, 2]]
+            mean = cells[means, stoichiometry[entry, NUMBER]]
             if not _in_range(cells, channel, mean, MAX_COUNT / number):
                 return BAD_COEFFICIENT
             added = poisson(workspace.words, PATH, number * mean)
@@ -133,14 +145,20 @@ def split_among_branches(
     tables: Tables, workspace: Workspace, row: int, number: float, chances: int
 ) -> int:
     """Split a scheduled transition's events multinomially among its channels, as PENDING."""
-    cells, first, last = workspace.cells, tables.scheduled[row, 2], tables.scheduled[row, 3]
+    cells, first, last = (
+        workspace.cells,
+        tables.scheduled[row, FIRST_CHANNEL],
+        tables.scheduled[row, END_CHANNEL],
+    )
     unspent = 0.0
     for channel in range(first, last):
-        if not _in_range(cells, channel, cells[chances, tables.channels[channel, 2]], math.inf):
+        if not _in_range(
+            cells, channel, cells[chances, tables.channels[channel, BRANCH]], math.inf
+        ):
             return BAD_COEFFICIENT
-        unspent += cells[chances, tables.channels[channel, 2]]
+        unspent += cells[chances, tables.channels[channel, BRANCH]]
     for channel in range(first, last):
-        chance, sent = cells[chances, tables.channels[channel, 2]], number
+        chance, sent = cells[chances, tables.channels[channel, BRANCH]], number
         if channel < last - 1 and chance < unspent - ROUNDING and number > 0:
             sent = binomial(workspace.words, PATH, number, chance / unspent)
         cells[PENDING, channel] += sent
@@ -156,7 +174,11 @@ def _fire_together(
 
     All that is taken goes before anything is added, so that no newcomer is among it.
     """
-    cells, first, last = workspace.cells, tables.scheduled[row, 2], tables.scheduled[row, 3]
+    cells, first, last = (
+        workspace.cells,
+        tables.scheduled[row, FIRST_CHANNEL],
+        tables.scheduled[row, END_CHANNEL],
+    )
     outcome = split_among_branches(tables, workspace, row, number, COEFFICIENT)
     for channel in range(first, last):
         if cells[PENDING, channel] > 0:
@@ -173,7 +195,7 @@ def complete_delays(code: Code, tables: Tables, workspace: Workspace) -> int:
     """Fire the completions that are due now, in the delayed stages that are not leaping."""
     cells, now = workspace.cells, workspace.cells[SCALARS, NOW]
     for queue in range(len(tables.durations)):
-        stage = tables.scheduled[queue, 1]
+        stage = tables.scheduled[queue, STAGE]
         while cells[DUE, queue] <= now and not cells[LARGE, stage]:
             number = cohorts.leave_now(workspace, queue, code.tolerance)
             if number > 0:
@@ -195,9 +217,9 @@ def pulse(code: Code, tables: Tables, workspace: Workspace) -> int:
     cells[SCALARS, PULSE] += 1
     cells[SCALARS, EVENTS] += 1
     evaluate_at(code.coefficients, code, cells, cells[SCALARS, NOW])
-    kind, channel = tables.scheduled[row, 0], tables.scheduled[row, 2]
-    amount = cells[COEFFICIENT, tables.scheduled[row, 4]]
-    present = cells[COUNT, tables.scheduled[row, 1]]
+    kind, channel = tables.scheduled[row, KIND], tables.scheduled[row, FIRST_CHANNEL]
+    amount = cells[COEFFICIENT, tables.scheduled[row, SIZE]]
+    present = cells[COUNT, tables.scheduled[row, STAGE]]
     if kind == CHANCE and present == 0:
         return RUNNING
     if not _in_range(cells, channel, amount, 1.0 if kind == CHANCE else MAX_COUNT):

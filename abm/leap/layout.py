@@ -7,11 +7,7 @@ queues or whatever else that row is about. So a generated formula reaches them a
 from typing import NamedTuple
 
 from lifecycles.arrays import Floats, Integers
-from lifecycles.codegen.subset import (
-    Floats2D,
-    Integers2D,
-    Words2D,
-)
+from lifecycles.codegen.subset import Floats2D, Integers2D, Words2D
 
 # The row of scalars, and then its columns.
 SCALARS = 0

@@ -21,7 +21,19 @@ import math
 
 import numpy as np
 
-from abm.exact.tables import LITTER, TAKE, Tables
+from abm.exact.tables import (
+    BRANCH,
+    END_CHANNEL,
+    END_ENTRY,
+    FIRST_CHANNEL,
+    FIRST_ENTRY,
+    KIND,
+    LITTER,
+    NUMBER,
+    STAGE,
+    TAKE,
+    Tables,
+)
 from abm.leap import cohorts
 from abm.leap.firing import evaluate, evaluate_at
 from abm.leap.layout import (
@@ -65,11 +77,7 @@ from abm.leap.rules import (
     RELAXATION,
     RENEWAL,
 )
-from lifecycles.codegen.subset import (
-    Floats2D,
-    compiled,
-    inlined,
-)
+from lifecycles.codegen.subset import Floats2D, compiled, inlined
 
 # A leap shorter than this share of the time so far would be lost in the clock's rounding.
 _SHORTEST, _LONGEST = 2.0**-44, 1e100
@@ -177,16 +185,18 @@ def _limit_by_delays(tables: Tables, workspace: Workspace, end: float) -> float:
     """Cut the leap to what the delays allow, and give each of their channels a RATE for it."""
     cells, now = workspace.cells, workspace.cells[SCALARS, NOW]
     for queue in range(len(tables.durations)):
-        if cells[LARGE, tables.scheduled[queue, 1]]:
+        if cells[LARGE, tables.scheduled[queue, STAGE]]:
             end = min(end, now + tables.durations[queue] / 2)
             end = cohorts.steady_until(workspace, queue, now, end)
     for queue in range(len(tables.durations)):
         rate = cohorts.expected_between(workspace, queue, now, end) / (end - now)
-        for channel in range(tables.scheduled[queue, 2], tables.scheduled[queue, 3]):
+        for channel in range(
+            tables.scheduled[queue, FIRST_CHANNEL], tables.scheduled[queue, END_CHANNEL]
+        ):
             cells[RATE, channel] = (
-                rate * cells[COEFFICIENT, tables.channels[channel, 2]] if rate > 0 else 0.0
+                rate * cells[COEFFICIENT, tables.channels[channel, BRANCH]] if rate > 0 else 0.0
             )
-            cells[NONCRITICAL, channel] = cells[LARGE, tables.scheduled[queue, 1]]
+            cells[NONCRITICAL, channel] = cells[LARGE, tables.scheduled[queue, STAGE]]
         cells[OUTFLOW, queue] = rate
     return end
 
@@ -202,21 +212,23 @@ def _sum_moments(code: Code, tables: Tables, cells: Floats2D) -> float:
     for stage in range(len(tables.start)):
         cells[GAIN, stage] = cells[LOSS, stage] = cells[VARIANCE, stage] = 0.0
     for queue in range(len(tables.durations)):
-        stage = tables.scheduled[queue, 1]
+        stage = tables.scheduled[queue, STAGE]
         cells[LOSS, stage] = cells[VARIANCE, stage] = cells[OUTFLOW, queue]
     for channel in range(code.channels):
         rate, noncritical = (
             cells[RATE, channel],
             1.0 if channel < code.rate_channels else cells[NONCRITICAL, channel],
         )
-        for entry in range(tables.channels[channel, 0], tables.channels[channel, 1]):
+        for entry in range(
+            tables.channels[channel, FIRST_ENTRY], tables.channels[channel, END_ENTRY]
+        ):
             kind, stage, size = (
-                stoichiometry[entry, 0],
-                stoichiometry[entry, 1],
-                float(stoichiometry[entry, 2]),
+                stoichiometry[entry, KIND],
+                stoichiometry[entry, STAGE],
+                float(stoichiometry[entry, NUMBER]),
             )
             if kind == LITTER:
-                size = cells[COEFFICIENT, stoichiometry[entry, 2]]
+                size = cells[COEFFICIENT, stoichiometry[entry, NUMBER]]
             if size != 0:
                 noncritical *= cells[LARGE, stage]
             if rate > 0:
@@ -313,10 +325,13 @@ def _mark_critical(code: Code, tables: Tables, cells: Floats2D, by_small: bool) 
                 and cells[BOX_UPPER, channel] < math.inf
             )
             cells[NONCRITICAL, channel] *= steady
-        entry = tables.channels[channel, 1] - 1
-        while entry >= tables.channels[channel, 0] and tables.stoichiometry[entry, 0] == LITTER:
-            if cells[COEFFICIENT_BOX_UPPER, tables.stoichiometry[entry, 2]] != 0:
-                cells[NONCRITICAL, channel] *= cells[LARGE, tables.stoichiometry[entry, 1]]
+        entry = tables.channels[channel, END_ENTRY] - 1
+        while (
+            entry >= tables.channels[channel, FIRST_ENTRY]
+            and tables.stoichiometry[entry, KIND] == LITTER
+        ):
+            if cells[COEFFICIENT_BOX_UPPER, tables.stoichiometry[entry, NUMBER]] != 0:
+                cells[NONCRITICAL, channel] *= cells[LARGE, tables.stoichiometry[entry, STAGE]]
             entry -= 1
 
 
@@ -355,23 +370,25 @@ def _add_widths(code: Code, tables: Tables, cells: Floats2D, cause: int) -> None
                 continue
             width = _width(cells[low, channel], cells[high, channel], allowance)
         else:
-            while tables.scheduled[queue, 3] <= channel:
+            while tables.scheduled[queue, END_CHANNEL] <= channel:
                 queue += 1
             if cells[OUTFLOW, queue] == 0:
                 continue
-            chance = tables.channels[channel, 2]
+            chance = tables.channels[channel, BRANCH]
             width = _width(
                 cells[coefficient_low, chance], cells[coefficient_high, chance], allowance
             )
             width *= cells[OUTFLOW, queue]
         if width == 0 and not cells[RATE, channel] > 0:
             continue
-        for entry in range(tables.channels[channel, 0], tables.channels[channel, 1]):
-            size = stoichiometry[entry, 2]
+        for entry in range(
+            tables.channels[channel, FIRST_ENTRY], tables.channels[channel, END_ENTRY]
+        ):
+            size = stoichiometry[entry, NUMBER]
             variation = width * size
-            if stoichiometry[entry, 0] == LITTER and (width != 0 or cells[RATE, channel] > 0):
+            if stoichiometry[entry, KIND] == LITTER and (width != 0 or cells[RATE, channel] > 0):
                 varies = _width(
                     cells[coefficient_low, size], cells[coefficient_high, size], allowance
                 )
                 variation = width * cells[coefficient_high, size] + cells[RATE, channel] * varies
-            cells[total, stoichiometry[entry, 1]] += weight * variation
+            cells[total, stoichiometry[entry, STAGE]] += weight * variation

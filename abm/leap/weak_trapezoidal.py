@@ -11,7 +11,7 @@ One thing is added: a(y) tau is integrated along the path of the small stages, b
 """
 
 from abm.exact.outcomes import QUEUE_FULL, RUNNING
-from abm.exact.tables import Tables
+from abm.exact.tables import END_CHANNEL, FIRST_CHANNEL, STAGE, Tables
 from abm.exact.variates import poisson
 from abm.leap import cohorts
 from abm.leap.firing import affordable, evaluate_at, give, split_among_branches, take
@@ -58,7 +58,7 @@ def first_half(code: Code, tables: Tables, workspace: Workspace, end: float) -> 
     outcome = _fire_channels(code, tables, workspace, True)
     # Those who leave meet the first half's deaths, and those who arrive meet the second half's.
     for queue in range(len(tables.durations)):
-        if cells[LARGE, tables.scheduled[queue, 1]] and outcome == RUNNING:
+        if cells[LARGE, tables.scheduled[queue, STAGE]] and outcome == RUNNING:
             cells[TAKEN, queue] -= cohorts.take(workspace, queue, cells[TAKEN, queue])
             outcome = _draw_completions(tables, workspace, queue, start, middle, COEFFICIENT)
     if outcome == RUNNING:
@@ -71,7 +71,7 @@ def first_half(code: Code, tables: Tables, workspace: Workspace, end: float) -> 
     _extrapolate_coefficients(code, cells, middle)
     evaluate_at(code.midway, code, cells, middle)
     for queue in range(len(tables.durations)):
-        if cells[LARGE, tables.scheduled[queue, 1]] and outcome == RUNNING:
+        if cells[LARGE, tables.scheduled[queue, STAGE]] and outcome == RUNNING:
             outcome = _draw_completions(tables, workspace, queue, middle, end, COEFFICIENT_LATE)
     return outcome
 
@@ -116,7 +116,7 @@ def _draw_completions(
 ) -> int:
     """Draw a delay's completions between two times, and leave them PENDING by channel."""
     number = cohorts.leave_between(workspace, queue, start, end)
-    workspace.cells[LEAVING, tables.scheduled[queue, 1]] += number
+    workspace.cells[LEAVING, tables.scheduled[queue, STAGE]] += number
     return (
         split_among_branches(tables, workspace, queue, number, chances) if number > 0 else RUNNING
     )
@@ -127,8 +127,10 @@ def _fire_completions(code: Code, tables: Tables, workspace: Workspace, means: i
     """Fire the PENDING completions of noncritical channels. The critical get a time each."""
     cells = workspace.cells
     for queue in range(len(tables.durations)):
-        stage = tables.scheduled[queue, 1]
-        for channel in range(tables.scheduled[queue, 2], tables.scheduled[queue, 3]):
+        stage = tables.scheduled[queue, STAGE]
+        for channel in range(
+            tables.scheduled[queue, FIRST_CHANNEL], tables.scheduled[queue, END_CHANNEL]
+        ):
             number = cells[PENDING, channel]
             if cells[NONCRITICAL, channel] and number > 0:
                 cells[PENDING, channel] = 0.0
