@@ -60,7 +60,6 @@ _WORKLOADS: dict[str, Callable[[], None]] = {
     "agents (honey)": partial(_ensemble, "honey", "agents", 30),
     "ode (varroa)": partial(_solve, "varroa", 200),
     "compiled ode (fit of foulbrood)": partial(_fit, "foulbrood", ["mu"], 60),
-    "compiled ode, delays (fit of varroa)": partial(_fit, "varroa", ["season"], 60),
 }
 
 
