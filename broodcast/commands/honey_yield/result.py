@@ -20,6 +20,7 @@ class HoneyYield(Regression, Result):
     """Five-year `windows`, each with its `start`, its `n` rows and its `elasticity`."""
 
     _command = "yield"
+    _always_writes = ("windows.csv", "deviance.csv", "aic.csv")
 
     def to_frame(self) -> pd.DataFrame:
         """A row a window, with the elasticity, its intervals and the measures of fit."""

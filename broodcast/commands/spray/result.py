@@ -51,6 +51,7 @@ class Spray(Result):
     first_catch: dt.date | None
 
     _command = "spray"
+    _always_writes = ("damage.csv",)
     _options = ("first_catch", "replicates")
 
     @property

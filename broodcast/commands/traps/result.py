@@ -58,6 +58,7 @@ class Traps(Result):
     notes: tuple[str, ...]
 
     _command = "traps"
+    _always_writes = ("catches.csv", "profile.csv")
     _options = ("prior", "gaps", "replicates")
 
     def to_frame(self) -> pd.DataFrame:

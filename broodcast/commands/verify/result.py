@@ -33,6 +33,7 @@ class Ledger(Result):
     _figures: tuple[RedrawnFigure, ...]
 
     _command = "verify"
+    _always_writes = ("claims.csv",)
 
     @property
     def passed(self) -> bool:
