@@ -5,7 +5,7 @@ from __future__ import annotations
 import inspect
 import json
 from collections.abc import Callable, Mapping, Sequence
-from typing import TYPE_CHECKING, Any, ClassVar, Protocol, TypeVar
+from typing import TYPE_CHECKING, Any, Protocol, TypeVar
 
 from broodcast.cli.flags import SETTINGS, Argument, Flag
 from broodcast.cli.table import COMMANDS
@@ -24,8 +24,6 @@ if TYPE_CHECKING:
 
 class Deliverable(Protocol):
     """What the command line needs of a result."""
-
-    _always_writes: ClassVar[tuple[str, ...]]
 
     def to_dict(self) -> dict[str, Any]: ...
 
@@ -170,16 +168,15 @@ class Invocation:
             return result._save(folder, self.force, progress)
 
 
-def _result_of(function: Callable[..., Deliverable] | None) -> type[Deliverable] | None:
-    """The class that a command's function returns."""
+def _result_of(function: Callable[..., Deliverable] | None) -> Any:
+    """The class that a command's function returns, or None."""
     for command in COMMANDS:
         if function is not None and command.function == function.__name__:
-            kind: type[Deliverable] = getattr(command.module("result"), command.result)
-            return kind
+            return getattr(command.module("result"), command.result)
     return None
 
 
-def _has_a_model(kind: type[Deliverable]) -> bool:
+def _has_a_model(kind: type) -> bool:
     return hasattr(kind, "model") or "model" in getattr(kind, "__dataclass_fields__", ())
 
 
