@@ -23,6 +23,7 @@ from lifecycles.errors import BroodcastError, quoted, require_extra
 _CONNECT_SECONDS = 10
 # Jobs in hand for each of the cluster's threads, and at least, since workers may yet join.
 _AHEAD, _LEAST_AHEAD = 4, 32
+_LOGS = ("distributed", "tornado", "asyncio")
 
 
 class Cluster(Executor):
@@ -104,8 +105,10 @@ def connected(scheduler: object) -> Iterator[Cluster]:
 def _connect(address: str, stack: ExitStack) -> Any:
     from distributed import Client
 
-    # What Dask logs of a failure is said again, in one line. Its client has a level of its own.
-    for name in ("distributed", "distributed.client", "tornado", "asyncio"):
+    # What Dask logs of a failure is said again, in one line. It gives some of the inner logs
+    # levels of their own, which their parents' do not override.
+    inner = [name for name in list(logging.root.manager.loggerDict) if name.startswith(_LOGS)]
+    for name in {*_LOGS, *inner}:
         log = logging.getLogger(name)
         stack.callback(log.setLevel, log.level)
         log.setLevel(logging.CRITICAL + 1)

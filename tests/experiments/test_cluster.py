@@ -1,5 +1,6 @@
 """A real Dask cluster, on loopback, gives the results of a local run."""
 
+import logging
 import os
 import pickle
 import signal
@@ -107,6 +108,15 @@ def test_a_job_checks_a_worker_that_joins_later_and_holds_no_bytecode(client):
     # Plain pickle refuses a function that would have to go as bytecode.
     job = pickle.dumps(installations.only_on(ours._replace(python="3.0"), b"not a pickle"))
     assert client.submit(pickle.loads(job)).result().args == ours
+
+
+def test_none_of_dasks_logs_can_print_a_traceback(client):
+    """Which of them tells of a lost scheduler depends on the moment at which it is lost."""
+    with cluster.connected(client.scheduler.address):
+        names = list(logging.root.manager.loggerDict)
+        ours = [name for name in names if name.startswith(("distributed", "tornado", "asyncio"))]
+        assert "tornado.application" in ours
+        assert [name for name in ours if logging.getLogger(name).isEnabledFor(logging.ERROR)] == []
 
 
 def test_a_worker_that_is_killed_midway_changes_nothing(client):
