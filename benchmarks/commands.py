@@ -48,7 +48,7 @@ def _time_to_stop(arguments: str) -> float:
         [*_COMMAND, *arguments.split()], stderr=subprocess.PIPE, start_new_session=True
     ) as process:
         assert process.stderr is not None
-        process.stderr.readline()  # The first line of progress.
+        next(line for line in process.stderr if line.startswith(b"Running replicates"))
         began = time.perf_counter()
         os.killpg(process.pid, signal.SIGINT)
         process.stderr.read()

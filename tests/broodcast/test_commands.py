@@ -90,8 +90,9 @@ def test_ctrl_c_leaves_no_folder_and_no_process(engine, tmp_path):
         text=True,
         start_new_session=True,
     ) as process:
-        assert "done" in process.stderr.readline()
+        running = any(line.startswith("Running replicates") for line in process.stderr)
         os.killpg(process.pid, signal.SIGINT)
+        assert running
         # The pipe closes only when every worker has gone too.
         assert process.stderr.read().endswith("Stopped.\n")
     assert process.returncode == 130
