@@ -13,7 +13,6 @@ import numpy as np
 
 from abm.batch import Batch
 from abm.engines import Engine
-from experiments.execution import waiting
 from experiments.execution.cost import EventBudget, event_budget, events_per_replicate
 from experiments.execution.dispatch import dispatching
 from experiments.execution.engines import ENGINES, Simulation
@@ -105,8 +104,7 @@ def simulate_as(kind: type[Kind], plan: Plan) -> Kind:
         return f" with {summary.replicates:,} of {plan.replicates:,} replicates done"
 
     if engine.stochastic:
-        options.progress.expect(plan.task, plan.seconds)
-        waiting.suggest_quicker(model, plan.ode, options, plan.replicates)
+        plan.forecast()
         report()
     with (
         event_budget(options, so_far) as budget,

@@ -67,6 +67,13 @@ class Plan:
         each = waiting.seconds_each(self.model, self.ode, self.options, self.replicates)
         return each * self.replicates / self.busy_workers
 
+    def forecast(self, count: str = "replicates") -> None:
+        """Tell the progress what is to come. `count` is the option that sets the replicates."""
+        quicker = waiting.quicker_settings(
+            self.model, self.ode, self.options, self.replicates, count
+        )
+        self.options.progress.expect(self.task, self.seconds, quicker)
+
     @property
     def batches(self) -> int:
         return math.ceil(self.replicates / self.batch_size)
@@ -145,10 +152,13 @@ def output_times(model: Model, every: float, kept_paths: int = 0, workers: int =
     summaries = cells * (_BYTES_PER_SUMMARY_CELL + 32 * workers)
     needed, room = summaries + 16 * cells * kept_paths, usable_bytes()
     if needed > room:
-        fewer = ", run fewer `replicates`, or keep no paths (no `out`, or keep_paths=False)"
+        fewer = ", or run fewer `replicates`"
+        none = ""
+        if summaries < room:
+            none = " Or keep no paths: no results folder, and in Python keep_paths=False."
         raise BroodcastError(
             f"output at {steps + 1:.3g} times needs about {needed / 1e9:.3g} GB, and "
-            f"{room / 1e9:.3g} GB can be used. Raise `every`{fewer if summaries < room else ''}."
+            f"{room / 1e9:.3g} GB can be used. Raise `every`{fewer if summaries < room else ''}.{none}"
         )
     before_the_end = np.arange(max(1, math.ceil(steps * (1 - 1e-12)))) * every
     ticks = ticks_per_unit(model.until)

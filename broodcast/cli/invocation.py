@@ -52,6 +52,7 @@ class Invocation:
         }
         # The preset, parameters, starts, size and end that were typed.
         self.settings = {flag.option: self.take(flag.option) for flag in given if flag in SETTINGS}
+        self.names_a_model = "model" in self.options
         self.model_name: str = self.take("model", "")
         self.out: str | None = self.take("out")
         self.force: bool = self.take("force", False)
@@ -81,7 +82,7 @@ class Invocation:
         from lifecycles.loading import load, locate
 
         settings = dict(self.settings)
-        name = self.model_name or default
+        name = self.model_name if self.names_a_model else default
         with noting_inputs() as read:
             model = load(name, preset=settings.pop("preset", None))
         self._model_files |= {resolved(locate(name)), *read}

@@ -83,7 +83,7 @@ def _matching(
 
     def changes(attempt: Attempt) -> list[str]:
         keys = wanted | attempt.settings
-        differing = [key for key in keys if wanted.get(key) != attempt.settings.get(key)]
+        differing = [key for key in keys if not _same(wanted.get(key), attempt.settings.get(key))]
         return differing if seed in (None, attempt.seed) else [*differing, "--seed"]
 
     nearest = min(earlier, key=lambda attempt: len(changes(attempt)))
@@ -93,6 +93,15 @@ def _matching(
             "its command, or leave out --resume to start again."
         )
     return nearest
+
+
+def _same(one: str | None, other: str | None) -> bool:
+    """Whether two settings agree. A default of 0 and a 0.0 that was typed do."""
+    if one is None or other is None or one == other:
+        return one == other
+    with suppress(ValueError):
+        return float(one) == float(other)
+    return False
 
 
 def _say(message: str) -> None:

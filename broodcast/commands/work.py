@@ -15,8 +15,7 @@ def working(arguments: Mapping[str, Any]) -> Iterator[Options]:
 
     Meanwhile jobs go to its `scheduler`, if it has one, and `progress` is shown if it is wanted.
     """
-    settable = {*arguments, "until", "size"}
-    with showing_progress(bool(arguments.get("progress")), settable) as progress:
+    with showing_progress(bool(arguments.get("progress"))) as progress:
         options = read_options(arguments, progress)
         with working_on(arguments.get("scheduler")):
             yield options

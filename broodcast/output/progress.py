@@ -9,7 +9,7 @@ import math
 import sys
 import threading
 import time
-from collections.abc import Callable, Container, Iterable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from contextvars import ContextVar
 from dataclasses import dataclass
@@ -74,17 +74,15 @@ class Status:
 
 
 class Estimator(Progress):
-    """Gathers what the work reports into a `Status`. It suggests only the `options` given."""
+    """Gathers what the work reports into a `Status`."""
 
     shown = True
 
-    def __init__(
-        self, options: Container[str], clock: Callable[[], float] = time.monotonic
-    ) -> None:
-        self._options, self._clock, self._lock = options, clock, threading.Lock()
+    def __init__(self, clock: Callable[[], float] = time.monotonic) -> None:
+        self._clock, self._lock = clock, threading.Lock()
         self._task = _Task("starting", clock())
         self._forecasts: dict[str, float | None] = {}
-        self.quicker: list[str] = []
+        self._quicker: dict[str, Sequence[str]] = {}
 
     def __call__(self, task: str, done: float = 0, total: float = 0) -> None:
         with self._lock:
@@ -96,13 +94,17 @@ class Estimator(Progress):
                 current.taken = now - current.began
             current.done, current.total = done, total
 
-    def expect(self, task: str, seconds: float | None) -> None:
+    def expect(self, task: str, seconds: float | None, quicker: Sequence[str] = ()) -> None:
         with self._lock:
             self._forecasts[task] = seconds
+            self._quicker[task] = self._quicker.get(task) or quicker
 
-    def suggest(self, settings: Iterable[str]) -> None:
-        if not self.quicker:
-            self.quicker = [s for s in settings if s.strip("`").partition("=")[0] in self._options]
+    @property
+    def quicker(self) -> Sequence[str]:
+        """The settings for the longest of the tasks that are left and have any."""
+        with self._lock:
+            helped = {task: s or 0 for task, s in self._forecasts.items() if self._quicker[task]}
+            return self._quicker[max(helped, key=helped.__getitem__)] if helped else ()
 
     def status(self) -> Status:
         with self._lock:
@@ -144,12 +146,12 @@ def spelling_options(spell: Callable[[str], str]) -> Iterator[None]:
 
 
 @contextmanager
-def showing_progress(wanted: bool, options: Container[str] = ()) -> Iterator[Progress]:
+def showing_progress(wanted: bool) -> Iterator[Progress]:
     """A terminal gets a line that is redrawn, and a log a new line every few seconds."""
     if not wanted:
         yield silent
         return
-    estimator, finished = Estimator(options), threading.Event()
+    estimator, finished = Estimator(), threading.Event()
     teller = _Teller(estimator, _SPELL.get())
 
     def keep_telling() -> None:

@@ -4,6 +4,7 @@ Work is measured in events. The equations give their expected number: the total 
 """
 
 import math
+import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import replace
@@ -96,32 +97,33 @@ def refuse_too_much_work(
 
     They are to be run `repeats` times over, by a method that needs at least `fewest` of them.
     """
-    if not (obstacle := _obstacle(model, solution, options, replicates * repeats)):
+    if not (reason := obstacle(model, solution, options, replicates * repeats)):
         return
     engine, each = options.engine, events_per_replicate(solution)
-    fits = list(_shorter_or_smaller(model, solution, options, replicates * repeats))
+    fits = _shorter_or_smaller(model, solution, options, replicates * repeats)
     fewer = int(round_down(options.event_limit / repeats / max(each, 1)))
-    if fewer >= fewest and not _obstacle(model, solution, options, fewer * repeats):
+    if fewer >= fewest and not obstacle(model, solution, options, fewer * repeats):
         fits.insert(0, f"`replicates={fewer}`")
     advice = [f"This would fit: {' or '.join(fits)}."] if fits else []
-    if not _obstacle(model, solution, replace(options, max_events=2**62), replicates * repeats):
+    unlimited = replace(options, max_events=2**62)
+    if options.can_set("max_events") and not obstacle(
+        model, solution, unlimited, replicates * repeats
+    ):
         advice.append(f"{'Otherwise raise' if fits else 'Raise'} `max_events`.")
     elif not fits:
         advice.append("Lower the start, the rates or `until`.")
     counted = not (options.histories or options.agents) and solution.peak.max() <= MAX_COUNT
-    if counted and not _grows(model, solution):
+    if options.can_set("engine") and counted and not _grows(model, solution):
         faster = EXACT if engine.has_individuals else LEAP
         if not (
             unsupported(model.definition, faster.supports)
-            or _obstacle(model, solution, options.on(faster), replicates * repeats)
+            or obstacle(model, solution, options.on(faster), replicates * repeats)
         ):
-            advice.append(
-                f"In run, risk, allee and sweep, `engine={faster.name!r}` suits large populations."
-            )
-    raise BroodcastError(f"{obstacle}. {' '.join(advice)}")
+            advice.append(f"`engine={faster.name!r}` suits large populations.")
+    raise BroodcastError(f"{reason}. {' '.join(advice)}")
 
 
-def _obstacle(model: Model, solution: Solution, options: Options, replicates: int) -> str:
+def obstacle(model: Model, solution: Solution, options: Options, replicates: int) -> str:
     """Why so many replicates cannot finish, or nothing."""
     engine, peak = options.engine, solution.peak.max()
     events = events_per_replicate(solution) * replicates
@@ -154,11 +156,11 @@ def _grows(model: Model, solution: Solution) -> bool:
 
 def _shorter_or_smaller(
     model: Model, solution: Solution, options: Options, replicates: int
-) -> Iterator[str]:
+) -> list[str]:
     """An earlier end and a smaller size, each only if the equations confirm that it would fit."""
     each, allowed = events_per_replicate(solution), options.event_limit / replicates
     if each <= allowed:
-        return
+        return []
     # A pulse adds its events at an instant, so the end must come before that instant.
     until = np.interp(allowed, solution.step_events, solution.step_times) * (1 - 1e-9)
     tried = {"until": round_down(until)}
@@ -166,16 +168,19 @@ def _shorter_or_smaller(
     typed = any(stage.basis == YOURS for stage in model.definition.stages.values())
     if not (typed or _grows(model, solution)):
         tried["size"] = round_down(model.size * allowed / each)
+    fits = []
     for setting, value in tried.items():
-        with suppress(BroodcastError):
+        # The solver's doubts about a setting that is only being tried are of no use to the reader.
+        with suppress(BroodcastError), warnings.catch_warnings(action="ignore"):
             changed = (
                 model.replace(until=value) if setting == "until" else model.replace(size=value)
             )
             start = whole_start(changed)
             again = solve(changed, start, np.array([0, changed.until]))
             vanishes = any(whole_start(model)) and not any(start)
-            if not (vanishes or _obstacle(changed, again, options, replicates)):
-                yield f"`{setting}={value:g}`"
+            if not (vanishes or obstacle(changed, again, options, replicates)):
+                fits.append(f"`{setting}={value:g}`")
+    return fits
 
 
 class EventBudget:

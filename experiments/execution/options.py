@@ -46,6 +46,8 @@ class Options:
     histories: bool = False
     agents: Mapping[str, type[Individual]] = field(default_factory=dict)
     progress: Progress = silent
+    # The arguments that the command has, if they are known. Advice names no others.
+    settable: frozenset[str] | None = None
 
     @property
     def cores(self) -> int:
@@ -60,6 +62,13 @@ class Options:
     def asks_for_sampling(self) -> bool:
         """Whether the user has set an option that a method with no replicates would ignore."""
         return self.engine_named or self.replicates is not None
+
+    def can_set(self, option: str) -> bool:
+        return self.settable is None or option in self.settable
+
+    def with_its_engine_fixed(self) -> Options:
+        """The same options, for a method that no other engine can run."""
+        return replace(self, settable=(self.settable or frozenset()) - {"engine"})
 
     def unreported(self) -> Options:
         """The same options, for a part of the work whose progress its caller reports."""
@@ -130,6 +139,7 @@ def read_options(arguments: Mapping[str, Any], progress: Progress = silent) -> O
         histories=bool(arguments.get("histories")),
         agents=dict(arguments.get("agents") or {}),
         progress=progress,
+        settable=frozenset(arguments),
     )
 
 

@@ -1,6 +1,6 @@
 """How long work tells whoever is waiting what it is doing, and what is still to come."""
 
-from collections.abc import Iterable
+from collections.abc import Sequence
 
 
 class Progress:
@@ -16,11 +16,11 @@ class Progress:
     def __call__(self, task: str, done: float = 0, total: float = 0) -> None:
         """Say how much of a task is done. Integers are counts, and a total of 0 is not known."""
 
-    def expect(self, task: str, seconds: float | None) -> None:
-        """Forecast the whole of a task that is under way or to come. None is not yet known."""
+    def expect(self, task: str, seconds: float | None, quicker: Sequence[str] = ()) -> None:
+        """Forecast the whole of a task that is under way or to come. None is not yet known.
 
-    def suggest(self, settings: Iterable[str]) -> None:
-        """Name settings that would be quicker, each as a message names an option."""
+        `quicker` are settings that would shorten it, each written as a message names an option.
+        """
 
 
 silent = Progress()

@@ -35,11 +35,11 @@ Result = TypeVar("Result")
 _SURPRISE, _BATCHES, _AGAIN = 10, 5, 8
 
 
-@dataclass(frozen=True)
+@dataclass
 class RunawayCheck:
     model: Model
     passage: Passage | None
-    # The events after which a batch is first looked at.
+    # The events after which a batch is looked at. Later batches start from where it has risen to.
     first_look: float
     # Told the seconds that a batch is now expected to take. It stays in this process.
     on_surprise: Callable[[float], None] | None = field(default=None, compare=False)
@@ -57,6 +57,7 @@ class RunawayCheck:
             if self.on_surprise:
                 self.on_surprise(pace * 2 * (allowed + to_come))
             allowed = _AGAIN * allowed + 2 * to_come
+            self.first_look = max(self.first_look, allowed)
         return batch(most_events)
 
     def __getstate__(self) -> dict[str, Any]:
@@ -78,7 +79,7 @@ class RunawayCheck:
         try:
             rest = model.replace(until=model.until - now)
             solution = solve(rest, counts, np.array([rest.until]), watch)
-        except BroodcastError:
+        except (BroodcastError, Warning):  # A caller may have made warnings into errors.
             return 0
         events = cost.events_per_replicate(solution)
         if events <= most_events and not solution.runaway:

@@ -1,6 +1,6 @@
 """Forecast how long work will take on this machine, and name settings that would be quicker.
 
-None of it changes a result, and none of it is done unless someone is shown the progress.
+None of it changes a result. An engine is timed by a trial only if someone is shown the progress.
 """
 
 import time
@@ -32,6 +32,7 @@ _COMPILED_EVENT, _AGENT_EVENT = 4e-9, 8e-6
 _WORTH_A_TRIAL, _TRIAL_SECONDS, _LONGEST_TRIAL = 2.0, 0.15, 1.5
 # Leaping pays once a replicate has this many events, among stages that reach this many.
 _LEAP_EVENTS, _LEAP_COUNT = 1e6, 5_000
+# An ensemble is suggested with this many times fewer replicates, down to this many.
 _FEWER, _FEWEST = 10, 2
 
 
@@ -50,6 +51,7 @@ def solve_shown(
         if watch is not None:
             watch(now, counts)
 
+    progress.expect(task, 0, [shorter_run(model)])
     progress(task)
     began = time.perf_counter()
     solution = solve(model, start, times, report if progress.shown else watch)
@@ -70,9 +72,16 @@ def seconds_each(
     typical = typical_seconds(model, ode, options)
     # A user's code may count its own calls, so it is run only for the result.
     own_code = options.agents or (isinstance(model, MesaModel) and model.code is not None)
-    if options.progress.shown and not own_code and typical * replicates > _WORTH_A_TRIAL:
+    # A trial creates the founders several times, and many of them take long or do not fit.
+    founders = ode.counts[0].sum() if options.engine.has_individuals else 0
+    cheap = not own_code and founders * _AGENT_EVENT < _TRIAL_SECONDS
+    if options.progress.shown and cheap and typical * replicates > _WORTH_A_TRIAL:
         # A fault is left for the run itself to explain.
         with suppress(BroodcastError):
+            if cost.obstacle(model, ode, options, 1):
+                return typical
+            if options.engine.has_individuals:
+                cost.agent_workers(model, ode, options, 1)
             return _trial(model, ode, options, replicates, passage)
     return typical
 
@@ -110,12 +119,13 @@ def _trial(
         most *= 4
 
 
-def suggest_quicker(
-    model: Model, ode: Solution, options: Options, replicates: int, *, any_engine: bool = True
-) -> None:
-    """Name what would shorten an ensemble. `any_engine` is false if its method needs this one."""
+def quicker_settings(
+    model: Model, ode: Solution, options: Options, replicates: int, count: str = "replicates"
+) -> list[str]:
+    """What would shorten an ensemble. `count` is the option that sets its replicates."""
     settings, engine = [], options.engine
-    if any_engine and not (options.histories or options.agents or engine.approximate):
+    tied = options.histories or options.agents or engine.approximate
+    if options.can_set("engine") and not tied:
         large = cost.events_per_replicate(ode) > _LEAP_EVENTS and ode.peak.max() > _LEAP_COUNT
         better = LEAP if large else EXACT
         if better != engine and not unsupported(model.definition, better.supports):
@@ -123,8 +133,8 @@ def suggest_quicker(
     if options.precision is not None:
         settings.append(f"`precision={min(3 * options.precision, 0.5):.2g}`")
     elif replicates >= 2 * _FEWEST:
-        settings.append(f"`replicates={max(_FEWEST, int(cost.round_down(replicates / _FEWER)))}`")
-    options.progress.suggest(settings or [shorter_run(model)])
+        settings.append(f"`{count}={max(_FEWEST, int(cost.round_down(replicates / _FEWER)))}`")
+    return settings or [shorter_run(model)]
 
 
 def shorter_run(model: Model) -> str:

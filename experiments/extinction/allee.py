@@ -3,6 +3,7 @@
 import math
 from dataclasses import dataclass, replace
 from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
 
@@ -35,6 +36,14 @@ class Survival:
     probability: tuple[float, ...]
     low: tuple[float, ...]
     high: tuple[float, ...]
+
+
+class Chance(NamedTuple):
+    """The probability of surviving from one start, with its interval."""
+
+    probability: float
+    low: float
+    high: float
 
 
 def scaled(model: Model, total: float, *, whole: bool) -> Model:
@@ -77,7 +86,7 @@ def allee_threshold(
 
 
 class SurvivalSearch:
-    """The chance of surviving from each total that has been asked about, then its two ends.
+    """The chance of surviving from each total that has been asked about.
 
     `exact` is whether to try the master equation. To forecast the wait, `question` is about a
     typical start, and `expected` is about how many starts there will be.
@@ -94,7 +103,7 @@ class SurvivalSearch:
     ) -> None:
         self._model, self._passage, self._exact = model, passage, exact
         self._options, self._progress = options.unreported(), options.progress
-        self.found: dict[int, tuple[float, float, float]] = {}
+        self.found: dict[int, Chance] = {}
         self.replicates: int | None = None
         self.passages: list[Passage] = []
 
@@ -103,11 +112,12 @@ class SurvivalSearch:
         replicates = self._replicates(question)
         self._seconds_each = 0 if exact else seconds_each(question, options, replicates)
         self._seconds_anyway = question.ode_seconds + (_MASTER_SECONDS if exact else 0)
-        self._progress.expect(self._task, expected * self._forecast(question))
-        if not exact:
-            waiting.suggest_quicker(self._model, question.ode, options, replicates)
+        quicker = (
+            [] if exact else waiting.quicker_settings(model, question.ode, options, replicates)
+        )
+        self._progress.expect(self._task, expected * self._forecast(question), quicker)
 
-    def at(self, total: int) -> tuple[float, float, float]:
+    def at(self, total: int) -> Chance:
         if total not in self.found:
             self._report()
             self.found[total] = self._survival(scaled(self._model, total, whole=True))
@@ -139,9 +149,9 @@ class SurvivalSearch:
         for total in totals.tolist():
             self.at(math.ceil(total))
 
-    def _survival(self, model: Model) -> tuple[float, float, float]:
+    def _survival(self, model: Model) -> Chance:
         if starts_at_the_level(model, self._passage):
-            return 0.0, 0.0, 0.0
+            return Chance(0.0, 0.0, 0.0)
         question = ask(model, self._passage)
         self._forecasts.append(self._forecast(question))
         answer = self._exact and try_master(question, 4 * QUICK_WORK, with_long_run=False)
@@ -150,13 +160,13 @@ class SurvivalSearch:
             answer = by_ensemble(question, options)
             self.passages.append(question.passage)
             self.replicates = max(self.replicates or 0, answer.replicates or 0)
-        return float(1 - answer.curve[-1]), float(1 - answer.high[-1]), float(1 - answer.low[-1])
+        return Chance(*(float(1 - risk[-1]) for risk in (answer.curve, answer.high, answer.low)))
 
     def climb(self, top: int, enough: float) -> list[str]:
         """Double the total until survival is all but sure. Returns a note if a fault stops that."""
         total = 1
         try:
-            while self.at(total)[1] < enough and total < top:
+            while self.at(total).low < enough and total < top:
                 total = min(2 * total, top)
         except BroodcastError as fault:
             if total <= sum(self._model.initial.values()):
@@ -164,15 +174,19 @@ class SurvivalSearch:
             return [f"A start of {total:,} or more was not tried, because {fault}"]
         return []
 
-    def smallest(self, chance: float, end: int) -> int | None:
-        """The first total to reach the chance, by bisection. `end` picks the estimate or an end."""
-        above = min((t for t, found in self.found.items() if found[end] >= chance), default=None)
+    def smallest(self, chance: float, by: str) -> int | None:
+        """The first total to reach the chance, by bisection. `by` is a field of `Chance`."""
+        above = min(
+            (t for t, found in self.found.items() if getattr(found, by) >= chance), default=None
+        )
         if above is None:
             return None
         below = max((total for total in self.found if total < above), default=0)
         while above - below > 1:
             middle = (above + below) // 2
-            below, above = (below, middle) if self.at(middle)[end] >= chance else (middle, above)
+            below, above = (
+                (below, middle) if getattr(self.at(middle), by) >= chance else (middle, above)
+            )
         return above
 
     def curve(self) -> Survival:

@@ -44,8 +44,9 @@ def by_ensemble(question: Question, options: Options) -> Answer:
             parts, done = [found], len(found)
             if not done:
                 seconds = seconds_each(question, options, wanted)
-                waiting.suggest_quicker(model, ode, options, wanted)
-            options.progress.expect(task, seconds * wanted)
+            options.progress.expect(
+                task, seconds * wanted, waiting.quicker_settings(model, ode, options, wanted)
+            )
             options.progress(task, done, wanted)
             for batch in run(range(len(found), wanted), budget.left):
                 parts.append(batch.times)
@@ -127,10 +128,8 @@ def _running(
         # A sweep or a search starts many small ensembles, each of which would start processes.
         if replicates * cost.agent_work(ode) < cost.WORTH_PROCESSES:
             workers = 1
-    simulation, size = (
-        options.start(model, workers, question.passage),
-        _batch_size(question, options),
-    )
+    simulation = options.start(model, workers, question.passage)
+    size = _batch_size(question, options)
 
     def slower(seconds: float) -> None:
         options.progress.expect(task, seconds * max(1, replicates / size / workers))

@@ -19,8 +19,10 @@ from experiments.extinction.question import Answer, Question
 from experiments.summary import wilson
 from lifecycles.arrays import Floats
 from lifecycles.errors import BroodcastError
+from lifecycles.features import Feature
 from lifecycles.timing import last_moment
 
+SUPPORTS = {Feature.FIXED_DELAYS, Feature.PULSES, Feature.RANDOM_LITTERS}
 _TASK = "running repeats of splitting"
 _REPEATS = 32
 # By default a repeat has as many replicates as this cost allows in all, within these bounds.
@@ -36,11 +38,8 @@ _RESTART = 100
 
 def by_splitting(question: Question, options: Options) -> Answer | None:
     """The answer, or None if a pilot repeat never reaches the level. The pilot is not counted."""
-    model, legs, replicates = (
-        question.model,
-        _legs(question),
-        options.replicates or _usual(question),
-    )
+    model, legs, options = question.model, _legs(question), options.with_its_engine_fixed()
+    replicates = options.replicates or _usual(question)
     if not _FEWEST_REPLICATES <= replicates <= _MOST_REPLICATES:
         raise BroodcastError(
             f"splitting needs `replicates` from {_FEWEST_REPLICATES} to {_MOST_REPLICATES:,}"
@@ -56,9 +55,9 @@ def by_splitting(question: Question, options: Options) -> Answer | None:
     )
     work = _cost_of_each(question) / _REPEATS / question.exact_work
     each = waiting.seconds_each(model, question.ode, options, wanted * replicates, question.passage)
-    options.progress.expect(_TASK, (wanted / options.cores + 1) * replicates * each * work)
-    if replicates >= 4 * _FEWEST_REPLICATES and not options.precision:
-        options.progress.suggest([f"`replicates={replicates // 4}`"])
+    fewer = replicates >= 4 * _FEWEST_REPLICATES and not options.precision
+    quicker = [f"`replicates={replicates // 4}`"] if fewer else []
+    options.progress.expect(_TASK, (wanted / options.cores + 1) * replicates * each * work, quicker)
     with (
         dispatching(simulation.pool(), options.cores) as dispatcher,
         cost.event_budget(options) as budget,

@@ -97,8 +97,8 @@ def curves_by_ensembles(
     cost.refuse_too_much_work(model, question.ode, options, replicates, repeats=len(drawn))
     task, everyone = "running replicates for each draw", replicates * len(drawn)
     alone = waiting.seconds_each(model, question.ode, options, everyone, question.passage)
-    options.progress.expect(task, alone * everyone)
-    waiting.suggest_quicker(model, question.ode, options, replicates)
+    quicker = waiting.quicker_settings(model, question.ode, options, replicates)
+    options.progress.expect(task, alone * everyone, quicker)
     seeds = np.random.SeedSequence(options.seed, spawn_key=(8,)).generate_state(
         len(drawn), np.uint64
     )

@@ -9,7 +9,9 @@ from abm.master.chain import Unsuitable
 from experiments.execution.options import Options
 from experiments.execution.progress import Progress, silent
 from experiments.extinction.by_ensemble import by_ensemble
-from experiments.extinction.by_master import MOST_WORK, SUPPORTS, by_master
+from experiments.extinction.by_master import MOST_WORK, by_master
+from experiments.extinction.by_master import SUPPORTS as MASTER_SUPPORTS
+from experiments.extinction.by_splitting import SUPPORTS as SPLITTING_SUPPORTS
 from experiments.extinction.by_splitting import by_splitting, splitting_cost
 from experiments.extinction.question import Answer, Question
 from lifecycles.errors import BroodcastError, unknown
@@ -46,7 +48,7 @@ def check_method(method: str, model: Model, options: Options) -> None:
     if method not in METHODS:
         raise BroodcastError(unknown("method", method, METHODS))
     if method in ("master", "splitting"):
-        supported = SUPPORTS if method == "master" else EXACT.supports
+        supported = MASTER_SUPPORTS if method == "master" else SPLITTING_SUPPORTS
         require_support(model, supported, f"`method={method!r}`", "Use `method='ensemble'`.")
         if options.engine != EXACT:
             raise BroodcastError(
@@ -76,7 +78,7 @@ def try_master(
     question: Question, most_work: float, *, with_long_run: bool, progress: Progress = silent
 ) -> Answer | str:
     """Its answer if that is tight, and else the reason why not."""
-    if why := unsupported(question.model.definition, SUPPORTS):
+    if why := unsupported(question.model.definition, MASTER_SUPPORTS):
         return why
     if question.passage.safe < np.inf:
         return "the population can grow without bound"
@@ -98,6 +100,8 @@ def _automatic(question: Question, options: Options) -> tuple[Answer, str]:
     assert answer.passage_times is not None
     passages = int((answer.passage_times < np.inf).sum())
     if passages >= _FEW_PASSAGES or options.precision:
+        return answer, reason
+    if unsupported(question.model.definition, SPLITTING_SUPPORTS):
         return answer, reason
     if splitting_cost(question) > _QUICK_SPLITTING:
         note = "For a smaller risk than this ensemble can see, try `method='splitting'`."

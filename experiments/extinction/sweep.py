@@ -136,8 +136,8 @@ class Grid:
             each = seconds_each(question, options, points * replicates)
         # The agents solve the equations again at each point.
         solving = question.ode_seconds if options.engine.has_individuals else 0
-        progress.expect(POINTS, points * (replicates * each + solving))
-        waiting.suggest_quicker(question.model, question.ode, options, replicates)
+        quicker = waiting.quicker_settings(question.model, question.ode, options, replicates)
+        progress.expect(POINTS, points * (replicates * each + solving), quicker)
 
         events = list[float]()
         for place in corners:

@@ -88,6 +88,7 @@ def fitted(
     workers, progress = options.cores, options.progress
     if method not in METHODS:
         raise BroodcastError(unknown("method", method, METHODS))
+    quicker = ["`method='likelihood'`"] if method == "mcmc" and steps is None and not priors else []
     steps = _checked_steps(method, steps)
     unknowns = Unknowns(model, free, priors, method)
     counting = read_noise(noise, counts.columns, list(countable(model)))
@@ -103,8 +104,6 @@ def fitted(
         problem.paths.most_steps = _SPARE_STEPS + _STEPS_FACTOR * len(solution.step_times)
     progress("checking the compiled solver")
     slow = not problem.paths.confirm(unknowns.start)
-    if method == "mcmc":
-        progress.suggest(["`method='likelihood'`"])
     own_code = isinstance(model, MesaModel) and model.code is not None
     shared = workers > 1 and not (problem.paths.quick or own_code)
     with processes(workers) if shared else nullcontext() as pool:
@@ -112,7 +111,7 @@ def fitted(
         if slow:
             solutions = _usual_solutions(len(unknowns.names), method)
             _report_solutions(
-                progress, problem.paths, solutions, seconds / (workers if shared else 1)
+                progress, problem.paths, solutions, seconds / (workers if shared else 1), quicker
             )
             progress = silent
         found = estimate(problem, method, options.seed, steps or 0, progress)
@@ -125,7 +124,9 @@ def _usual_solutions(free: int, method: str) -> int:
     return _SOLUTIONS[method] * free + _SOLUTIONS_ANYWAY
 
 
-def _report_solutions(progress: Progress, paths: Paths, usual: int, seconds_each: float) -> None:
+def _report_solutions(
+    progress: Progress, paths: Paths, usual: int, seconds_each: float, quicker: Sequence[str]
+) -> None:
     """On the general solver a step of the search may take minutes, so solutions are counted."""
     task, solved = "fitting, with the general solver", itertools.count()
 
@@ -133,7 +134,7 @@ def _report_solutions(progress: Progress, paths: Paths, usual: int, seconds_each
         done = next(solved)
         progress(task, float(done), max(usual, 1.2 * done))
 
-    progress.expect(task, usual * seconds_each)
+    progress.expect(task, usual * seconds_each, quicker)
     paths.on_solving = report
     report()
 

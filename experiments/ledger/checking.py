@@ -66,7 +66,7 @@ def check_models(
     done, workers = list[Any](), options.cores
 
     def report() -> None:
-        options.progress("scenarios", len(done), len(jobs))
+        options.progress("checking scenarios", len(done), len(jobs))
 
     with processes(workers) if workers > 1 else nullcontext() as pool:
         for result in in_order(pool, jobs, len(jobs), report):

@@ -70,8 +70,8 @@ def rank_plans(
     pilot = _pilot(options)
     trials = sum(len(dates) for dates in shortlists if len(dates) > 1)
     done, total = 0, len(choices) * replicates + trials * (pilot.replicates or 0)
-    options.progress.expect(_TASK, total * seconds_each(question, options, replicates))
-    waiting.suggest_quicker(today, ode, options, replicates, any_engine=False)
+    quicker = waiting.quicker_settings(today, ode, options, replicates)
+    options.progress.expect(_TASK, total * seconds_each(question, options, replicates), quicker)
 
     def chance(control: Control, dates: Dates, sampling: Options) -> Answer:
         nonlocal done

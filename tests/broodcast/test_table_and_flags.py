@@ -12,9 +12,11 @@ import broodcast as bc
 from abm.engines import EXACT
 from broodcast.cli import flags
 from broodcast.cli.app import OPTIONS
+from broodcast.cli.resuming import _matching, settings_of
 from broodcast.cli.table import COMMANDS
 from broodcast.output.spelling import as_flags
 from experiments.execution.engines import ENGINES, require_engine
+from experiments.execution.journal import Attempt
 from lifecycles import features
 from pages.stub import STUB, stub
 from tests.support import command
@@ -114,3 +116,16 @@ def test_a_new_feature_is_refused_until_it_is_supported(monkeypatch):
 def test_a_refusal_names_an_engine_that_can():
     with pytest.raises(bc.BroodcastError, match=r"depend on age\. Use `engine='agents'`"):
         require_engine(bc.load("betti-2016"), EXACT)
+
+
+def test_an_empty_name_is_not_every_model():
+    done = command("verify", "")
+    assert (done.returncode, "unknown model" in done.stderr) == (2, True)
+
+
+def test_a_default_and_the_same_value_typed_are_one_run_to_resume():
+    left_out, typed = (
+        settings_of("risk", "honey", {"model": bc.load("honey"), "below": below})
+        for below in (0, 0.0)
+    )
+    assert _matching([Attempt(typed, 7)], left_out, None, "out").seed == 7

@@ -33,7 +33,7 @@ class Clock:
 @pytest.fixture
 def timed():
     clock = Clock()
-    return Estimator({"replicates"}, clock), clock
+    return Estimator(clock), clock
 
 
 def test_a_forecast_gives_way_to_the_pace_that_is_seen(timed):
@@ -75,10 +75,39 @@ def test_an_overdue_task_is_not_said_to_be_nearly_done(timed):
     assert estimator.status().seconds_left >= 200
 
 
-def test_only_the_commands_own_options_are_suggested(timed):
+def test_the_settings_that_are_suggested_shorten_the_longest_task(timed):
     estimator, _ = timed
-    estimator.suggest(["`engine='leap'`", "`replicates=100`"])
-    assert estimator.quicker == ["`replicates=100`"]
+    estimator.expect("the exact engine", 5, ["`replicates=100`"])
+    estimator.expect("the agents", 500, ["`agent_replicates=10`"])
+    assert estimator.quicker == ["`agent_replicates=10`"]
+
+
+@pytest.mark.parametrize(
+    ("ask", "absent"),
+    [
+        (lambda big: bc.risk(big, method="splitting"), "engine="),
+        (lambda big: bc.compare(big), "engine="),
+        (lambda _: bc.spray(replicates=10**11), "max_events"),
+    ],
+)
+def test_a_refusal_names_no_option_that_the_command_would_refuse(ask, absent):
+    with pytest.raises(bc.BroodcastError, match="past the limit") as refusal:
+        ask(bc.load("honey").replace(size=1e12))
+    assert absent not in str(refusal.value)
+
+
+def test_no_trial_is_made_of_agents_that_memory_cannot_hold(monkeypatch):
+    monkeypatch.setattr(waiting, "_trial", lambda *_: pytest.fail("the agents were created"))
+    model = bc.load("allee-chain").replace(size=4e6, until=0.01)
+    with pytest.raises(bc.BroodcastError, match="agents need about"):
+        bc.sweep(
+            model,
+            vary={"size": (4e6, 5e6, 2)},
+            engine="agents",
+            replicates=2,
+            max_events=1e12,
+            progress=True,
+        )
 
 
 @pytest.mark.parametrize(
@@ -105,10 +134,9 @@ def test_a_log_is_told_while_the_work_itself_is_silent(monkeypatch):
 
     monkeypatch.setattr(progress, "_QUIET_SECONDS", 0)
     monkeypatch.setattr(progress._Teller, "_write", write)
-    with spelling_options(as_flags), showing_progress(True, {"replicates"}) as report:
-        report.expect("running", 7200)
+    with spelling_options(as_flags), showing_progress(True) as report:
+        report.expect("running", 7200, ["`replicates=5`"])
         report("running", 0, 10)
-        report.suggest(["`replicates=5`"])
         assert told.wait(60)
     assert lines[-2:] == [
         "Running (0 of 10): about 2 hours left.",
@@ -139,9 +167,9 @@ def test_the_trial_that_times_an_engine_changes_no_result(engine, monkeypatch):
     [(100, ["`replicates=100`"]), (1e6, ["`engine='leap'`", "`replicates=100`"])],
 )
 def test_leaping_is_suggested_only_for_a_large_population(size, quicker):
-    estimator = Estimator({"engine", "replicates"})
+    estimator = Estimator()
     plan = make_plan(bc.load("honey").replace(size=size), Options(1, progress=estimator))
-    waiting.suggest_quicker(plan.model, plan.ode, plan.options, plan.replicates)
+    plan.forecast()
     assert estimator.quicker == quicker
 
 

@@ -32,7 +32,8 @@ from odes.counterpart import has_equations
 
 # Totals go up to this many times the larger of the start and the equations' peak.
 _REACH = 10
-# The larger sizes, and the same for them. One that would need fewer than the fewest is left out.
+# The multiples of the size that get a curve too. A start there gets as many replicates as these
+# events allow, up to the most. A curve that could not afford the fewest is left out.
 _LARGER, _LARGER_EVENTS, _LARGER_FEWEST, _LARGER_MOST = (4, 16), 1e8, 32, 1_000
 _POINTS = 16
 
@@ -94,18 +95,17 @@ def _find_minimum(model: Model, passage: Passage, survival: float, options: Opti
     points = (3 if exact else 1) * _POINTS
     # The doublings up to a safe start, about two bisections, and the points of the curve.
     expected = math.ceil(3 * math.log2(top / _REACH + 1)) + points
-    starts, judge = (
-        SurvivalSearch(model, question, passage, options, exact, expected),
-        Judge(passage),
-    )
+    starts = SurvivalSearch(model, question, passage, options, exact, expected)
+    judge = Judge(passage)
     threshold, ode_survives = allee_threshold(model, judge, top, progress, judge.seconds(question))
     notes = [*judge.notes(threshold is not None), *starts.climb(top, max(survival, 0.99))]
-    minimum, low, high = (starts.smallest(survival, end) for end in (0, 2, 1))
-    even_odds: float | None = starts.smallest(0.5, 0)
-    even_low, even_high = starts.smallest(0.5, 2), starts.smallest(0.5, 1)
+    # The least total that might be enough is the first whose interval reaches up to the chance.
+    minimum, low, high = (starts.smallest(survival, by) for by in ("probability", "high", "low"))
+    even_odds: float | None = starts.smallest(0.5, "probability")
+    even_low, even_high = starts.smallest(0.5, "high"), starts.smallest(0.5, "low")
     if even_odds and even_odds > 1:
         ends = [int(even_odds) - 1, int(even_odds)]
-        even_odds = float(np.interp(0.5, [starts.at(total)[0] for total in ends], ends))
+        even_odds = float(np.interp(0.5, [starts.at(total).probability for total in ends], ends))
     if threshold and even_odds and even_odds < 0.9 * threshold:
         notes.append(
             "Many populations below the threshold are still dying when the run ends, and count as "

@@ -49,15 +49,15 @@ def compare(
         if agents_only(chosen):
             on_agents = replace(on_agents, replicates=agent_replicates or options.replicates)
             for_agents = make_plan(chosen, on_agents, every=every)
-            options.progress.expect(for_agents.task, for_agents.seconds)
+            for_agents.forecast("agent_replicates")
             by_size = plan_sizes(for_agents, sizes)
             agents = simulate_as(Runs, for_agents)
             return Comparison(agents, None, None, measure_convergence(by_size))
 
         for_exact = _plan_exact(chosen, options, every)
-        options.progress.expect(for_exact.task, for_exact.seconds)
+        for_exact.forecast()
         for_agents = with_engine(for_exact, on_agents, agents_at_most=for_exact.replicates)
-        options.progress.expect(for_agents.task, for_agents.seconds)
+        for_agents.forecast("agent_replicates")
         by_size = plan_sizes(for_exact, sizes)
         exact, agents = simulate_as(Runs, for_exact), simulate_as(Runs, for_agents)
         assert agents.paths is not None

@@ -20,8 +20,8 @@ FLAGS = (
 
 def command(given: Invocation) -> None:
     """Check the sources' published numbers. The exit status is 1 if one fails."""
-    if given.settings and not given.model_name:
+    if given.settings and not given.names_a_model:
         raise BroodcastError("--set needs a MODEL")
-    model = given.model() if given.model_name else None
+    model = given.model() if given.names_a_model else None
     ledger = given.carry_out(broodcast.verify, model)
     raise typer.Exit(0 if ledger.passed else 1)
