@@ -152,13 +152,15 @@ def output_times(model: Model, every: float, kept_paths: int = 0, workers: int =
     summaries = cells * (_BYTES_PER_SUMMARY_CELL + 32 * workers)
     needed, room = summaries + 16 * cells * kept_paths, usable_bytes()
     if needed > room:
-        fewer = ", or run fewer `replicates`"
-        none = ""
+        advice = "Raise `every`."
         if summaries < room:
-            none = " Or keep no paths: no results folder, and in Python keep_paths=False."
+            advice = (
+                "Raise `every`, run fewer `replicates`, or keep no paths: ask for no results "
+                "folder, or in Python set keep_paths=False."
+            )
         raise BroodcastError(
             f"output at {steps + 1:.3g} times needs about {needed / 1e9:.3g} GB, and "
-            f"{room / 1e9:.3g} GB can be used. Raise `every`{fewer if summaries < room else ''}.{none}"
+            f"{room / 1e9:.3g} GB can be used. {advice}"
         )
     before_the_end = np.arange(max(1, math.ceil(steps * (1 - 1e-12)))) * every
     ticks = ticks_per_unit(model.until)
