@@ -33,11 +33,16 @@ _STEPS_BETWEEN_CHECKS, _MOST_STEPS, _MOST_IDLE_RESTARTS = 5_000, 5_000_000, 1_00
 
 
 def solve(
-    model: Model, start: Sequence[float], times: Vector, watch: StepObserver | None = None
+    model: Model,
+    start: Sequence[float],
+    times: Vector,
+    watch: StepObserver | None = None,
+    since: float | None = None,
 ) -> Solution:
     """The solution at `times`, from the counts `start`.
 
     `watch` is told the time and the counts after each step, and may raise `TerminalEvent`.
+    With `since`, `start` is the counts just after that time. That allows no delay and no ages.
     """
     kinetics = Kinetics(model, typical=True)
     check_constants(kinetics, start)
@@ -46,10 +51,10 @@ def solve(
         from odes.transport.refinement import solve_transport
 
         return solve_transport(kinetics, start, times, watch)
-    path = _Path(VectorField(kinetics), start, times, watch)
+    path = _Path(VectorField(kinetics), start, times, watch, since)
     runaway = None
     try:
-        path.follow(timetable(path.field.terms.flows, kinetics.time, model.until))
+        path.follow(_stretches(path.field, since or 0.0))
     except Runaway:
         runaway = path.where()
     except TerminalEvent:
@@ -70,10 +75,8 @@ def solve(
 
 def advancer(model: Model, since: float) -> Callable[[Vector], Vector]:
     """The flow map from the counts just after `since` to those at the end. It allows no delay."""
-    kinetics, end = Kinetics(model), np.array([model.until])
-    field = VectorField(kinetics)
-    whole = timetable(field.terms.flows, kinetics.time, model.until)
-    stretches = [(max(begin, since), stop) for begin, stop in whole if stop > since]
+    field, end = VectorField(Kinetics(model)), np.array([model.until])
+    stretches = _stretches(field, since)
 
     def advance(counts: Vector) -> Vector:
         path = _Path(field, counts.tolist(), end, None, since)
@@ -82,6 +85,12 @@ def advancer(model: Model, since: float) -> Callable[[Vector], Vector]:
         return np.asarray(path.counts[0])
 
     return advance
+
+
+def _stretches(field: VectorField, since: float) -> list[Stretch]:
+    """The stretches of the timetable from a time on."""
+    whole = timetable(field.terms.flows, field.kinetics.time, field.kinetics.model.until)
+    return [(max(begin, since), end) for begin, end in whole if end > since]
 
 
 class _Path:

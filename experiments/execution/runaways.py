@@ -25,8 +25,8 @@ from lifecycles.mesa_model import MesaModel
 from lifecycles.model import Model
 from lifecycles.passage import Passage
 from lifecycles.timetable import never_change
-from odes.counterpart import solve
 from odes.solution import TerminalEvent
+from odes.solver import solve
 
 Result = TypeVar("Result")
 
@@ -67,8 +67,11 @@ class RunawayCheck:
         """What the equations forecast from a replicate's state, or 0 if they cannot say."""
         model, kinetics = self.model, Kinetics(self.model)
         flows = [channel.flow for channel in kinetics.all_channels]
-        # The solver starts at time 0, so it can take over only where the rules do not change.
-        if kinetics.pulses or not never_change(flows, kinetics.time) or now >= model.until:
+        # The solver can take over at a later time only if no one is part way through a stage.
+        # Otherwise it starts afresh, which is the same only if the rules do not change with time.
+        memoryless = kinetics.countable and not kinetics.delays
+        unchanging = not kinetics.pulses and never_change(flows, kinetics.time)
+        if now >= model.until or not (memoryless or unchanging):
             return 0
         margin = self.passage.margin_reader(model) if self.passage else None
 
@@ -77,8 +80,10 @@ class RunawayCheck:
                 raise TerminalEvent
 
         try:
-            rest = model.replace(until=model.until - now)
-            solution = solve(rest, counts, np.array([rest.until]), watch)
+            rest = model if memoryless else model.replace(until=model.until - now)
+            solution = solve(
+                rest, counts, np.array([rest.until]), watch, now if memoryless else None
+            )
         except (BroodcastError, Warning):  # A caller may have made warnings into errors.
             return 0
         events = cost.events_per_replicate(solution)

@@ -44,7 +44,9 @@ class FixedPoints(Family):
 
     def __init__(self, model: Model, usual: Vector, varied: str | None = None) -> None:
         self.model, self.usual, self.kept = model, usual, mapped_stages(model)
-        self._varied, self._unit = varied, min(1, model.size, float(usual.max()))
+        self._varied = varied
+        # For each stage, what counts as one individual. A badly scaled stage never holds that many.
+        self._units = np.minimum(min(1, model.size), usual)
         self._cycle, self._random = cycle_of(model), np.random.default_rng(0)
         self._map = lru_cache(maxsize=4)(self._map_at)
         self._own = model.parameters[varied] if varied else 0.0
@@ -88,7 +90,7 @@ class FixedPoints(Family):
     def _image(self, point: Point, shift: Vector | float = 0.0) -> Vector:
         """The logarithms of the stages that are present, one period later."""
         moved, present = replace(point, unknowns=point.unknowns + shift), point.pattern.present
-        if moved.unknowns.min(initial=np.inf) < math.log(_FEWEST * self._unit):
+        if (moved.unknowns < np.log(_FEWEST * self._units[list(present)])).any():
             return moved.unknowns * np.nan
         return np.log(self._map(point.value)(self.values(moved))[list(present)])
 
@@ -112,7 +114,8 @@ class FixedPoints(Family):
     def is_real(self, point: Point) -> bool:
         counts = self.values(point)
         image = self._map(point.value)(counts)
-        return bool(np.allclose(image[self.kept], counts[self.kept], 1e-6, 1e-9 * self._unit))
+        found, wanted = ((one / self._units)[self.kept] for one in (image, counts))
+        return bool(np.allclose(found, wanted, 1e-6, 1e-9))
 
     def oscillation(self, point: Point, root: complex) -> str:
         half_a_turn = math.isclose(abs(root.imag) * self._map(point.value).period, math.pi)
@@ -192,9 +195,9 @@ class FixedPoints(Family):
         absent = [stage for stage in self.kept if stage not in point.pattern.present]
 
         def arrivals(invaders: Vector, amount: float) -> Vector:
-            counts = self.values(point)
-            counts[absent] = amount * self._unit * invaders
-            return np.asarray(self._map(point.value)(counts)[absent] / (amount * self._unit))
+            counts, units = self.values(point), amount * self._units[absent]
+            counts[absent] = units * invaders
+            return np.asarray(self._map(point.value)(counts)[absent] / units)
 
         def growth(invaders: Vector) -> Vector:
             """Extrapolated from two small numbers to none. NaN where the map has a jump."""

@@ -229,6 +229,19 @@ def test_replicates_that_run_away_are_caught_though_the_equations_die(engine):
     assert 0 < until < model.until
 
 
+@pytest.mark.parametrize(
+    "extra",
+    [
+        {"to": "N", "rate": "0.01 * N * sin(t) ^ 2"},
+        {"source": "N", "at": 3, "every": 3, "chance": 0.1},
+    ],
+)
+def test_replicates_that_run_away_are_caught_under_seasons_and_pulses(extra):
+    growth = {"to": "N", "rate": "2 * N * N / (N + 10)"}, {"source": "N", "each": 1}
+    with pytest.raises(bc.BroodcastError, match="some replicates run away"):
+        bc.run(make({"N": 5}, *growth, extra, until=100), seed=1)
+
+
 def test_a_surprise_that_can_finish_is_run_again_with_the_same_paths(monkeypatch):
     """The equations die, and some replicates cross a threshold to an equilibrium of about 200."""
     model = make(

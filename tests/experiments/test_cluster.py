@@ -39,15 +39,20 @@ def dask(stack, folder, *arguments):
     return process
 
 
-def scheduler_at(stack, folder, address):
-    return dask(stack, folder, "scheduler", "--host", address, "--dashboard-address=127.0.0.1:0")
+def start_scheduler(stack, folder):
+    """It chooses its own port, since one that is free now may be taken before it listens."""
+    file = folder / "scheduler.json"
+    options = ("--host=127.0.0.1", "--port=0", "--dashboard-address=127.0.0.1:0")
+    process = dask(stack, folder, "scheduler", *options, "--scheduler-file", file)
+    with Client(scheduler_file=str(file), timeout=120, set_as_default=False) as client:
+        return process, client.scheduler.address
 
 
 @pytest.fixture(scope="module")
 def client(tmp_path_factory):
-    address, folder = free_address(), tmp_path_factory.mktemp("dask")
+    folder = tmp_path_factory.mktemp("dask")
     with ExitStack() as stack:
-        scheduler_at(stack, folder, address)
+        _, address = start_scheduler(stack, folder)
         for _ in range(2):
             options = ("--host=127.0.0.1", "--dashboard-address=127.0.0.1:0", "--no-nanny")
             dask(stack, folder, "worker", address, "--nthreads=2", *options)
@@ -149,10 +154,8 @@ def test_an_unreachable_scheduler_is_one_clear_line():
 
 @pytest.mark.parametrize("kind", [signal.SIGKILL, signal.SIGTERM])
 def test_a_scheduler_that_is_lost_is_a_clear_error(kind, tmp_path):
-    address = free_address()
     with ExitStack() as stack:
-        scheduler = scheduler_at(stack, tmp_path, address)
-        Client(address, timeout=120, set_as_default=False).close()
+        scheduler, address = start_scheduler(stack, tmp_path)
         arguments = [sys.executable, "-m", "broodcast", "run", "honey", "--scheduler", address]
         run = stack.enter_context(subprocess.Popen(arguments, stderr=subprocess.PIPE, text=True))
         assert any("no workers yet" in line for line in run.stderr)

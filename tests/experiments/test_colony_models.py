@@ -48,6 +48,8 @@ def test_an_empty_store_stays_empty(engine):
 
 @pytest.mark.parametrize("name", REVIEWED)
 @pytest.mark.slow
+# At this size, two of the models start with less than one mite or one infected bee.
+@pytest.mark.filterwarnings("ignore:Rounding the start to whole individuals empties")
 def test_risk_and_allee_run(name):
     model = bc.load(name).replace(size=0.002, until=60)
     found = bc.allee(model, replicates=100, seed=1)
