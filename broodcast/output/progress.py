@@ -23,9 +23,9 @@ if TYPE_CHECKING:
 
 # Work that is over sooner than the first says nothing. A log then gets a line this often, and
 # sooner if the estimate has moved by this factor.
-_QUIET_SECONDS, _SECONDS_BETWEEN_LINES, _MOVED = 3.0, 8.0, 2.0
-# With less time left than this, it is not worth starting again with other settings.
-_WORTH_CHANGING = 20.0
+_QUIET_SECONDS, _SECONDS_BETWEEN_LINES, _MOVED = 3.0, 8.0, 1.5
+# With less time left than these, a new estimate is no news, and other settings would save little.
+_WORTH_TELLING, _WORTH_CHANGING = 5.0, 20.0
 # A task's forecast weighs as much as watching this share of it, or this many seconds if longer.
 _FORECAST_SHARE, _FORECAST_SECONDS = 0.1, 2.0
 _TICK = 0.2
@@ -209,9 +209,14 @@ class _Teller:
         then, said = self._last
         if now - then >= _SECONDS_BETWEEN_LINES:
             return True
-        if now - then < 1 or (status.seconds_left or 0) < _WORTH_CHANGING:
+        if now - then < 1 or status.seconds_left is None or status.seconds_left < _WORTH_TELLING:
             return False
-        return (status.seconds_left or 0) > _MOVED * (said.seconds_left or 0)
+        # What matters is the whole wait, as it was foreseen then and as it is now.
+        before, whole = (
+            then - self._began + (said.seconds_left or 0),
+            now - self._began + status.seconds_left,
+        )
+        return bool(said.more and not status.more) or not 1 / _MOVED < whole / before < _MOVED
 
     def _redraw(self, status: Status) -> None:
         from rich.console import Console
