@@ -39,7 +39,7 @@ def picture(model: Model, space: Map) -> bytes:
         axes.plot(0, 0, "h", color="black", mec="white", ms=9)
         axes.set(xlim=(-reach, reach), ylim=(-reach, reach))
         axes.set(xlabel=f"{space.unit} east of the hive", ylabel=f"{space.unit} north")
-        axes.set_title(f"one agent in {stride} is shown" * (stride > 1), loc="right", size=8)
+        axes.set_title(f"one agent in {stride} is shown" if stride > 1 else "", loc="right", size=8)
         figure.legend(loc="lower center", ncols=2, frameon=False, markerscale=4, handletextpad=0)
         figure.savefig(file := io.BytesIO(), format="png", pil_kwargs={"compress_level": 1})
     return file.getvalue()

@@ -192,7 +192,7 @@ def _boundary_points(solved: SolvedModel, check: Check) -> Iterator[tuple[Vector
             if total := weights @ state:
                 share = min(1, random.uniform(0, 2))
                 state[weights > 0] *= share * bound / total
-                full += [weights] * (share == 1)
+                full += [weights] if share == 1 else []
         yield from ((state, normal) for normal in [*full, *-np.eye(count)[state == 0]])
 
 

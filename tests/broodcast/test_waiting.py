@@ -5,7 +5,9 @@ The estimates are tested on a clock that the test moves. Their accuracy is in th
 
 import ast
 import re
+import subprocess
 import threading
+from itertools import islice
 from pathlib import Path
 
 import numpy as np
@@ -18,7 +20,7 @@ from broodcast.output.spelling import as_flags
 from experiments.execution import cost, runaways, waiting
 from experiments.execution.options import Options
 from experiments.plan import make_plan
-from tests.support import command, make
+from tests.support import COMMAND, command, make
 
 FAULTS = Path(__file__).parents[1] / "faults"
 
@@ -142,6 +144,15 @@ def test_a_log_is_told_while_the_work_itself_is_silent(monkeypatch):
         "Running (0 of 10): about 2 hours left.",
         "For a quicker answer, try --replicates 5.",
     ]
+
+
+def test_equations_that_would_take_hours_say_so():
+    arguments = [*COMMAND, "run", FAULTS / "fast-forcing.toml", "--replicates=2", "--json"]
+    with subprocess.Popen(arguments, stderr=subprocess.PIPE, text=True) as process:
+        first_lines = list(islice(process.stderr, 2))
+        process.kill()
+    assert first_lines[0].startswith("Solving the equations")
+    assert re.search(r"about \d+ (minute|hour|day)s left", "".join(first_lines))
 
 
 def test_compiling_is_announced_once_and_leaves_the_json_alone(tmp_path, monkeypatch):

@@ -17,7 +17,12 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Allee(Result):
-    """The equations' `threshold`, the total with `even_odds`, and the `minimum` that is safe."""
+    """How the chance of survival depends on the starting total.
+
+    `minimum` is the minimum viable population: the smallest total that survives with the chance
+    `survival`. `even_odds` is the total that survives half the time. `threshold` is the Allee
+    threshold of the equations, below which they die out.
+    """
 
     model: Model
     of: str | None
