@@ -1,7 +1,6 @@
 """Settle all that can be settled about an ensemble before it starts, and refuse what cannot run."""
 
 import math
-import warnings
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -15,7 +14,7 @@ from lifecycles.errors import BroodcastError, located
 from lifecycles.format.typed_numbers import read_number
 from lifecycles.model import Model, whole_start
 from lifecycles.outputs import reported
-from lifecycles.rounding import rounding_caution
+from lifecycles.rounding import warn_of_rounding
 from lifecycles.timing import ticks_per_unit
 from odes.solution import Solution
 
@@ -46,7 +45,7 @@ class Plan:
     @property
     def task(self) -> str:
         """What its progress is called."""
-        return _task(self.options, self.label)
+        return waiting.running_task(self.options, self.label)
 
     @property
     def batch_size(self) -> int:
@@ -99,9 +98,8 @@ def make_plan(
     options = options.suited_to(model)
     engine, times = options.engine, output_times(model, every, 0, options.cores)
     if engine.stochastic:
-        options.progress.expect(_task(options, label), None)
-        if caution := rounding_caution(model):
-            warnings.warn(caution, stacklevel=1)
+        options.progress.expect(waiting.running_task(options, label), None)
+        warn_of_rounding(model)
     start = whole_start(model) if engine.stochastic else list(model.initial.values())
     solving = f"{waiting.SOLVING} {label}".rstrip()
     ode, ode_seconds = waiting.solve_shown(model, start, times, options.progress, task=solving)
@@ -122,8 +120,8 @@ def make_plan(
 
 
 def with_engine(plan: Plan, options: Options, agents_at_most: int) -> Plan:
-    """The plan, with the replicates and workers that suit the options' stochastic engine."""
-    model, ode, options = plan.model, plan.ode, options.suited_to(plan.model)
+    """The plan, with the replicates and workers for a stochastic engine that can run it."""
+    model, ode = plan.model, plan.ode
     on_agents, workers = options.engine.has_individuals, options.cores
     usual = cost.affordable_agents(ode, agents_at_most) if on_agents else DEFAULT_REPLICATES
     replicates = options.replicates or usual
@@ -133,10 +131,6 @@ def with_engine(plan: Plan, options: Options, agents_at_most: int) -> Plan:
     if on_agents:
         workers = cost.agent_workers(model, ode, options, replicates)
     return replace(plan, options=options, replicates=replicates, workers=min(workers, replicates))
-
-
-def _task(options: Options, label: str) -> str:
-    return f"running replicates on the {options.engine.name} engine {label}".rstrip()
 
 
 def output_times(model: Model, every: float, kept_paths: int = 0, workers: int = 1) -> Floats:

@@ -1,5 +1,7 @@
 """Find the stages that a model loses for good when its start is rounded to whole individuals."""
 
+import warnings
+
 from lifecycles.channels import Channel
 from lifecycles.expressions.graph import needed
 from lifecycles.expressions.intervals import reach
@@ -7,6 +9,12 @@ from lifecycles.kinetics import Kinetics
 from lifecycles.model import Model, whole_start
 
 _MOST_NAMED = 6
+
+
+def warn_of_rounding(model: Model, where: str = "") -> None:
+    """Give the model's `rounding_caution` as a warning, if it has one. `where` goes in front."""
+    if caution := rounding_caution(model):
+        warnings.warn(f"{where}: {caution}" if where else caution, stacklevel=2)
 
 
 def rounding_caution(model: Model) -> str:

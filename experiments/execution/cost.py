@@ -14,7 +14,7 @@ import numpy as np
 from abm.batch import TooManyEvents
 from abm.engines import EXACT, LEAP
 from abm.memory import BYTES_PER_AGENT, BYTES_PER_STAY, usable_bytes
-from experiments.execution.options import Options
+from experiments.execution.options import MOST_EVENTS, Options
 from lifecycles.errors import BroodcastError
 from lifecycles.features import unsupported
 from lifecycles.format.fields import MAX_COUNT
@@ -97,18 +97,17 @@ def refuse_too_much_work(
 
     They are to be run `repeats` times over, by a method that needs at least `fewest` of them.
     """
-    if not (reason := obstacle(model, solution, options, replicates * repeats)):
+    everyone = replicates * repeats
+    if not (reason := obstacle(model, solution, options, everyone)):
         return
     engine, each = options.engine, events_per_replicate(solution)
-    fits = _shorter_or_smaller(model, solution, options, replicates * repeats)
+    fits = _shorter_or_smaller(model, solution, options, everyone)
     fewer = int(round_down(options.event_limit / repeats / max(each, 1)))
     if fewer >= fewest and not obstacle(model, solution, options, fewer * repeats):
         fits.insert(0, f"`replicates={fewer}`")
     advice = [f"This would fit: {' or '.join(fits)}."] if fits else []
-    unlimited = replace(options, max_events=2**62)
-    if options.can_set("max_events") and not obstacle(
-        model, solution, unlimited, replicates * repeats
-    ):
+    unlimited = replace(options, max_events=MOST_EVENTS)
+    if options.can_set("max_events") and not obstacle(model, solution, unlimited, everyone):
         advice.append(f"{'Otherwise raise' if fits else 'Raise'} `max_events`.")
     elif not fits:
         advice.append("Lower the start, the rates or `until`.")
@@ -117,7 +116,7 @@ def refuse_too_much_work(
         faster = EXACT if engine.has_individuals else LEAP
         if not (
             unsupported(model.definition, faster.supports)
-            or obstacle(model, solution, options.on(faster), replicates * repeats)
+            or obstacle(model, solution, options.on(faster), everyone)
         ):
             advice.append(f"`engine={faster.name!r}` suits large populations.")
     raise BroodcastError(f"{reason}. {' '.join(advice)}")

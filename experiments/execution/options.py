@@ -23,7 +23,7 @@ if TYPE_CHECKING:
     from abm.agents.individuals import Individual
 
 # The engines count events in 64-bit integers.
-_MOST_EVENTS = 2**62
+MOST_EVENTS = 2**62
 # Even replicates in which nothing happens would take days.
 _MOST_REPLICATES = 10**12
 
@@ -56,7 +56,7 @@ class Options:
 
     @property
     def event_limit(self) -> int:
-        return min(self.max_events or self.engine.max_events, _MOST_EVENTS)
+        return min(self.max_events or self.engine.max_events, MOST_EVENTS)
 
     @property
     def asks_for_sampling(self) -> bool:

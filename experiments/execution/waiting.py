@@ -36,6 +36,11 @@ _LEAP_EVENTS, _LEAP_COUNT = 1e6, 5_000
 _FEWER, _FEWEST = 10, 2
 
 
+def running_task(options: Options, label: str = "") -> str:
+    """What an ensemble's progress is called."""
+    return f"running replicates on the {options.engine.name} engine {label}".rstrip()
+
+
 def solve_shown(
     model: Model,
     start: Sequence[float],

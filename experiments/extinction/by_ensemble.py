@@ -32,7 +32,7 @@ def by_ensemble(question: Question, options: Options) -> Answer:
     """The options' engine must be one that can run the model."""
     model, ode = question.model, question.ode
     wanted = options.replicates or default_replicates(question, options)
-    found, task = np.zeros(0), f"running replicates on the {options.engine.name} engine"
+    found, task = np.zeros(0), waiting.running_task(options)
     with cost.event_budget(options) as budget, _running(question, options, wanted, task) as run:
         while wanted > len(found):
             if wanted > _MOST_KEPT:

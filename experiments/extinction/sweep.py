@@ -2,7 +2,6 @@
 
 import itertools
 import math
-import warnings
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
@@ -28,7 +27,7 @@ from lifecycles.format.typed_numbers import read_number, read_whole
 from lifecycles.model import Model, agents_only
 from lifecycles.passage import Passage
 from lifecycles.patches import counts_patches
-from lifecycles.rounding import rounding_caution
+from lifecycles.rounding import warn_of_rounding
 from odes.counterpart import has_equations
 
 _REPLICATES, _MOST_POINTS, _MOST_REPLICATES = 1_000, 100_000, 10_000_000
@@ -92,6 +91,10 @@ def grid_values(
     return grids
 
 
+def _middle_of(vary: Mapping[str, Place]) -> Place:
+    return tuple(values[len(values) // 2] for values in vary.values())
+
+
 def _point(
     where: str, check: RunawayCheck, batch: Callable[[int], FirstPassages], most_events: int
 ) -> FirstPassages:
@@ -139,11 +142,12 @@ class Grid:
         quicker = waiting.quicker_settings(question.model, question.ode, options, replicates)
         progress.expect(POINTS, points * (replicates * each + solving), quicker)
 
-        events = list[float]()
+        events, middle = list[float](), _middle_of(vary)
         for place in corners:
             progress(_CORNERS, len(events), len(corners))
             with located(self._where(place)):
-                events.append(cost.events_per_replicate(ask(self._at(place), self._passage).ode))
+                asked = question if place == middle else ask(self._at(place), self._passage)
+            events.append(cost.events_per_replicate(asked.ode))
         self._most_events = max(events)
         total, most = points * replicates * float(np.mean(events)), options.event_limit
         if not options.engine.approximate and total > most:
@@ -154,10 +158,9 @@ class Grid:
 
     def middle(self, vary: Mapping[str, Place], progress: Progress) -> Question:
         """The question at the middle of the grid. Its lowest corner is checked first."""
-        first, place = (tuple(v[i * len(v) // 2] for v in vary.values()) for i in (0, 1))
+        first, place = tuple(v[0] for v in vary.values()), _middle_of(vary)
         with located(self._where(first)):
-            if caution := rounding_caution(self._at(first)):
-                warnings.warn(f"{self._where(first)}: {caution}", stacklevel=1)
+            warn_of_rounding(self._at(first), self._where(first))
         progress.expect(POINTS, None)
         with located(self._where(place)):
             return ask(self._at(place), self._passage, progress=progress)

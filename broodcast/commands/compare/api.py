@@ -56,6 +56,7 @@ def compare(
 
         for_exact = _plan_exact(chosen, options, every)
         for_exact.forecast()
+        on_agents = on_agents.suited_to(chosen)
         for_agents = with_engine(for_exact, on_agents, agents_at_most=for_exact.replicates)
         for_agents.forecast("agent_replicates")
         by_size = plan_sizes(for_exact, sizes)

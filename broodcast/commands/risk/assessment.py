@@ -1,7 +1,5 @@
 """Find a risk, and set it beside what the equations do."""
 
-import warnings
-
 import numpy as np
 
 from broodcast.commands.risk.result import Risk
@@ -14,15 +12,14 @@ from experiments.plan import output_times
 from lifecycles.arrays import Floats, read_only
 from lifecycles.model import Model
 from lifecycles.passage import Passage
-from lifecycles.rounding import rounding_caution
+from lifecycles.rounding import warn_of_rounding
 from odes.counterpart import has_equations
 
 
 def assess(model: Model, passage: Passage, method: str, every: float, options: Options) -> Risk:
     options = options.for_sampling(model)
     check_method(method, model, options)
-    if caution := rounding_caution(model):
-        warnings.warn(caution, stacklevel=1)
+    warn_of_rounding(model)
     options.progress.expect("finding the risk", None)
     question = ask(model, passage, every, options.progress)
     options.progress("finding the risk")
